@@ -1,0 +1,1 @@
+"""Commands that measure uncomb. The docs carry their figures."""

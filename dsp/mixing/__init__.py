@@ -1,0 +1,1 @@
+"""Mixing methods, one module each."""

@@ -1,0 +1,28 @@
+"""A mixing problem: which input channels feed which output channels, and how strongly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.signals import Signal
+
+
+@dataclass(frozen=True)
+class Routing:
+    inputs: Signal
+    """Every channel of every track."""
+    matrix: NDArray[np.float32]
+    """Gains shaped (output channels, input channels). The plain sum is `matrix @ inputs`."""
+    tracks: tuple[tuple[int, ...], ...]
+    """The input channels of each track. In a down-mix each channel is a track."""
+    reference: int | None = None
+    """The track that the user wants the others to follow."""
+    pinned: frozenset[int] = frozenset()
+    """Tracks that must not be moved in time."""
+
+    def feeders(self, output: int) -> list[int]:
+        """The input channels that an output hears, the reference's first."""
+        leading = () if self.reference is None else self.tracks[self.reference]
+        heard = [int(channel) for channel in np.flatnonzero(self.matrix[output])]
+        return sorted(heard, key=lambda channel: channel not in leading)

@@ -1,0 +1,1 @@
+"""Operations, one module each: its spec, its report and its run."""

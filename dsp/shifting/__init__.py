@@ -1,0 +1,1 @@
+"""Frequency shifting methods, one module each."""

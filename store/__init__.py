@@ -1,0 +1,1 @@
+"""What lasts: settings, job and file records, and stored objects."""

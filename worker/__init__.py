@@ -1,0 +1,1 @@
+"""The Celery app: claims a job, runs it and publishes the result."""
