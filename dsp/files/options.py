@@ -1,18 +1,82 @@
 """What users can choose about reading and writing files."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dsp.options import Options
+
+SampleFormat = Literal["int16", "int24", "float32"]
 
 
 class InputOptions(Options):
     """One input."""
 
+    stream: int | None = Field(
+        default=None,
+        ge=0,
+        description="Which audio stream of a file that has several, counted from 0. "
+        "By default, the one that a player would choose.",
+        examples=[1],
+    )
+    channels: tuple[Annotated[int, Field(ge=0)], ...] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=1024,
+        description="Use only these channels of the file, in this order, counted from 0. By default, all.",
+        examples=[[0, 1]],
+    )
+
 
 class OutputOptions(Options):
-    format: Literal["wav"] = Field(default="wav", description="File format.", examples=["wav"])
-    sample_format: Literal["int16", "int24", "float32"] = Field(
-        default="int24", description="How samples are stored.", examples=["float32"]
+    """The format and level of the result."""
+
+    format: Literal["wav", "flac", "mp3", "opus", "m4a"] = Field(
+        default="wav", description="File format. `m4a` holds AAC.", examples=["flac"]
     )
+    sample_format: SampleFormat | None = Field(
+        default=None,
+        description="How WAV and FLAC store samples; `int24` by default. Only WAV can hold `float32`.",
+        examples=["int16"],
+    )
+    sample_rate: int | None = Field(
+        default=None,
+        ge=8_000,
+        le=384_000,
+        description="Sample rate, in Hz. By default the inputs' highest, or the nearest that the format has.",
+        examples=[48_000],
+    )
+    bit_rate_kbps: int | None = Field(
+        default=None,
+        ge=8,
+        le=2048,
+        description="Bit rate of MP3, Opus or AAC, in kbit/s for all channels together. "
+        "By default 96 a channel, or 64 for Opus.",
+        examples=[192],
+    )
+    loudness_lufs: float | None = Field(
+        default=None,
+        ge=-60,
+        le=0,
+        description="Bring the integrated loudness (ITU-R BS.1770) to this, in LUFS, by one constant gain.",
+        examples=[-16],
+    )
+    true_peak_dbtp: float | None = Field(
+        default=None,
+        ge=-60,
+        le=0,
+        description="Keep the true peak under this, in dBTP, by one constant gain. "
+        "It wins over `loudness_lufs`, with which it is -1 by default.",
+        examples=[-1],
+    )
+
+    @model_validator(mode="after")
+    def _suits_the_format(self) -> Self:
+        lossless = self.format in ("wav", "flac")
+        if lossless and self.bit_rate_kbps is not None:
+            raise ValueError(f"{self.format} is lossless and has no bit_rate_kbps; choose a sample_format")
+        if not lossless and self.sample_format is not None:
+            raise ValueError(f"{self.format} has no sample_format; choose a bit_rate_kbps")
+        if self.format == "flac" and self.sample_format == "float32":
+            raise ValueError("flac cannot hold float32; choose int24, or the format wav")
+        return self
