@@ -1,0 +1,131 @@
+"""Which frames count, and everything about a frame that does not depend on the frames before it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from dsp.context import Context
+from dsp.kernels import kernel
+from dsp.quality.peaq import ear
+from dsp.quality.peaq.scales import FRAME, FULL_SCALE, HOP, Values
+from dsp.signals import Block, Signal
+
+BATCH = 128
+"""Frames that one thread measures at a time."""
+
+_LAGS = 256
+_LAG_WINDOW = np.sqrt(8 / 3) * np.hanning(_LAGS) / _LAGS
+_TOP_BIN = 921  # 21.6 kHz: whatever lies above is taken for the noise floor
+_AUDIO_BINS = slice(1, 854)  # 20 Hz to 20 kHz
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Shaped (channels, frames), with bands last and (reference, test) first where a field has them."""
+
+    excitation: Values
+    """Of both signals, by band, before it is spread in time."""
+    noise: Values
+    """The power of the difference between the two magnitude spectra, by band."""
+    bandwidth: Values
+    """Of both signals, in bins."""
+    harmonic_structure: Values
+    has_energy: NDArray[np.bool_]
+    """Shaped (frames,): whether any channel of either signal is loud enough for `harmonic_structure`."""
+    spectral_distance_db: Values
+
+
+def batches(frames: range) -> list[range]:
+    return [frames[at : at + BATCH] for at in range(0, len(frames), BATCH)]
+
+
+def _samples(signal: Signal, frames: range) -> Block:
+    return signal.read(frames.start * HOP, (frames.stop - 1) * HOP + FRAME)
+
+
+def sounding_frames(reference: Signal, context: Context) -> range:
+    """From the first frame that holds sound to the last. The standard calls these the data boundaries."""
+
+    def first_sounding(runs: Iterable[range], end: int) -> int | None:
+        for run in runs:
+            context.on_progress(0.0)
+            if (found := np.flatnonzero(_hold_sound(_samples(reference, run)))).size:
+                return run[found[end]]
+        return None
+
+    # One frame, filled up with zeros, follows the last whole one.
+    everything = batches(range(max(reference.frames // HOP, 1)))
+    first = first_sounding(everything, 0)
+    last = None if first is None else first_sounding(reversed(everything), -1)
+    return range(0) if first is None or last is None else range(first, last + 1)
+
+
+def _hold_sound(samples: Block) -> NDArray[np.bool_]:
+    size = np.abs(samples, dtype=np.float64)
+    five_in_a_row = size[:, :-4] + size[:, 1:-3] + size[:, 2:-2] + size[:, 3:-1] + size[:, 4:]
+    loud = np.any(five_in_a_row >= 200 / FULL_SCALE, axis=0)
+    # GstPEAQ passes over the run that starts at a frame's first sample.
+    return np.asarray(sliding_window_view(loud, FRAME - 4)[::HOP, 1:].any(axis=1))
+
+
+def measure(reference: Signal, test: Signal, frames: range) -> Measures:
+    samples = np.stack([_samples(reference, frames), _samples(test, frames)])
+    power = ear.power_spectra(samples)
+    newest_halves = samples[..., HOP:].reshape(-1, len(frames), HOP)
+    energy = np.einsum("sfn,sfn->sf", newest_halves, newest_halves)
+    return Measures(
+        excitation=ear.excitation(power),
+        noise=ear.noise_pattern(power),
+        bandwidth=_bandwidths(power),
+        harmonic_structure=_harmonic_structure(power),
+        has_energy=energy.max(axis=0) >= 8000 / FULL_SCALE**2,
+        spectral_distance_db=_spectral_distance_db(power),
+    )
+
+
+@kernel
+def _bandwidths(power: Values) -> Values:
+    """Where each spectrum sinks into the test's noise floor: 10 dB over it for the reference, 5 for the test."""
+    widths = np.empty(power.shape[:3])
+    for channel, frame in np.ndindex(power.shape[1:3]):
+        reference, test = power[0, channel, frame], power[1, channel, frame]
+        floor = test[_TOP_BIN : FRAME // 2].max()
+        width = _TOP_BIN
+        while width and reference[width - 1] <= 10 * floor:
+            width -= 1
+        widths[0, channel, frame] = width
+        while width and test[width - 1] < 10**0.5 * floor:
+            width -= 1
+        widths[1, channel, frame] = width
+    return widths
+
+
+def _harmonic_structure(power: Values) -> Values:
+    """How strongly the error repeats along frequency: the highest peak in its autocorrelation's spectrum."""
+    reference, test = power[..., : 2 * _LAGS]
+    # Equal frames, or one of digital silence, have no correlation. Their NaNs never count as a peak.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.log(test / reference)
+        error[..., 0] = error[..., -1] = 0
+        products = fft.irfft(fft.rfft(error) * fft.rfft(error[..., :_LAGS], 2 * _LAGS).conj())
+        running = np.cumsum(error**2, axis=-1)
+        energy = running[..., _LAGS - 1 : -1].copy()
+        energy[..., 1:] -= running[..., : _LAGS - 1]
+        correlation = products[..., :_LAGS] / np.sqrt(energy * energy[..., :1])
+        correlation -= correlation.mean(axis=-1, keepdims=True)
+        spectrum = np.abs(fft.rfft(correlation * _LAG_WINDOW))
+        rising = spectrum[..., 1:] > spectrum[..., :-1]
+    return np.asarray(np.where(rising, spectrum[..., 1:], 0).max(axis=-1) ** 2)
+
+
+def _spectral_distance_db(power: Values) -> Values:
+    """The RMS difference of the spectra in dB. It is no part of PEAQ, but here it needs no FFT of its own."""
+    # The floor keeps bins that are empty in one signal from outweighing all the rest.
+    reference, test = power[..., _AUDIO_BINS] + ear.ROUNDING_NOISE
+    difference = np.log((test / reference).astype(np.float32))
+    mean_square = np.einsum("cfi,cfi->cf", difference, difference) / difference.shape[-1]
+    return np.asarray(10 / np.log(10) * np.sqrt(mean_square), np.float64)
