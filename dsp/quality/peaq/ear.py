@@ -33,7 +33,7 @@ ROUNDING_NOISE = float(np.sum(_WINDOW**2)) / (12 * FULL_SCALE**2)
 
 
 def _band_weights() -> tuple[NDArray[np.intp], Values]:
-    """Each band's first bin, and the weights from there on: the bin's share of the band times the ear's gain."""
+    """Each band's first bin, and weights from there on: a bin's share in the band times the ear's gain."""
     khz = np.arange(1, _BINS) * BIN_HZ / 1000
     outer_ear_db = -2.184 * khz**-0.8 + 6.5 * np.exp(-0.6 * (khz - 3.3) ** 2) - 0.001 * khz**3.6
     outer_ear = np.pad(10 ** (outer_ear_db / 10), (1, 0))
@@ -105,7 +105,7 @@ def _group(power: Values, first_bins: NDArray[np.intp], widths: NDArray[np.intp]
     return bands
 
 
-# Slopes are natural logarithms of the gain from one band to the next, so that each skirt is a geometric series.
+# Each skirt is a geometric series. Its slope is the natural logarithm of the gain from band to band.
 _PER_DB = np.log(10) / 10 * BARK_PER_BAND
 _DOWNWARD_SLOPE = -27 * _PER_DB
 _UPWARD_SLOPE_AT_0_DB = (-24 - 230 / CENTRES_HZ) * _PER_DB

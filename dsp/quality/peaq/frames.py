@@ -89,7 +89,7 @@ def measure(reference: Signal, test: Signal, frames: range) -> Measures:
 
 @kernel
 def _bandwidths(power: Values) -> Values:
-    """Where each spectrum sinks into the test's noise floor: 10 dB over it for the reference, 5 for the test."""
+    """The last bin that stands over the test's noise floor: by 10 dB in the reference, by 5 in the test."""
     widths = np.empty(power.shape[:3])
     for channel, frame in np.ndindex(power.shape[1:3]):
         reference, test = power[0, channel, frame], power[1, channel, frame]
@@ -110,6 +110,7 @@ def _harmonic_structure(power: Values) -> Values:
     # Equal frames, or one of digital silence, have no correlation. Their NaNs never count as a peak.
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.log(test / reference)
+        error[test == reference] = 0
         error[..., 0] = error[..., -1] = 0
         products = fft.irfft(fft.rfft(error) * fft.rfft(error[..., :_LAGS], 2 * _LAGS).conj())
         running = np.cumsum(error**2, axis=-1)

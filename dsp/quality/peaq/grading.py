@@ -69,6 +69,6 @@ def _check_gradable(reference: Signal, sounding: range) -> None:
     if sounding.stop - max(sounding.start, SETTLING_FRAMES) < WINDOW_FRAMES:
         raise UncombError(
             "too_short",
-            "The reference has too little sound to grade: PEAQ needs 0.1 s of it after the first half second. "
-            "Use longer recordings, or add a second of silence before both.",
+            "The reference has too little sound to grade: PEAQ needs 0.1 s of it after the first half "
+            "second. Use longer recordings, or add a second of silence before both.",
         )

@@ -1,0 +1,63 @@
+"""Quick looks for differences of level and timing, which PEAQ takes for distortion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from dsp.context import Context
+from dsp.signals import Signal
+from dsp.stft import hann
+
+_EXCERPT = 1 << 16
+# Likeness runs from 0 to 1. The best of many delays can reach the lower figure by chance.
+_LIKENESS_IN_STEP, _LIKENESS_AT_A_DELAY = 0.08, 0.35
+
+
+@dataclass(frozen=True)
+class Level:
+    power: float
+    """The mean square of the samples."""
+    peak: float
+    loudest: tuple[int, int]
+    """The channel and the first frame of the loudest excerpt."""
+
+
+def measure_level(signal: Signal, context: Context) -> Level:
+    total = peak = highest = 0.0
+    loudest = (0, 0)
+    starts = range(0, signal.frames, _EXCERPT)
+    for index, start in enumerate(starts):
+        context.on_progress(index / len(starts))
+        block = signal.read(start, min(start + _EXCERPT, signal.frames))
+        energies = np.einsum("cn,cn->c", block, block)
+        total += float(energies.sum(dtype=np.float64))
+        peak = max(peak, float(block.max()), -float(block.min()))
+        if energies.max() > highest:
+            highest, loudest = float(energies.max()), (int(energies.argmax()), start)
+    return Level(total / max(signal.frames * signal.channels, 1), peak, loudest)
+
+
+def rough_delay(reference: Signal, test: Signal, channel: int, start: int) -> int | None:
+    """How many samples late the test is in one excerpt, or None when the two do not resemble each other.
+
+    It sees about a second either way. It gives 0 when no delay fits about as well as the best one, as with
+    an echo or a steady tone.
+    """
+    margin = _EXCERPT // 2
+    excerpts = np.stack(
+        [x.read(start - margin, start + _EXCERPT + margin)[channel] for x in (reference, test)]
+    )
+    size = excerpts.shape[1]
+    first, second = fft.rfft(excerpts * hann(size))
+    cross = second * first.conj()
+    magnitude = np.abs(cross)
+    if not magnitude.any():
+        return None
+    # Whitening sharpens the peak. The floor keeps it from raising bins that hold only noise.
+    cross /= magnitude + 0.1 * magnitude.mean()
+    likeness = np.abs(fft.irfft(cross)) / np.abs(cross).mean()
+    best = int(likeness.argmax())
+    if likeness[0] > max(likeness[best] / 2, _LIKENESS_IN_STEP):
+        return 0
+    return (best + size // 2) % size - size // 2 if likeness[best] > _LIKENESS_AT_A_DELAY else None
