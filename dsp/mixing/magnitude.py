@@ -2,25 +2,25 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
-from scipy import fft
 
+from dsp.mixing.framed import Feed, FramedMix, FrameMixer, FrameSize, frame_length
+from dsp.mixing.joining import joined
 from dsp.mixing.method import Method
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, Signal, StretchedSignal
-from dsp.stft import Stft, scaled_size
+from dsp.mixing.rtisi import OVERLAP, Buffer, estimate, scaled_hamming
+from dsp.signals import Block, Signal
+from dsp.stft import Stft
+
+_JOIN_HOPS = 40
+"""0.4 s by default, over which half a turn of phase bends a partial by under 2 Hz."""
 
 
 class Magnitude(Method):
     """Adds the inputs' short-time magnitudes, which cannot cancel, and finds a phase that fits them."""
 
     name: Literal["magnitude"] = Field(default="magnitude", description="The method.", examples=["magnitude"])
-    frame_size: Literal[256, 512, 1024, 2048, 4096, 8192] = Field(
-        default=2048,
-        description="Samples in a frame at 48 kHz. Other rates take the power of two that lasts about as long.",
-        examples=[4096],
-    )
+    frame_size: FrameSize = Field(default=2048, examples=[4096])
     look_ahead: int = Field(
         default=3, ge=0, le=16, description="Later frames seen before a frame's phase is fixed.", examples=[3]
     )
@@ -37,36 +37,30 @@ class Magnitude(Method):
         return _MagnitudeMix(routing, self)
 
 
-class _MagnitudeMix(StretchedSignal):
+class _MagnitudeMix(FramedMix):
+    """Each stretch is a run of its own, whose end is joined to the start of the next one's run."""
+
     def __init__(self, routing: Routing, options: Magnitude) -> None:
-        inputs = routing.inputs
-        super().__init__(rate=inputs.rate, channels=len(routing.matrix), frames=inputs.frames)
-        self._routing, self._options = routing, options
-        size = scaled_size(options.frame_size, self.rate)
-        window = 0.54 - 0.46 * np.cos(2 * np.pi * np.arange(size) / size)
-        self._stft = Stft((window / np.sqrt(4 * np.mean(window**2))).astype(np.float32), size // 4)
-        self.stride = 1 << 20
+        size = frame_length(options.frame_size, routing.inputs.rate)
+        super().__init__(routing, Stft(scaled_hamming(size), size // OVERLAP), warm_up=2 * OVERLAP)
+        self._options = options
+        self._join = _JOIN_HOPS * self._stft.hop
+        self.stride = max(self.stride, 2 * self._join)
+
+    def _mixer(self, feed: Feed) -> FrameMixer:
+        options = self._options
+        buffer = Buffer.empty(self._stft.window, open_rows=options.look_ahead + 1)
+        blind = options.starting_phase == "blind"
+        return lambda block, frames, total: estimate(
+            buffer, feed, block, frames.start, frames.stop, total, options.iterations, blind
+        )
 
     def _render(self, start: int, stop: int) -> Block:
-        stft, options, matrix = self._stft, self._options, self._routing.matrix
-        size, hop, window = stft.size, stft.hop, stft.window
-        frames = stft.frames_touching(start - 8 * size, stop + options.look_ahead * hop)
-        first, last = stft.samples_under(frames)
-        block = self._routing.inputs.read(first, last)
-        magnitudes = np.tensordot(abs(matrix), abs(stft.analyze(block)), 1)
-        plain = matrix @ block
-        total, weight = np.zeros_like(plain), np.zeros(last - first, np.float32)
-        rows = np.zeros((len(frames), len(matrix), size), np.float32)
-        for new in range(len(frames)):
-            span = slice(new * hop, new * hop + size)
-            weight[span] += window**2
-            rows[new] = plain[:, span] * window**2 * (options.starting_phase == "sum")
-            total[:, span] += rows[new]
-            for _ in range(options.iterations):
-                for row in range(new, max(new - options.look_ahead, 0) - 1, -1):
-                    span = slice(row * hop, row * hop + size)
-                    phase = np.angle(fft.rfft(total[:, span] * window / weight[span]))
-                    fitted = fft.irfft(magnitudes[:, row] * np.exp(1j * phase)) * window
-                    total[:, span] += fitted - rows[row]
-                    rows[row] = fitted
-        return total[:, start - first : stop - first]
+        join, look_ahead = self._join, self._options.look_ahead
+        early = min(join, start)
+        samples = self._run(start - early, stop, look_ahead=look_ahead)[:, early:]
+        if stop < self.frames:
+            following = self._run(stop - join, stop, look_ahead=look_ahead)
+            for output in self._feeds:
+                samples[output, -join:] = joined(samples[output, -join:], following[output], self._stft)
+        return samples

@@ -2,8 +2,10 @@
 
 from typing import Annotated
 
+from dsp.mixing.active import Active
+from dsp.mixing.coherence import Coherence
 from dsp.mixing.magnitude import Magnitude
 from dsp.mixing.plain import Sum
 from dsp.options import ByName
 
-MixingMethod = Annotated[Sum | Magnitude, ByName()]
+MixingMethod = Annotated[Sum | Active | Coherence | Magnitude, ByName()]

@@ -1,0 +1,113 @@
+"""Eight complex numbers that a kernel adds or multiplies at once.
+
+numba vectorizes simple loops well, but not an FFT's butterflies. This gives them LLVM's vector type, which
+becomes AVX, SSE or NEON as the machine allows. Arrays hold real parts in row 0 and imaginary parts in row 1.
+Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_PARTS = ir.ArrayType(_VECTOR, 2)
+_FUSED = ["contract"]
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_lanes = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PARTS))
+
+
+def _parts(builder: Any, lanes: Any) -> list[Any]:
+    return [builder.extract_value(lanes, part) for part in range(2)]
+
+
+def _shuffled(builder: Any, first: Any, second: Any, order: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), [int(lane) for lane in order])
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _addresses(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
+    rows = context.make_array(kind)(context, builder, array)
+    items = [cgutils.get_item_pointer(context, builder, kind, rows, [index.type(i), index]) for i in range(2)]
+    return [builder.bitcast(item, _VECTOR.as_pointer()) for item in items]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, array: Any, index: Any) -> Any:
+    """`array[:, index : index + LANES]`."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        addresses = _addresses(context, builder, array, *values)
+        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
+
+    return _lanes(array, types.intp), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """`array[:, index : index + LANES] = lanes`."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        addresses = _addresses(context, builder, array, *values[:2])
+        for part, address in zip(_parts(builder, values[2]), addresses, strict=True):
+            builder.store(part, address, align=4)
+
+    return types.void(array, types.intp, lanes), build
+
+
+def _unary(formula: Callable[..., list[Any]]) -> Any:
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return cgutils.pack_array(builder, formula(builder, *_parts(builder, values[0])))
+
+    return intrinsic(lambda _, a: (_lanes(a), build))
+
+
+def _binary(formula: Callable[..., list[Any]]) -> Any:
+    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return cgutils.pack_array(builder, formula(builder, *(_parts(builder, value) for value in values)))
+
+    return intrinsic(lambda _, a, b: (_lanes(a, b), build))
+
+
+def _picker(order: Any) -> Any:
+    """A function of two Lanes that picks these of their 16 numbers."""
+    return _binary(lambda builder, a, b: [_shuffled(builder, a[i], b[i], order) for i in range(2)])
+
+
+def _operator(symbol: Any, formula: Callable[..., list[Any]]) -> None:
+    compute = _binary(formula)
+    overload(symbol)(lambda a, b: (lambda a, b: compute(a, b)) if a == b == _lanes else None)
+
+
+def _product(builder: Any, a: Any, b: Any) -> list[Any]:
+    terms = [[builder.fmul(x, y, flags=_FUSED) for y in b] for x in a]
+    return [
+        builder.fsub(terms[0][0], terms[1][1], flags=_FUSED),
+        builder.fadd(terms[0][1], terms[1][0], flags=_FUSED),
+    ]
+
+
+_operator(operator.add, lambda builder, a, b: [builder.fadd(a[i], b[i], flags=_FUSED) for i in range(2)])
+_operator(operator.sub, lambda builder, a, b: [builder.fsub(a[i], b[i], flags=_FUSED) for i in range(2)])
+_operator(operator.mul, _product)
+
+conjugate = _unary(lambda builder, real, imaginary: [real, builder.fneg(imaginary)])
+times_i = _unary(lambda builder, real, imaginary: [builder.fneg(imaginary), real])
+backwards = _unary(lambda builder, *parts: [_shuffled(builder, p, p, range(LANES)[::-1]) for p in parts])
+
+zip_low = _picker([0, 8, 1, 9, 2, 10, 3, 11])
+zip_high = _picker([4, 12, 5, 13, 6, 14, 7, 15])
+low_halves = _picker([0, 1, 2, 3, 8, 9, 10, 11])
+high_halves = _picker([4, 5, 6, 7, 12, 13, 14, 15])
