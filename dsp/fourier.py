@@ -54,7 +54,7 @@ def aligned_zeros(*shape: int) -> NDArray[np.float32]:
 def _tables(points: int) -> tuple[Spectrum, Spectrum]:
     """The factors of each pass in the order that it uses them, and those that separate even from odd."""
     twiddles = []
-    for run in 4 ** np.arange((points.bit_length() - 1) // 2):
+    for run in (4**index for index in range((points.bit_length() - 1) // 2)):
         for first in range(0, points // 4, max(run, LANES)):
             turns = (first + np.arange(LANES)) // run * run / points
             twiddles += [np.exp(-2j * np.pi * power * turns) for power in (1, 2, 3)]

@@ -21,7 +21,7 @@ _PARTS = ir.ArrayType(_VECTOR, 2)
 _FUSED = ["contract"]
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     pass
 
 
@@ -44,8 +44,7 @@ def _addresses(context: Any, builder: Any, kind: Any, array: Any, index: Any) ->
     return [builder.bitcast(item, _VECTOR.as_pointer()) for item in items]
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def load(_: Any, array: Any, index: Any) -> Any:
+def _load(_: Any, array: Any, index: Any) -> Any:
     """`array[:, index : index + LANES]`."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -55,8 +54,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _lanes(array, types.intp), build
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """`array[:, index : index + LANES] = lanes`."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> None:
@@ -102,6 +100,9 @@ def _product(builder: Any, a: Any, b: Any) -> list[Any]:
 _operator(operator.add, lambda builder, a, b: [builder.fadd(a[i], b[i], flags=_FUSED) for i in range(2)])
 _operator(operator.sub, lambda builder, a, b: [builder.fsub(a[i], b[i], flags=_FUSED) for i in range(2)])
 _operator(operator.mul, _product)
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
 
 conjugate = _unary(lambda builder, real, imaginary: [real, builder.fneg(imaginary)])
 times_i = _unary(lambda builder, real, imaginary: [builder.fneg(imaginary), real])

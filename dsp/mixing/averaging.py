@@ -1,4 +1,4 @@
-"""The frames and running averages of Adami, Habets and Herre (section 5), which `active` and `coherence` share."""
+"""What `active` and `coherence` share: the frames and averages of Adami, Habets and Herre, section 5."""
 
 import math
 

@@ -23,7 +23,7 @@ _CROSS_REAL, _CROSS_IMAGINARY, _SLOW_REFERENCE, _REFERENCE, _OTHER, _COHERENT, _
 
 
 class Coherence(AveragingMethod):
-    """Takes out of each input what the reference already has, and raises the reference to make up the energy."""
+    """Takes out of each input what the reference already has, and raises the reference to make up."""
 
     name: Literal["coherence"] = Field(default="coherence", description="The method.", examples=["coherence"])
     filter_time_constant_ms: float = Field(
@@ -85,7 +85,7 @@ def _down_mix(
     pairs: NDArray[np.float32],
     tuning: _Tuning,
 ) -> None:
-    """For each frame of `block`, fold the inputs in one at a time: the mix so far is the next one's reference."""
+    """In each frame of `block`, fold the inputs in one at a time. The mix so far is the reference."""
     mix, other, frame = np.zeros_like(fourier.work), np.zeros_like(fourier.work), np.zeros_like(window)
     for at in range(0, block.shape[1] - len(window) + 1, len(window) // 2):
         forward(fourier, block[feed.channels[0], at:], feed.windows[0], mix)

@@ -29,7 +29,7 @@ def joined(ending: Samples, beginning: Samples, stft: Stft) -> Samples:
         samples[:edge], samples[-edge:] = ending[:edge], beginning[-edge:]
         return samples
 
-    # In noise no one offset holds for long, and the fade loses some level. Griffin and Lim's step restores it.
+    # In noise no one offset holds for long, and the fade loses level. Griffin and Lim's step restores it.
     magnitudes = (1 - progress) * abs(old) + progress * abs(new)
     for _ in range(_REFITS):
         spectra = stft.analyze(synthesized(spectra)[np.newaxis])[0]

@@ -29,7 +29,7 @@ class Magnitude(Method):
     )
     starting_phase: Literal["sum", "blind"] = Field(
         default="sum",
-        description="Where a new frame's phase starts: from the plain sum, or from the frames before it alone.",
+        description="Where a new frame's phase starts: from the plain sum, or from earlier frames alone.",
         examples=["sum"],
     )
 

@@ -105,7 +105,7 @@ def _replace_row(buffer: Buffer, slot: int, spectrum: Spectrum, total: Samples) 
 
 @kernel
 def _mix_frame(buffer: Buffer, feed: Feed, block: Block, at: int, magnitudes: Samples) -> Spectrum:
-    """Fill `magnitudes` by equation 13. Return the plain sum, with the strongest input's phase where it cancels."""
+    """Fill `magnitudes` by equation 13. Return the plain sum, or where that cancels, the strongest input."""
     spectrum = buffer.spectrum
     plain, strongest = np.zeros_like(spectrum), np.zeros_like(spectrum)
     lead = np.zeros_like(magnitudes)

@@ -2,11 +2,13 @@
 
 from dsp.operations.base import Spec
 from dsp.operations.compare import CompareSpec
+from dsp.operations.downmix import DownmixSpec
 from dsp.operations.mix import MixSpec
 from dsp.operations.shift import ShiftSpec
 
 OPERATIONS: dict[str, type[Spec]] = {
     "mix": MixSpec,
+    "downmix": DownmixSpec,
     "shift": ShiftSpec,
     "compare": CompareSpec,
 }
