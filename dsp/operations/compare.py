@@ -12,7 +12,7 @@ from dsp.files.options import InputOptions
 from dsp.operations.base import Outcome, Report, Spec
 from dsp.options import Findings
 from dsp.quality.mismatch import Level, measure_level, rough_delay
-from dsp.quality.peaq import RATE, grade
+from dsp.quality.peaq import RATE, check_length, grade
 from dsp.resampling import resampled
 from dsp.signals import Block, Signal
 from dsp.tracks import Track
@@ -90,6 +90,7 @@ class CompareSpec(Spec):
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         reference, test = _comparable(tracks, context.part(0, 0.2))
+        check_length(min(reference.frames, test.frames))
         if self.align:
             test = _aligned(reference, test, context.part(0.2, 0.4))
         reference, test = _common_length(reference, test, context)

@@ -5,7 +5,7 @@ float64: the rounding noise of a float32 FFT is louder than the empty top of a c
 which sets the bandwidth thresholds.
 """
 
-from dsp.quality.peaq.grading import Grade, grade
+from dsp.quality.peaq.grading import Grade, check_length, grade
 from dsp.quality.peaq.scales import RATE
 
-__all__ = ["RATE", "Grade", "grade"]
+__all__ = ["RATE", "Grade", "check_length", "grade"]

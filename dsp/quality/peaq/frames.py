@@ -54,7 +54,7 @@ def sounding_frames(reference: Signal, context: Context) -> range:
         for run in runs:
             context.on_progress(0.0)
             if (found := np.flatnonzero(_hold_sound(_samples(reference, run)))).size:
-                return run[found[end]]
+                return run[int(found[end])]
         return None
 
     # One frame, filled up with zeros, follows the last whole one.

@@ -10,7 +10,7 @@ from dsp.errors import UncombError
 from dsp.quality.peaq import network
 from dsp.quality.peaq.frames import batches, measure, sounding_frames
 from dsp.quality.peaq.patterns import Listener
-from dsp.quality.peaq.scales import FRAME_RATE, RATE
+from dsp.quality.peaq.scales import HOP, RATE
 from dsp.quality.peaq.variables import SETTLING_FRAMES, WINDOW_FRAMES, Mean, Variables
 from dsp.signals import Signal
 
@@ -32,8 +32,9 @@ def grade(reference: Signal, test: Signal, context: Context) -> Grade:
     """Grade `test` over the reference's length. They are aligned, at 48 kHz, and have the same channels."""
     if not (reference.rate == test.rate == RATE and reference.channels == test.channels):
         raise ValueError(f"PEAQ needs two signals at {RATE} Hz with the same number of channels")
+    check_length(reference.frames)
     sounding = sounding_frames(reference, context)
-    _check_gradable(reference, sounding)
+    _check_sound(sounding)
 
     listener, variables, distance = Listener(test.channels), Variables(test.channels, sounding.start), Mean()
     runs = batches(range(sounding.stop))
@@ -52,14 +53,16 @@ def grade(reference: Signal, test: Signal, context: Context) -> Grade:
     )
 
 
-def _check_gradable(reference: Signal, sounding: range) -> None:
-    needed = f"{(SETTLING_FRAMES + WINDOW_FRAMES) / FRAME_RATE:.1f} s"
-    if reference.frames / RATE < (SETTLING_FRAMES + WINDOW_FRAMES) / FRAME_RATE:
+def check_length(samples: int) -> None:
+    if samples < (needed := (SETTLING_FRAMES + WINDOW_FRAMES) * HOP):
         raise UncombError(
             "too_short",
-            f"There is only {reference.frames / RATE:.2g} s of audio to compare, and PEAQ needs {needed}. "
-            "Use longer recordings.",
+            f"There is only {samples / RATE:.3f} s of audio to compare, and PEAQ needs "
+            f"{needed / RATE:.1f} s. Use longer recordings.",
         )
+
+
+def _check_sound(sounding: range) -> None:
     if not sounding:
         raise UncombError(
             "silent_reference",

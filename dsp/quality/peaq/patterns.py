@@ -74,7 +74,7 @@ class Listener:
 
 
 def _gains_to_the_quieter(test_over_reference: Values) -> Values:
-    return np.minimum(np.stack([test_over_reference, 1 / test_over_reference]), 1)
+    return np.stack([np.minimum(test_over_reference, 1), np.minimum(1 / test_over_reference, 1)])
 
 
 @kernel
