@@ -1,0 +1,1 @@
+"""Real servers and uncomb processes on loopback, for the service's benchmarks and tests."""

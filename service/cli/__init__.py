@@ -1,0 +1,28 @@
+"""The `uncomb` command. A command's module is imported only when it is chosen, so `--help` is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+# Each module has `main(command, arguments) -> exit status`.
+COMMANDS = {
+    "serve": ("service.cli.servers", "Start the whole service on this machine"),
+    "api": ("service.cli.servers", "Start only the HTTP API"),
+    "worker": ("service.cli.servers", "Start only a worker"),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = argparse.ArgumentParser(
+        prog="uncomb",
+        description="Mix, down-mix and align audio without comb filtering.",
+        epilog="`uncomb COMMAND --help` lists a command's options.",
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (_, summary) in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    command = parser.parse_args(arguments[:1] or ["--help"]).command
+    status: int = import_module(COMMANDS[command][0]).main(command, arguments[1:])
+    return status

@@ -1,0 +1,70 @@
+"""Where the outputs go. They are written out of sight, and get their names only once all are whole."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from dsp.errors import UncombError
+from service.cli.operations.parser import Command, UsageError
+
+
+def is_folder(output: str) -> bool:
+    return output.endswith(os.sep) or not Path(output).suffix or Path(output).is_dir()
+
+
+class Destination:
+    def __init__(self, command: Command, operation: str, extension: str) -> None:
+        if not command.output or command.output == "-":
+            raise UsageError("invalid_arguments", f"Name the output, such as -o {operation}.{extension}.")
+        path = Path(command.output)
+        self._file = None if is_folder(command.output) else path
+        self._folder = path.parent if self._file else path
+        self._stems = [file.stem for file in command.files]
+        self._ending = f"{operation}.{extension}"
+        self._overwrite = command.overwrite
+        if self._file and not self._folder.is_dir():
+            raise UncombError("no_such_folder", f"There is no folder {self._folder}. Create it first.")
+        # How many outputs there will be is not known yet, but a second run of a command is stopped here.
+        self._check_free(self._paths(1))
+
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        """A hidden folder on the outputs' file system, which is removed whatever happens."""
+        nearest = next(folder for folder in (self._folder, *self._folder.parents) if folder.exists())
+        if not nearest.is_dir():
+            raise UncombError("no_such_folder", f"{nearest} is not a folder. Name a folder, or a file.wav.")
+        try:
+            staging = tempfile.TemporaryDirectory(prefix=".uncomb-", dir=nearest)
+        except OSError as error:
+            raise UncombError("cannot_write", f"Cannot write in {nearest}: {error.strerror}.") from None
+        with staging as name:
+            yield Path(name)
+
+    def publish(self, staged: Sequence[Path]) -> list[Path]:
+        paths = self._paths(len(staged))
+        self._check_free(paths)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for source, path in zip(staged, paths, strict=True):
+            source.replace(path)
+        return paths
+
+    def _paths(self, count: int) -> list[Path]:
+        """In a folder, outputs are named after the inputs. Those that would share a name are numbered."""
+        if self._file:
+            paths = [self._file] * count
+        else:
+            stems = self._stems[:count] if count <= len(self._stems) else self._stems[:1] * count
+            paths = [self._folder / f"{stem}-{self._ending}" for stem in stems]
+        # Some file systems ignore case.
+        if len({path.name.casefold() for path in paths}) == count:
+            return paths
+        return [path.with_stem(f"{path.stem}-{number}") for number, path in enumerate(paths, 1)]
+
+    def _check_free(self, paths: Sequence[Path]) -> None:
+        for path in paths:
+            if path.exists() and not path.is_file():
+                raise UncombError("output_exists", f"{path} exists and is not a file. Choose another name.")
+            if os.path.lexists(path) and not self._overwrite:
+                raise UncombError("output_exists", f"{path} exists. Choose another name, or add --overwrite.")

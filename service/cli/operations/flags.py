@@ -1,0 +1,142 @@
+"""Flags, made from the JSON schema of an operation's spec. A new option or method needs no change here."""
+
+import argparse
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+Schema = dict[str, Any]
+
+
+class Scope(Enum):
+    """The part of the spec that a flag sets. Where two flags would share a name, the later scope prefixes it."""
+
+    SPEC = ""
+    INPUT = "input"
+    OUTPUT = "output"
+    METHOD = "method"
+
+
+@dataclass(frozen=True)
+class Flag:
+    name: str
+    scope: Scope
+    field: str
+    schemas: dict[str, Schema]
+    """The field's schema in each method that has it. Outside the methods there is one, under ""."""
+    sets: bool | None = None
+    """What a switch sets its field to. None for a flag that takes a value."""
+
+    @property
+    def _forms(self) -> list[Schema]:
+        return [form for schema in self.schemas.values() for form in _forms(schema)]
+
+    @property
+    def choices(self) -> list[Any]:
+        return list(dict.fromkeys(choice for form in self._forms for choice in form.get("enum", [])))
+
+    def parse(self, text: str) -> Any:
+        return _parse(text, self._forms)
+
+    @property
+    def metavar(self) -> str:
+        if self.choices:
+            return "{" + ",".join(map(str, self.choices)) + "}"
+        return _metavar(self._forms[0])
+
+    def help(self, method_count: int) -> str:
+        """One description for each meaning that the field has among the methods."""
+        meanings = defaultdict(list)
+        for method, schema in self.schemas.items():
+            words, default = schema.get("description", ""), schema.get("default")
+            if self.sets is False:
+                words = f"Turn this off: {words}"
+            elif self.sets is None and default is not None:
+                words += f" Default: {default['name'] if isinstance(default, dict) else default}."
+            meanings[words].append(method)
+        return " ".join(
+            words if methods == [""] or len(methods) == method_count else f"[{', '.join(methods)}] {words}"
+            for words, methods in meanings.items()
+        )
+
+
+class Flags:
+    def __init__(self, spec: Schema) -> None:
+        self._definitions = spec.get("$defs", {})
+        fields = {name: self._resolve(schema) for name, schema in spec["properties"].items()}
+        del fields["operation"]
+        self.inputs = fields.pop("inputs")
+        output = fields.pop("output", {})
+        self.methods: dict[str, Schema] = {}
+        self.default_method = ""
+        if method := fields.get("method"):
+            options = [self._resolve(each) for form in _forms(method) for each in form.get("oneOf", [])]
+            self.methods = {each["properties"]["name"]["const"]: each for each in options}
+            self.default_method = method["default"]["name"]
+            fields["method"] = {**method, "description": "The method. Each is described below."}
+
+        self.by_name: dict[str, Flag] = {}
+        self._add(Scope.SPEC, {"": {"properties": fields}})
+        self._add(Scope.INPUT, {"": self._resolve(self.inputs["items"])})
+        self._add(Scope.OUTPUT, {"": output})
+        self._add(Scope.METHOD, self.methods)
+
+    def of(self, scope: Scope) -> list[Flag]:
+        return [flag for flag in self.by_name.values() if flag.scope is scope]
+
+    def find(self, scope: Scope, field: object) -> Flag | None:
+        return next((flag for flag in self.of(scope) if flag.field == field), None)
+
+    def _resolve(self, schema: Schema) -> Schema:
+        return {**self._definitions.get(schema.get("$ref", "").rpartition("/")[2], {}), **schema}
+
+    def _add(self, scope: Scope, models: dict[str, Schema]) -> None:
+        fields: defaultdict[str, dict[str, Schema]] = defaultdict(dict)
+        for method, model in models.items():
+            for field, schema in model.get("properties", {}).items():
+                if "const" not in schema:
+                    fields[field][method] = self._resolve(schema)
+        for field, schemas in fields.items():
+            for sets, users in _variants(schemas):
+                start, words = "--no-" if sets is False else "--", field.replace("_", "-")
+                name = start + (f"{scope.value}-{words}" if start + words in self.by_name else words)
+                self.by_name[name] = Flag(name, scope, field, users, sets)
+
+
+def _variants(schemas: dict[str, Schema]) -> Iterator[tuple[bool | None, dict[str, Schema]]]:
+    """A boolean field gets the switch that changes its default: `--name`, `--no-name` or both."""
+    if any(form.get("type") != "boolean" for schema in schemas.values() for form in _forms(schema)):
+        yield None, schemas
+        return
+    for sets in (True, False):
+        if any(schema.get("default") is not sets for schema in schemas.values()):
+            yield sets, schemas
+
+
+def _forms(schema: Schema) -> list[Schema]:
+    return [form for form in schema.get("anyOf", [schema]) if form.get("type") != "null"]
+
+
+def _metavar(form: Schema) -> str:
+    if form.get("type") == "array":
+        return "'N,N;N,N'" if form.get("items", {}).get("type") == "array" else "N,N"
+    return {"integer": "N", "number": "N", "string": "TEXT"}.get(form.get("type", ""), "JSON")
+
+
+def _parse(text: str, forms: list[Schema]) -> Any:
+    """Only the shape is read here. Pydantic turns text into numbers, and judges them."""
+    kinds = {form.get("type"): form for form in forms}
+    if text.startswith(("[", "{")) and set(kinds) != {"string"}:
+        try:
+            return json.loads(text)
+        except (ValueError, RecursionError):
+            raise argparse.ArgumentTypeError(f"{text!r} is not JSON") from None
+    if array := kinds.get("array"):
+        items = _forms(array.get("items", {}))
+        separator = ";" if items[0].get("type") == "array" else ","
+        return [_parse(part.strip(), items) for part in text.split(separator)]
+    choices = {str(choice): choice for form in forms for choice in form.get("enum", [])}
+    return choices.get(text, text)

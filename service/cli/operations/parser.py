@@ -1,0 +1,138 @@
+"""Reads an operation's command line. Its help comes from the spec too."""
+
+import argparse
+import difflib
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+from dsp.errors import UncombError
+from dsp.operations.base import Spec
+from service.cli.arguments import count
+from service.cli.operations.flags import Flag, Flags, Scope
+
+_FILE = "--file"
+
+
+class UsageError(UncombError):
+    """A mistake in the command, found before any audio is read."""
+
+
+@dataclass
+class Setting:
+    flag: Flag
+    value: Any
+    after: int
+    """How many files stand before it."""
+
+
+@dataclass
+class Command:
+    files: list[Path] = field(default_factory=list)
+    settings: list[Setting] = field(default_factory=list)
+    output: str | None = None
+    overwrite: bool = False
+    spec: Path | None = None
+    json: bool = False
+    quiet: bool = False
+    threads: int | None = None
+
+
+class _Record(argparse.Action):
+    """Notes a flag with its place among the files. `const` holds the Flag."""
+
+    def __call__(self, parser: object, command: Any, value: Any, name: str | None = None) -> None:
+        flag: Flag = self.const
+        command.settings.append(Setting(flag, value if flag.sets is None else flag.sets, len(command.files)))
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, operation: str, kind: type[Spec]) -> None:
+        schema = kind.model_json_schema()
+        self.flags = Flags(schema)
+        renders = "output" in kind.model_fields
+        most = self.flags.inputs.get("maxItems")
+        files = " ".join(["FILE"] * most) if most in (1, 2) else "FILE..."
+        required = [flag for flag in self.flags.of(Scope.SPEC) if flag.field in schema["required"]]
+        usage = [files, *(f"{flag.name} {flag.metavar}" for flag in required), *["-o PATH"] * renders]
+        super().__init__(
+            prog=f"uncomb {operation}",
+            usage=f"%(prog)s {' '.join(usage)} [options]",
+            description=f"{_wrap(schema['description'])}\n\n{_wrap('FILE: ' + self.flags.inputs['description'])}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            add_help=False,
+            allow_abbrev=False,
+        )
+        self._takes_value: dict[str, bool] = {}
+        self._add_flags("options", Scope.SPEC)
+        self._add_flags("inputs", Scope.INPUT, "Each applies to the file before it, or to all if it comes first.")
+        if renders:
+            self._add_output()
+        if methods := self.flags.methods:
+            lines = [_wrap(f"{name}: {method['description']}", "  ") for name, method in methods.items()]
+            self._add_flags("methods", Scope.METHOD, "\n".join(lines))
+        self._add_general()
+        self.add_argument(_FILE, dest="files", type=Path, action="append", help=argparse.SUPPRESS)
+
+    def _add(self, group: Any, *names: str, **options: Any) -> None:
+        action = group.add_argument(*names, **options)
+        self._takes_value.update(dict.fromkeys(names, action.nargs != 0))
+
+    def _add_flags(self, title: str, scope: Scope, description: str | None = None) -> Any:
+        group = self.add_argument_group(title, description)
+        for flag in self.flags.of(scope):
+            form = {"type": flag.parse, "metavar": flag.metavar} if flag.sets is None else {"nargs": 0}
+            words = flag.help(len(self.flags.methods)).replace("%", "%%")
+            self._add(group, flag.name, action=_Record, const=flag, dest=argparse.SUPPRESS, help=words, **form)
+        return group
+
+    def _add_output(self) -> None:
+        group = self._add_flags("output", Scope.OUTPUT)
+        words = "Where to write: a file, whose extension sets the format, or a folder."
+        self._add(group, "-o", "--output", metavar="PATH", help=words)
+        self._add(group, "--overwrite", action="store_true", help="Replace files that exist.")
+
+    def _add_general(self) -> None:
+        group = self.add_argument_group("general")
+        self._add(group, "--spec", type=Path, metavar="FILE", help="Options as JSON. Flags win over it.")
+        self._add(group, "--json", action="store_true", help="Print the whole report as JSON.")
+        self._add(group, "-q", "--quiet", action="store_true", help="Print only warnings and errors.")
+        self._add(group, "--threads", type=count, metavar="N", help="Cores to use. Default: all, up to 8.")
+        self._add(group, "-h", "--help", action="help", help="Show this help.")
+
+    def read(self, arguments: Sequence[str]) -> Command:
+        return self.parse_args(self._as_flags(arguments), Command())
+
+    def _as_flags(self, arguments: Sequence[str]) -> list[str]:
+        """Each file and each value as `--flag=value`.
+
+        By itself argparse would lose the order of files among flags, and take `-1,1` for a flag.
+        """
+        joined = []
+        words = iter(arguments)
+        for word in words:
+            name = word.partition("=")[0]
+            if word == "--":
+                joined += [f"{_FILE}={rest}" for rest in words]
+            elif word == "-" or not word.startswith("-"):
+                joined.append(f"{_FILE}={word}")
+            elif name not in self._takes_value:
+                near = difflib.get_close_matches(name.replace("_", "-"), self._takes_value, 1)
+                self.error(f"There is no option {name}." + (f" Did you mean {near[0]}?" if near else ""))
+            elif self._takes_value[name] and name == word:
+                value = next(words, "")
+                if not value or value == "--" or value in self._takes_value:
+                    self.error(f"{name} needs a value.")
+                joined.append(f"{name}={value}")
+            else:
+                joined.append(word)
+        return joined
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError("invalid_arguments", message)
+
+
+def _wrap(text: str, indent: str = "") -> str:
+    return textwrap.fill(text.partition("\n\n")[0], 76, subsequent_indent=indent)

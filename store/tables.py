@@ -1,0 +1,159 @@
+"""The tables. A change here needs a migration in migrations/versions.
+
+Times are seconds since 1970 by the database's clock, so that the machines' own clocks need not agree.
+"""
+
+import re
+import secrets
+import time
+from typing import Any, ClassVar, Literal
+
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, Text, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+Json = dict[str, Any]
+Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
+WebhookStatus = Literal["pending", "delivered", "failed"]
+ACTIVE: tuple[Status, ...] = ("queued", "running")
+ID_PATTERN = r"^(file|job)_[0-9a-f]{34}$"
+
+
+def new_id(kind: Literal["file", "job"]) -> str:
+    """Ids sort by age, so that one serves as a page cursor, and 80 random bits keep them unguessable."""
+    return f"{kind}_{time.time_ns() // 1000:014x}{secrets.token_hex(10)}"
+
+
+def is_id(text: str) -> bool:
+    return re.fullmatch(ID_PATTERN, text) is not None
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "%(table_name)s_key",
+            "fk": "%(table_name)s_%(column_0_name)s_reference",
+            "ix": "%(table_name)s_by_%(column_0_N_name)s",
+            "uq": "%(table_name)s_unique_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        str: Text,
+        int: BigInteger,
+        float: Double,
+        Status: Text,
+        WebhookStatus: Text,
+        Json: JSON(none_as_null=True),
+        list[Json]: JSON,
+    }
+
+
+class File(Base):
+    """Stored audio. Its id is also its key in the object store."""
+
+    __tablename__ = "files"
+    __table_args__ = (Index(None, "tenant", "id"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    tenant: Mapped[str]
+    name: Mapped[str]
+    size: Mapped[int]
+    sha256: Mapped[str]
+    format: Mapped[str]
+    media_type: Mapped[str]
+    sample_rate: Mapped[int]
+    channels: Mapped[int]
+    layout: Mapped[str | None]
+    duration: Mapped[float | None]
+    created_at: Mapped[float] = mapped_column(index=True)
+    job_id: Mapped[str | None] = mapped_column(ForeignKey("jobs.id", ondelete="SET NULL"), index=True)
+    """The job that it was uploaded with or made by, and is deleted with."""
+    output_index: Mapped[int | None]
+
+
+class Job(Base):
+    __tablename__ = "jobs"
+    __table_args__ = (
+        UniqueConstraint("tenant", "idempotency_key"),
+        Index(None, "tenant", "id"),
+        Index(None, "tenant", "status", "id"),
+        Index(None, "status", "turn"),
+        Index(None, "tenant", "lane", "turn"),
+    )
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    tenant: Mapped[str]
+    operation: Mapped[str]
+    spec: Mapped[Json]
+    """As it was sent, so its URLs hold secrets."""
+    request_id: Mapped[str]
+    idempotency_key: Mapped[str | None]
+    fingerprint: Mapped[str | None]
+
+    lane: Mapped[int]
+    turn: Mapped[float]
+    cost: Mapped[float]
+
+    status: Mapped[Status] = mapped_column(default="queued")
+    progress: Mapped[float] = mapped_column(default=0.0)
+    attempts: Mapped[int] = mapped_column(default=0)
+    worker: Mapped[str | None]
+    lease: Mapped[str | None]
+    """Names the one attempt that may end the job. Set only while it runs."""
+    lease_ends_at: Mapped[float | None]
+
+    report: Mapped[Json | None]
+    warnings: Mapped[list[Json]] = mapped_column(default=list)
+    error: Mapped[Json | None]
+    created_at: Mapped[float]
+    started_at: Mapped[float | None]
+    finished_at: Mapped[float | None] = mapped_column(index=True)
+
+    webhook_status: Mapped[WebhookStatus | None]
+    webhook_attempts: Mapped[int] = mapped_column(default=0)
+    webhook_due_at: Mapped[float | None] = mapped_column(index=True)
+    webhook_error: Mapped[str | None]
+
+    outputs: Mapped[list[File]] = relationship(
+        primaryjoin="and_(Job.id == File.job_id, File.output_index.is_not(None))",
+        order_by=File.output_index,
+        viewonly=True,
+        lazy="raise",
+    )
+
+
+class Use(Base):
+    """A job that has not ended needs this file. The foreign key keeps the file from being deleted."""
+
+    __tablename__ = "uses"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    file_id: Mapped[str] = mapped_column(ForeignKey("files.id"), primary_key=True, index=True)
+
+
+class LooseObject(Base):
+    """An object that may exist though no file owns it: it is being written, or waits to be removed."""
+
+    __tablename__ = "loose_objects"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    expires_at: Mapped[float]
+
+
+class Tally(Base):
+    """Counts of ended jobs, which outlive the jobs and are the same from every process."""
+
+    __tablename__ = "tallies"
+
+    operation: Mapped[str] = mapped_column(primary_key=True)
+    status: Mapped[Status] = mapped_column(primary_key=True)
+    error_code: Mapped[str] = mapped_column(primary_key=True)
+    at_most_seconds: Mapped[float] = mapped_column(primary_key=True)
+    jobs: Mapped[int]
+    seconds: Mapped[float]
+
+
+class Secret(Base):
+    __tablename__ = "secrets"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[str]

@@ -1,0 +1,78 @@
+"""The one HTTP client for users' URLs."""
+
+import socket
+import ssl
+from collections.abc import Sequence
+from functools import cache
+from ipaddress import ip_address
+
+import httpx
+
+from worker.urls import may_reach, port_of, refusal
+
+
+class RefusedAddressError(httpx.RequestError):
+    """Its message is fit to show."""
+
+
+class GuardedTransport(httpx.HTTPTransport):
+    """Looks the host up once, checks the address and connects to that very address, on each redirect too."""
+
+    def __init__(self, allowed: Sequence[str]) -> None:
+        # A kept connection could be taken for another host at the same address, unchecked by TLS.
+        super().__init__(verify=_trusted_roots(), limits=httpx.Limits(max_keepalive_connections=0))
+        self._allowed = allowed
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        url = request.url
+        host = url.raw_host.decode()
+        try:
+            answers = socket.getaddrinfo(host, port_of(url), type=socket.SOCK_STREAM)
+        except (OSError, UnicodeError, OverflowError) as error:
+            raise httpx.ConnectError(f"the host name was not found ({error})") from None
+        failure: httpx.RequestError = RefusedAddressError(refusal(url))
+        for address in dict.fromkeys(ip_address(answer[4][0]) for answer in answers):
+            if may_reach(url, address, self._allowed):
+                pinned = httpx.Request(
+                    request.method,
+                    url.copy_with(host=str(address)),
+                    headers=request.headers,
+                    stream=request.stream,
+                    extensions={**request.extensions, "sni_hostname": host},
+                )
+                try:
+                    return super().handle_request(pinned)
+                except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+                    failure = error
+        raise failure
+
+
+@cache
+def _trusted_roots() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+def guarded_client(allowed: Sequence[str], *, timeout: float) -> httpx.Client:
+    # A proxy from the environment would connect for us, past the guard.
+    return httpx.Client(
+        transport=GuardedTransport(allowed),
+        trust_env=False,
+        timeout=timeout,
+        max_redirects=5,
+        headers={"User-Agent": "uncomb", "Accept-Encoding": "identity"},
+    )
+
+
+def describe(error: Exception) -> str:
+    """Why a request failed, in a sentence that holds no URL and nothing that the other side sent."""
+    if isinstance(error, RefusedAddressError):
+        return str(error)
+    if isinstance(error, httpx.HTTPStatusError):
+        return f"The server answered {error.response.status_code}."
+    if isinstance(error, httpx.TimeoutException):
+        return "The server did not answer in time."
+    if isinstance(error, httpx.TooManyRedirects):
+        return "The server redirects too often."
+    if isinstance(error, httpx.ConnectError):
+        return f"Could not connect: {error}."
+    return "The answer broke off, or was not valid HTTP."

@@ -1,0 +1,62 @@
+"""A process of the pool: claims jobs and runs them, one at a time."""
+
+import faulthandler
+import logging
+import os
+import signal
+from functools import partial
+
+from dsp.warming import warm_up
+from store.database import OUTAGES
+from store.logs import log_fields
+from store.settings import Settings
+from store.stores import Stores
+from store.tables import Job
+from worker.attempt import Attempt
+from worker.broker import Broker
+from worker.cores import FreeCores, allowed_cores
+from worker.lease import Lease
+from worker.problems import cause_of
+
+log = logging.getLogger(__name__)
+
+_OVERTIME_SECONDS = 30
+
+
+class Runner:
+    def __init__(self, settings: Settings, worker: str) -> None:
+        self._stores = Stores(settings)
+        self._broker = Broker(settings.broker_url)
+        self._worker = worker
+        self._parent = os.getppid()
+        self._threads = FreeCores(allowed_cores())
+
+    def warm_up(self) -> None:
+        warm_up()
+        log.info("ready for jobs")
+
+    def work(self) -> None:
+        """Run jobs until none waits, so that one hint is enough and a broker that goes away stops nothing."""
+        # The pool's own handler raises an exception, which a decoder could mistake for the end of its file.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        try:
+            while os.getppid() == self._parent and (job := self._stores.queue.claim(self._worker)):
+                self._run(job)
+        except OUTAGES as error:
+            log.warning("the database is away", extra={"cause": cause_of(error)})
+
+    def _run(self, job: Job) -> None:
+        announce = partial(self._broker.announce, job.id)
+        announce()
+        # Code that is stuck never sees the time limit. This ends the process, and the pool starts another.
+        faulthandler.dump_traceback_later(
+            self._stores.settings.max_job_seconds + _OVERTIME_SECONDS, exit=True
+        )
+        try:
+            with (
+                log_fields(job_id=job.id, request_id=job.request_id),
+                Lease(job, self._stores, self._broker) as lease,
+            ):
+                Attempt(job, lease, self._stores, self._threads).run(on_end=announce)
+        finally:
+            faulthandler.cancel_dump_traceback_later()
