@@ -7,6 +7,12 @@ from importlib import import_module
 
 # Each module has `main(command, arguments) -> exit status`.
 COMMANDS = {
+    "mix": ("service.cli.operations", "Mix several tracks into one file"),
+    "downmix": ("service.cli.operations", "Mix one file's channels down to mono, stereo or 5.1"),
+    "align": ("service.cli.operations", "Put recordings of one sound on the same clock"),
+    "shift": ("service.cli.operations", "Move a band of frequencies up or down"),
+    "compare": ("service.cli.operations", "Grade a file against its reference"),
+    "analyze": ("service.cli.operations", "Say what a plain sum would lose, and whether mono is safe"),
     "serve": ("service.cli.servers", "Start the whole service on this machine"),
     "api": ("service.cli.servers", "Start only the HTTP API"),
     "worker": ("service.cli.servers", "Start only a worker"),

@@ -2,15 +2,14 @@
 
 import os
 import signal
-import sys
 from collections.abc import Sequence
 
-from service.cli.arguments import limit_library_threads
 from service.cli.operations.stopping import Stopped, stop_on_signals
 
 
 def main(operation: str, arguments: Sequence[str]) -> int:
-    limit_library_threads()
+    # The work spreads itself over the cores. BLAS's own threads would fight it for them.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         with stop_on_signals() as check_stopped:
             # It takes a second to load, in which Ctrl-C has to work too.
@@ -18,8 +17,13 @@ def main(operation: str, arguments: Sequence[str]) -> int:
 
             return run(operation, arguments, check_stopped)
     except Stopped as stopped:
-        return 128 + stopped.signal
+        return _die_of(stopped.signal)
     except BrokenPipeError:
-        # Python would try the pipe again as it exits, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return _die_of(signal.SIGPIPE)
+
+
+def _die_of(number: int) -> int:
+    """A shell ends its loop on Ctrl-C only if the command died of the signal, not if it merely exited."""
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    return 128 + number

@@ -2,8 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from dsp.errors import UncombError
@@ -29,18 +28,15 @@ class Destination:
         # How many outputs there will be is not known yet, but a second run of a command is stopped here.
         self._check_free(self._paths(1))
 
-    @contextmanager
-    def staging(self) -> Iterator[Path]:
-        """A hidden folder on the outputs' file system, which is removed whatever happens."""
+    def staging(self) -> tempfile.TemporaryDirectory[str]:
+        """A hidden folder on the outputs' file system, from which they can be moved in one step."""
         nearest = next(folder for folder in (self._folder, *self._folder.parents) if folder.exists())
         if not nearest.is_dir():
             raise UncombError("no_such_folder", f"{nearest} is not a folder. Name a folder, or a file.wav.")
         try:
-            staging = tempfile.TemporaryDirectory(prefix=".uncomb-", dir=nearest)
+            return tempfile.TemporaryDirectory(prefix=".uncomb-", dir=nearest)
         except OSError as error:
             raise UncombError("cannot_write", f"Cannot write in {nearest}: {error.strerror}.") from None
-        with staging as name:
-            yield Path(name)
 
     def publish(self, staged: Sequence[Path]) -> list[Path]:
         paths = self._paths(len(staged))

@@ -12,7 +12,7 @@ Schema = dict[str, Any]
 
 
 class Scope(Enum):
-    """The part of the spec that a flag sets. Where two flags would share a name, the later scope prefixes it."""
+    """The part of the spec that a flag sets. Of two flags with one name, the later gets this as a prefix."""
 
     SPEC = ""
     INPUT = "input"
@@ -49,18 +49,27 @@ class Flag:
 
     def help(self, method_count: int) -> str:
         """One description for each meaning that the field has among the methods."""
-        meanings = defaultdict(list)
-        for method, schema in self.schemas.items():
-            words, default = schema.get("description", ""), schema.get("default")
-            if self.sets is False:
-                words = f"Turn this off: {words}"
-            elif self.sets is None and default is not None:
-                words += f" Default: {default['name'] if isinstance(default, dict) else default}."
-            meanings[words].append(method)
-        return " ".join(
-            words if methods == [""] or len(methods) == method_count else f"[{', '.join(methods)}] {words}"
-            for words, methods in meanings.items()
+        sentences = []
+        for words, methods in _grouped({m: s.get("description", "") for m, s in self.schemas.items()}):
+            everywhere = methods == [""] or len(methods) == method_count
+            sentences.append(words if everywhere else f"[{', '.join(methods)}] {words}")
+        defaults = _grouped(
+            {m: s["default"] for m, s in self.schemas.items() if s.get("default") is not None}
         )
+        if self.sets is False:
+            sentences.append("This flag turns that off.")
+        elif self.sets is None and defaults:
+            named = [value + f" ({', '.join(methods)})" * (len(defaults) > 1) for value, methods in defaults]
+            sentences.append(f"Default: {', '.join(named)}.")
+        return " ".join(sentences)
+
+
+def _grouped(by_method: dict[str, Any]) -> list[tuple[str, list[str]]]:
+    """Each value as text, with the methods that share it."""
+    groups = defaultdict(list)
+    for method, value in by_method.items():
+        groups[str(value)].append(method)
+    return list(groups.items())
 
 
 class Flags:
@@ -76,7 +85,8 @@ class Flags:
             options = [self._resolve(each) for form in _forms(method) for each in form.get("oneOf", [])]
             self.methods = {each["properties"]["name"]["const"]: each for each in options}
             self.default_method = method["default"]["name"]
-            fields["method"] = {**method, "description": "The method. Each is described below."}
+            words = "The method. Each is described below."
+            fields["method"] = {**method, "description": words, "default": self.default_method}
 
         self.by_name: dict[str, Flag] = {}
         self._add(Scope.SPEC, {"": {"properties": fields}})

@@ -5,12 +5,13 @@ import difflib
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn
 
+from dsp.context import MOST_THREADS
 from dsp.errors import UncombError
 from dsp.operations.base import Spec
-from service.cli.arguments import count
 from service.cli.operations.flags import Flag, Flags, Scope
 
 _FILE = "--file"
@@ -57,17 +58,20 @@ class Parser(argparse.ArgumentParser):
         files = " ".join(["FILE"] * most) if most in (1, 2) else "FILE..."
         required = [flag for flag in self.flags.of(Scope.SPEC) if flag.field in schema["required"]]
         usage = [files, *(f"{flag.name} {flag.metavar}" for flag in required), *["-o PATH"] * renders]
+        about = [schema["description"], f"FILE: {self.flags.inputs['description']}"]
         super().__init__(
             prog=f"uncomb {operation}",
             usage=f"%(prog)s {' '.join(usage)} [options]",
-            description=f"{_wrap(schema['description'])}\n\n{_wrap('FILE: ' + self.flags.inputs['description'])}",
+            description="\n\n".join(map(_wrap, about)),
             formatter_class=argparse.RawDescriptionHelpFormatter,
             add_help=False,
             allow_abbrev=False,
         )
         self._takes_value: dict[str, bool] = {}
         self._add_flags("options", Scope.SPEC)
-        self._add_flags("inputs", Scope.INPUT, "Each applies to the file before it, or to all if it comes first.")
+        self._add_flags(
+            "inputs", Scope.INPUT, "Put each right after its file, or before all the files to set it for all."
+        )
         if renders:
             self._add_output()
         if methods := self.flags.methods:
@@ -85,7 +89,9 @@ class Parser(argparse.ArgumentParser):
         for flag in self.flags.of(scope):
             form = {"type": flag.parse, "metavar": flag.metavar} if flag.sets is None else {"nargs": 0}
             words = flag.help(len(self.flags.methods)).replace("%", "%%")
-            self._add(group, flag.name, action=_Record, const=flag, dest=argparse.SUPPRESS, help=words, **form)
+            self._add(
+                group, flag.name, action=_Record, const=flag, dest=argparse.SUPPRESS, help=words, **form
+            )
         return group
 
     def _add_output(self) -> None:
@@ -99,11 +105,23 @@ class Parser(argparse.ArgumentParser):
         self._add(group, "--spec", type=Path, metavar="FILE", help="Options as JSON. Flags win over it.")
         self._add(group, "--json", action="store_true", help="Print the whole report as JSON.")
         self._add(group, "-q", "--quiet", action="store_true", help="Print only warnings and errors.")
-        self._add(group, "--threads", type=count, metavar="N", help="Cores to use. Default: all, up to 8.")
+        words = f"How many cores to use. Default: all, up to {MOST_THREADS}."
+        self._add(group, "--threads", type=int, choices=range(1, MOST_THREADS + 1), metavar="N", help=words)
         self._add(group, "-h", "--help", action="help", help="Show this help.")
 
     def read(self, arguments: Sequence[str]) -> Command:
-        return self.parse_args(self._as_flags(arguments), Command())
+        joined = self._as_flags(arguments)
+        command = self.parse_args(joined, Command())
+        if len(command.files) > 1:
+            self._check_places([word.partition("=")[0] for word in joined])
+        return command
+
+    def _check_places(self, names: list[str]) -> None:
+        """In `a.wav b.wav -o mix.wav --gain-db 3` the gain could be meant for the last file or for all."""
+        of_inputs = {flag.name for flag in self.flags.of(Scope.INPUT)}
+        for before, name in pairwise(names[names.index(_FILE) :]):
+            if name in of_inputs and before not in {_FILE, *of_inputs}:
+                self.error(f"Put {name} right after the file that it is for, or before all the files.")
 
     def _as_flags(self, arguments: Sequence[str]) -> list[str]:
         """Each file and each value as `--flag=value`.

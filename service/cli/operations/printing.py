@@ -1,4 +1,4 @@
-"""What an operation shows. Findings go to standard output; progress, warnings and errors to standard error."""
+"""Findings go to standard output. Progress, warnings and errors go to standard error."""
 
 import json
 import re
@@ -32,7 +32,9 @@ def print_result(result: Result, paths: Sequence[Path], command: Command, flags:
     for warning in result.warnings:
         print(_printable(f"Warning: {_with_flags(warning.message, flags)}"), file=sys.stderr)
     if command.json:
-        outputs = [{"path": str(path), **asdict(file.info)} for path, file in zip(paths, result.files, strict=True)]
+        outputs = [
+            {"path": str(path), **asdict(file.info)} for path, file in zip(paths, result.files, strict=True)
+        ]
         warnings = [warning.model_dump() for warning in result.warnings]
         print(json.dumps({**result.report, "outputs": outputs, "warnings": warnings}, indent=2))
     elif not command.quiet:
@@ -52,7 +54,7 @@ def print_error(error: UncombError, operation: str, flags: Flags, *, as_json: bo
 
 
 def _with_flags(message: str, flags: Flags) -> str:
-    """`match_level` becomes `--match-level`. A name of one word could be plain English, unless it is "set"."""
+    """`match_level` becomes `--match-level`. A single word is taken for a field only after "set"."""
     names = {flag.field: flag.name for flag in flags.by_name.values() if flag.sets is not False}
     field = r"(?<=\b[Ss]et )[a-z_]+\b|(?<![\w./-])[a-z]+(?:_[a-z]+)+(?![\w/-]|\.\w)"
     return re.sub(field, lambda found: names.get(found[0], found[0]), message)

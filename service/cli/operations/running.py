@@ -5,7 +5,6 @@ import os
 import stat
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from enum import IntEnum
 from pathlib import Path
 
@@ -45,18 +44,19 @@ def run(operation: str, arguments: Sequence[str], check_stopped: Callable[[], No
 def _carry_out(
     operation: str, spec: Spec, command: Command, check_stopped: Callable[[], None]
 ) -> tuple[Result, list[Path]]:
-    destination = Destination(command, operation, spec.output.format) if isinstance(spec, RenderingSpec) else None
+    destination = (
+        Destination(command, operation, spec.output.format) if isinstance(spec, RenderingSpec) else None
+    )
     inputs = [_input_file(path) for path in command.files]
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(destination.staging() if destination else tempfile.TemporaryDirectory()))
-        show = stack.enter_context(progress_bar(operation, hidden=command.quiet))
+    staging = destination.staging() if destination else tempfile.TemporaryDirectory()
+    with staging as folder, progress_bar(operation, hidden=command.quiet) as show:
 
         def on_progress(done: float) -> None:
             check_stopped()
             show(done)
 
         context = Context(on_progress=on_progress, threads=lambda: command.threads or usable_cores())
-        result = execute(spec, inputs, folder, context, Limits())
+        result = execute(spec, inputs, Path(folder), context, Limits())
         check_stopped()
         return result, destination.publish([file.path for file in result.files]) if destination else []
 
@@ -67,7 +67,9 @@ def _input_file(path: Path) -> InputFile:
     except OSError as error:
         raise UncombError("cannot_read", f"Cannot read {path}: {error.strerror}.") from None
     if stat.S_ISDIR(mode):
-        raise UncombError("cannot_read", f"{path} is a folder. Name the files in it, such as {path / '*.wav'}.")
+        raise UncombError(
+            "cannot_read", f"{path} is a folder. Name the files in it, such as {path / '*.wav'}."
+        )
     if not stat.S_ISREG(mode):
         raise UncombError("cannot_read", f"{path} is a pipe or a device. Save the audio to a file first.")
     if not os.access(path, os.R_OK):

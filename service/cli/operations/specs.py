@@ -97,11 +97,15 @@ def _format_named(command: Command, flags: Flags) -> str | None:
     asked = [setting.value for setting in command.settings if setting.flag is flag]
     if extension in flag.choices:
         if asked and asked[-1] != extension:
-            raise _invalid(f"{command.output} does not end in .{asked[-1]}. Leave out {flag.name}, or rename it.")
+            raise _invalid(
+                f"{command.output} does not end in .{asked[-1]}. Leave out {flag.name}, or rename it."
+            )
         return extension
     if not asked:
         known = ", ".join(f".{choice}" for choice in flag.choices)
-        raise _invalid(f"No format goes by .{extension}. End the output's name in one of {known}, or give --format.")
+        raise _invalid(
+            f"No format goes by .{extension}. End the output's name in one of {known}, or give --format."
+        )
     return None
 
 

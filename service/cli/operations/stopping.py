@@ -26,7 +26,9 @@ def stop_on_signals() -> Iterator[Callable[[], None]]:
             check()
 
     # What `nohup` or the shell has set to be ignored stays ignored.
-    watched = [n for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
+    watched = [
+        n for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN
+    ]
     before = {number: signal.signal(number, receive) for number in watched}
     try:
         yield check
