@@ -24,14 +24,14 @@ def shifted(x: Samples, method: str) -> Samples:
     return np.asarray(track.signal.read(0, len(x))[0])
 
 
-def transition_hz(method: str, step_hz: int = 1) -> int:
-    """The width of the region in which a tone comes out both shifted and unshifted, within 20 dB."""
+def transition_hz(method: str, *, within_db: float = 20, step_hz: int = 1) -> int:
+    """The width of the region in which a tone comes out both shifted and unshifted, at levels this close."""
     time = np.arange(2 * RATE) / RATE
     width = 0
-    for hz in range(700, 1025, step_hz):
+    for hz in range(650, 1075, step_hz):
         spectrum = np.abs(fft.rfft(shifted(np.sin(2 * np.pi * hz * time), method)[RATE // 2 : -RATE // 2]))
         weaker, stronger = sorted(spectrum[[hz, hz + SHIFT_HZ]])
-        width += step_hz * bool(weaker > 0.1 * stronger)
+        width += step_hz * bool(weaker > 10 ** (-within_db / 20) * stronger)
     return width
 
 
@@ -82,6 +82,7 @@ def draw_noise(path: Path) -> None:
 
 def run(folder: Path) -> None:
     for method in METHODS:
-        print(f"Guo, Figure 9, {method}: a tone comes out twice across {transition_hz(method)} Hz")
+        widths = (f"{transition_hz(method, within_db=db)} Hz within {db} dB" for db in (20, 40))
+        print(f"Guo, Figure 9, {method}: a tone comes out twice across {' and '.join(widths)}")
     draw_chirps(folder / "guo-9.png")
     draw_noise(folder / "guo-11.png")
