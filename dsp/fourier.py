@@ -78,12 +78,12 @@ def forward(fourier: Fourier, samples: Samples, window: Samples, spectrum: Spect
         work[0, n], work[1, n] = samples[2 * n] * window[2 * n], samples[2 * n + 1] * window[2 * n + 1]
     for n in range(points - filled):
         work[0, filled + n] = work[1, filled + n] = 0
-    tangled = _transform(work, spare, twiddles, points)
-    tangled[0, points], tangled[1, points] = tangled[0, 0], tangled[1, 0]
+    _transform(work, spare, twiddles, points)
+    work[0, points], work[1, points] = work[0, 0], work[1, 0]
     for k in range(0, points, LANES):
-        mirror = lanes.conjugate(lanes.backwards(load(tangled, points - k - LANES + 1)))
-        store(spectrum, k, mirror + load(untangling, k) * (load(tangled, k) - mirror))
-    spectrum[0, points], spectrum[1, points] = tangled[0, 0] - tangled[1, 0], 0
+        mirror = lanes.conjugate(lanes.backwards(load(work, points - k - LANES + 1)))
+        store(spectrum, k, mirror + load(untangling, k) * (load(work, k) - mirror))
+    spectrum[0, points], spectrum[1, points] = work[0, 0] - work[1, 0], 0
 
 
 @kernel
@@ -96,20 +96,25 @@ def inverse(fourier: Fourier, spectrum: Spectrum, window: Samples, frame: Sample
         direct = lanes.conjugate(load(spectrum, k))
         mirror = lanes.backwards(load(spectrum, points - k - LANES + 1))
         store(work, k, direct + load(untangling, k) * (mirror - direct))
-    pairs, scale = _transform(work, spare, twiddles, points), np.float32(1 / points)
+    _transform(work, spare, twiddles, points)
+    scale = np.float32(1 / points)
     for n in range(len(window) // 2):
-        even, odd = scale * pairs[0, n] * window[2 * n], scale * pairs[1, n] * window[2 * n + 1]
+        even, odd = scale * work[0, n] * window[2 * n], scale * work[1, n] * window[2 * n + 1]
         frame[2 * n], frame[2 * n + 1] = even, odd
 
 
 @kernel
-def _transform(source: Spectrum, target: Spectrum, twiddles: Spectrum, points: int) -> Spectrum:
-    """Stockham's complex FFT, in radix 4. It overwrites both arrays, and returns the one with the result.
+def _transform(values: Spectrum, spare: Spectrum, twiddles: Spectrum, points: int) -> None:
+    """Replace `values` with their DFT, by Stockham's algorithm in radix 4.
 
     Each pass combines the four quarters of its source and interleaves the results, `run` values at a time.
     """
+    source, target = values, spare
     quarter, run, row = points // 4, 1, 0
     while run <= quarter:
+        # The last pass moves nothing, so it can write to `values` wherever it reads.
+        if run == quarter:
+            target = values
         for first in range(0, quarter, max(run, LANES)):
             once, twice, thrice = (
                 load(twiddles, row),
@@ -143,6 +148,5 @@ def _transform(source: Spectrum, target: Spectrum, twiddles: Spectrum, points: i
     if run < points:
         for n in range(0, run, LANES):
             a, b = load(source, n), load(source, n + run)
-            store(source, n, a + b)
-            store(source, n + run, a - b)
-    return source
+            store(values, n, a + b)
+            store(values, n + run, a - b)

@@ -70,6 +70,7 @@ class _CoherenceMix(FramedMix):
         window, hop = self._stft.window, self._stft.hop
         fourier = Fourier.of_size(2 * len(window))
         pairs = aligned_zeros(len(feed.channels) - 1, _LAST_RATIO + 1, spectrum_width(2 * len(window)))
+        pairs[:] = FLOOR  # as after a long silence
         return lambda block, frames, total: _down_mix(
             fourier, window, feed, block, total[frames.start * hop :], pairs, self._tuning
         )

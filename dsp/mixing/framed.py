@@ -17,7 +17,6 @@ from dsp.stft import Stft, scaled_size
 _CHUNK = 1 << 16
 """Input samples held at a time, so that many tracks take little memory."""
 
-# Long enough for a warm-up to be a small share of the work, short enough for cores to share a song evenly.
 _SHORTEST_STRETCH = 1 << 19
 _LONGEST_STRETCH = 1 << 21
 
@@ -51,6 +50,12 @@ def frame_length(size: int, rate: int) -> int:
     return max(scaled_size(size, rate), SMALLEST_SIZE)
 
 
+def stretch_length(*, overhead: int) -> int:
+    """Long enough that `overhead` wasted samples count for little, short enough for cores to share evenly."""
+    ideal = min(max(1 << (5 * overhead).bit_length(), _SHORTEST_STRETCH), _LONGEST_STRETCH)
+    return max(ideal, 1 << overhead.bit_length())
+
+
 class FramedMix(StretchedSignal):
     """A mix whose frames depend on those before, so that each stretch starts `warm_up` frames early."""
 
@@ -60,9 +65,7 @@ class FramedMix(StretchedSignal):
         self._routing = routing
         self._stft = stft
         self._warm_up = warm_up
-        self.stride = min(
-            max(1 << (5 * warm_up * stft.hop).bit_length(), _SHORTEST_STRETCH), _LONGEST_STRETCH
-        )
+        self.stride = stretch_length(overhead=warm_up * stft.hop)
         self._feeds: dict[int, Feed] = {}
         for output, gains in enumerate(routing.matrix):
             if len(channels := routing.feeders(output)) > 1:

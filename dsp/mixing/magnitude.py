@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from dsp.mixing.framed import Feed, FramedMix, FrameMixer, FrameSize, frame_length
+from dsp.mixing.framed import Feed, FramedMix, FrameMixer, FrameSize, frame_length, stretch_length
 from dsp.mixing.joining import joined
 from dsp.mixing.method import Method
 from dsp.mixing.routing import Routing
@@ -45,7 +45,7 @@ class _MagnitudeMix(FramedMix):
         super().__init__(routing, Stft(scaled_hamming(size), size // OVERLAP), warm_up=2 * OVERLAP)
         self._options = options
         self._join = _JOIN_HOPS * self._stft.hop
-        self.stride = max(self.stride, 2 * self._join)
+        self.stride = stretch_length(overhead=2 * (self._join + 3 * size))
 
     def _mixer(self, feed: Feed) -> FrameMixer:
         options = self._options
