@@ -27,6 +27,9 @@ class Limits:
 
     def check_length(self, name: str, seconds: float) -> None:
         if seconds > self.max_seconds:
-            hours = self.max_seconds / 3600
-            limit = f"{hours:g} hours" if hours > 1 else f"{self.max_seconds:g} seconds"
-            raise UncombError("too_long", f"{name} is longer than the limit of {limit}. Split it into parts.")
+            raise self.too_long(name)
+
+    def too_long(self, name: str) -> UncombError:
+        hours = self.max_seconds / 3600
+        limit = f"{hours:g} hours" if hours > 1 else f"{self.max_seconds:g} seconds"
+        return UncombError("too_long", f"{name} is longer than the limit of {limit}. Split it into parts.")

@@ -8,6 +8,10 @@ from dsp.options import Options
 
 SampleFormat = Literal["int16", "int24", "float32"]
 
+_COMMON_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
+LOSSY_RATES = {"mp3": _COMMON_RATES, "opus": (48_000,), "m4a": (*_COMMON_RATES, 64_000, 88_200, 96_000)}
+"""The lossy formats, and the only sample rates that they have."""
+
 
 class InputOptions(Options):
     """One input."""
@@ -72,11 +76,14 @@ class OutputOptions(Options):
 
     @model_validator(mode="after")
     def _suits_the_format(self) -> Self:
-        lossless = self.format in ("wav", "flac")
+        lossless = self.format not in LOSSY_RATES
         if lossless and self.bit_rate_kbps is not None:
             raise ValueError(f"{self.format} is lossless and has no bit_rate_kbps; choose a sample_format")
         if not lossless and self.sample_format is not None:
             raise ValueError(f"{self.format} has no sample_format; choose a bit_rate_kbps")
         if self.format == "flac" and self.sample_format == "float32":
             raise ValueError("flac cannot hold float32; choose int24, or the format wav")
+        if not lossless and self.sample_rate not in (None, *LOSSY_RATES[self.format]):
+            rates = ", ".join(map(str, LOSSY_RATES[self.format]))
+            raise ValueError(f"{self.format} has no sample_rate of {self.sample_rate}; choose from {rates}")
         return self

@@ -3,11 +3,30 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import soundfile
-
-from dsp.errors import UncombError
+from dsp.files.formats import open_recording
 from dsp.files.limits import Limits
-from dsp.layouts import LAYOUTS, layout_name
+from dsp.files.speakers import sorted_layout
+from dsp.layouts import Layout, layout_name
+
+_MEDIA_TYPES = {
+    "wav": "audio/wav",
+    "aiff": "audio/aiff",
+    "au": "audio/basic",
+    "caf": "audio/x-caf",
+    "flac": "audio/flac",
+    "mp3": "audio/mpeg",
+    "mp2": "audio/mpeg",
+    "aac": "audio/aac",
+    "ac3": "audio/ac3",
+    "eac3": "audio/eac3",
+    "ogg": "audio/ogg",
+    "opus": "audio/ogg",
+    "m4a": "audio/mp4",
+    "mp4": "video/mp4",
+    "mov": "video/quicktime",
+    "mkv": "video/matroska",
+    "webm": "video/webm",
+}
 
 
 @dataclass(frozen=True)
@@ -22,23 +41,14 @@ class AudioInfo:
     media_type: str
 
 
+def describe(
+    format: str, rate: int, channels: int, layout: Layout | None, seconds: float | None
+) -> AudioInfo:
+    media_type = _MEDIA_TYPES.get(format, "application/octet-stream")
+    return AudioInfo(format, rate, channels, layout_name(layout) if layout else None, seconds, media_type)
+
+
 def probe(path: Path, name: str, limits: Limits) -> AudioInfo:
-    if not path.stat().st_size:
-        raise UncombError("empty_file", f"{name} is empty. Send the file again.")
-    try:
-        info = soundfile.info(path)
-    except soundfile.LibsndfileError as error:
-        raise UncombError(
-            "not_audio", f"{name} is not audio in a known format. Convert it to WAV."
-        ) from error
-    limits.check_shape(name, info.samplerate, info.channels)
-    layout = {1: LAYOUTS["mono"], 2: LAYOUTS["stereo"]}.get(info.channels)
-    kind = info.format.lower()
-    return AudioInfo(
-        kind,
-        info.samplerate,
-        info.channels,
-        layout_name(layout) if layout else None,
-        info.duration,
-        f"audio/{kind}",
-    )
+    """Describe the audio stream that is read by default. `name` is what an UncombError calls the file."""
+    found = open_recording(path, name, None, limits)
+    return describe(found.format, found.rate, found.channels, sorted_layout(found.layout), found.seconds)

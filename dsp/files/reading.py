@@ -1,21 +1,45 @@
 """From a file to a Track."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import soundfile
-
 from dsp.context import Context
+from dsp.errors import UncombError
+from dsp.files.formats import open_recording
 from dsp.files.limits import Limits
 from dsp.files.options import InputOptions
-from dsp.files.probing import probe
-from dsp.layouts import LAYOUTS
-from dsp.spool import Spool
+from dsp.files.recording import Recording
+from dsp.files.speakers import implied_layout, in_wav_order
 from dsp.tracks import Track
 
 
 def open_track(path: Path, name: str, options: InputOptions, context: Context, limits: Limits) -> Track:
-    info = probe(path, name, limits)
-    spool = Spool(rate=info.sample_rate, channels=info.channels, context=context)
-    for block in soundfile.blocks(path, spool.stride, dtype="float32", always_2d=True):
-        spool.append(block.T)
-    return Track(name, spool, LAYOUTS.get(info.layout or ""))
+    """Read a file in any format. `name` is what errors and warnings call it."""
+    recording = open_recording(path, name, options.stream, limits)
+    check_channels(name, recording, options.channels, limits)
+    return with_channels(load_track(name, recording, context), options.channels)
+
+
+def check_channels(name: str, recording: Recording, channels: Sequence[int] | None, limits: Limits) -> None:
+    if channels and max(channels) >= recording.channels:
+        raise UncombError(
+            "no_such_channel",
+            f"{name} has no channel {max(channels)}. It has {recording.channels}, "
+            "and `channels` counts them from 0.",
+        )
+    limits.check_shape(f"The selection from {name}", recording.rate, len(channels or ()))
+
+
+def load_track(name: str, recording: Recording, context: Context) -> Track:
+    return Track(name, *in_wav_order(recording.load(context), recording.layout), recording.broadcast)
+
+
+def with_channels(track: Track, channels: Sequence[int] | None) -> Track:
+    """Channels that are reordered or repeated lose their loudspeakers: the user means something else."""
+    if channels is None:
+        return track
+    layout = implied_layout(len(channels))
+    if not layout and track.layout and list(channels) == sorted(set(channels)):
+        layout = tuple(track.layout[channel] for channel in channels)
+    return replace(track, signal=track.signal.select(channels), layout=layout)

@@ -1,0 +1,51 @@
+"""Between layouts and the ways in which files state them."""
+
+import av
+
+from dsp.layouts import LAYOUTS, Layout
+from dsp.signals import Signal
+
+# One for each bit of a WAV channel mask, lowest first. A WAV file holds its channels in this order.
+_MASK_ORDER = (
+    *("FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC", "SL", "SR"),
+    *("TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR"),
+)
+
+
+def implied_layout(channels: int) -> Layout | None:
+    """Mono and stereo need no statement, and take none: recorders use the mask for track numbers."""
+    return {1: LAYOUTS["mono"], 2: LAYOUTS["stereo"]}.get(channels)
+
+
+def from_mask(mask: int, channels: int) -> Layout | None:
+    layout = tuple(speaker for bit, speaker in enumerate(_MASK_ORDER) if mask >> bit & 1)
+    return layout if len(layout) == channels == mask.bit_count() else None
+
+
+def to_mask(layout: Layout | None) -> int:
+    """0 for a layout that a mask cannot state."""
+    if layout is None or not _fits_a_mask(layout):
+        return 0
+    return sum(1 << _MASK_ORDER.index(speaker) for speaker in layout)
+
+
+def from_ffmpeg(layout: av.AudioLayout) -> Layout | None:
+    speakers = tuple(channel.name for channel in layout.channels)
+    unplaced = any(speaker.startswith(("NONE", "UNK", "UNSD", "USR", "AMBI")) for speaker in speakers)
+    return None if unplaced or len(set(speakers)) < len(speakers) else speakers
+
+
+def sorted_layout(layout: Layout | None) -> Layout | None:
+    """The same loudspeakers in WAV's order, if WAV has them all."""
+    return tuple(sorted(layout, key=_MASK_ORDER.index)) if layout and _fits_a_mask(layout) else layout
+
+
+def in_wav_order(signal: Signal, layout: Layout | None) -> tuple[Signal, Layout | None]:
+    ordered = sorted_layout(layout)
+    if layout is None or ordered is None:
+        return signal, None
+    return signal.select([layout.index(speaker) for speaker in ordered]), ordered
+
+
+def _fits_a_mask(layout: Layout) -> bool:
+    return len(set(layout).intersection(_MASK_ORDER)) == len(layout)

@@ -1,0 +1,110 @@
+"""From a Track to a file: rendered once, resampled, brought to its level and encoded."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+from dsp.context import Context
+from dsp.files.encoding import encode, not_finite
+from dsp.files.levels import (
+    Gain,
+    Measurement,
+    OutputLevels,
+    choose_gain,
+    excess_db,
+    needs_loudness,
+    report_levels,
+    warn_of_levels,
+)
+from dsp.files.limits import Limits
+from dsp.files.options import InputOptions, OutputOptions
+from dsp.files.probing import AudioInfo, describe
+from dsp.files.reading import open_track
+from dsp.files.speakers import in_wav_order
+from dsp.files.target import Target, choose_target
+from dsp.quality.loudness import measure_loudness
+from dsp.resampling import resampled
+from dsp.spool import Spool, spooled
+from dsp.tracks import Track
+
+# Rough costs of the steps, for an even progress.
+_RENDERING_COST, _RESAMPLING_COST, _MEASURING_COST = 20, 3, 3
+_ENCODING_COSTS = {"wav": 1, "flac": 4}
+_LOSSY_COST = 40
+
+_LOSSY_ATTEMPTS = 5
+_LOSSY_MARGIN_DB = 0.3
+_LOSSY_TOLERANCE_LU = 0.2
+
+
+def write_track(
+    track: Track, path: Path, name: str, options: OutputOptions, context: Context
+) -> tuple[AudioInfo, OutputLevels]:
+    """`name` is what the report and warnings call the file."""
+    target = choose_target(track, name, options, context)
+    signal, _ = in_wav_order(track.signal, track.layout)
+    if target.sample_format == "float32" and target.rate == signal.rate and not needs_loudness(options):
+        gain = Gain(0, 0)
+        peak = encode(replace(track, signal=signal), target, 1, path, context)
+        levels = report_levels(name, gain, Measurement(peak, None), 1)
+    else:
+        costs = [
+            _RENDERING_COST * (not isinstance(signal, Spool))
+            + _RESAMPLING_COST * (target.rate != signal.rate),
+            _MEASURING_COST * needs_loudness(options),
+            _ENCODING_COSTS.get(target.format, _LOSSY_COST),
+        ]
+        rendering, measuring, encoding = (
+            context.part(start / sum(costs), stop / sum(costs))
+            for start, stop in pairwise(accumulate(costs, initial=0))
+        )
+        # The gain depends on all of the audio, so it is kept rather than made twice.
+        signal = spooled(resampled(signal, target.rate, rendering), rendering)
+        track = replace(track, signal=signal, layout=target.layout)
+        found = _measure(track, options, measuring)
+        free = target.sample_format == "float32" and not needs_loudness(options)
+        gain = Gain(0, 0) if free else choose_gain(found, options)
+        if target.sample_format:
+            encode(track, target, gain.factor, path, encoding)
+            levels = report_levels(name, gain, found, gain.factor)
+        else:
+            gain, found = _encode_lossy(track, target, gain, path, options, encoding)
+            levels = report_levels(name, gain, found, 1)
+    warn_of_levels(levels, gain, options, context)
+    return describe(
+        target.format, signal.rate, signal.channels, target.layout, signal.frames / signal.rate
+    ), levels
+
+
+def _measure(track: Track, options: OutputOptions, context: Context) -> Measurement:
+    spool = spooled(track.signal, context.part(0, 0))
+    if not math.isfinite(spool.peak):
+        raise not_finite()
+    loudness = measure_loudness(spool, track.layout, context) if needs_loudness(options) else None
+    return Measurement(spool.peak, loudness)
+
+
+def _encode_lossy(
+    track: Track, target: Target, gain: Gain, path: Path, options: OutputOptions, context: Context
+) -> tuple[Gain, Measurement]:
+    """A lossy codec moves the peaks and the loudness, so the file is decoded, and made again if need be."""
+    for attempt in range(_LOSSY_ATTEMPTS):
+        step = context.part(1 - 0.3**attempt, 1 - 0.3 ** (attempt + 1))
+        encode(track, target, gain.factor, path, step.part(0, 0.85))
+        checking = replace(step.part(0.85, 0.95), warnings=[])
+        limits = Limits(max_seconds=math.inf, max_channels=track.signal.channels)
+        found = _measure(
+            open_track(path, path.name, InputOptions(), checking, limits), options, step.part(0.95, 1)
+        )
+        excess, correction = excess_db(found, options), choose_gain(found, options)
+        if attempt == _LOSSY_ATTEMPTS - 1:
+            break
+        if excess > 0:
+            cut = excess + _LOSSY_MARGIN_DB * 2**attempt
+            gain = Gain(gain.db - cut, gain.held_back_db + cut)
+        elif not attempt and not gain.held_back_db and abs(correction.db) > _LOSSY_TOLERANCE_LU:
+            gain = Gain(gain.db + correction.db, correction.held_back_db)
+        else:
+            break
+    return gain, found

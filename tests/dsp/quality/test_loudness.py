@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from dsp.context import Context
+from dsp.layouts import LAYOUTS
+from dsp.quality.loudness import measure_loudness
+from dsp.signals import ArraySignal
+from tests.media import RATE, ebur128, ffmpeg, music
+
+
+def measure(samples, rate=RATE, layout=None):
+    return measure_loudness(ArraySignal(samples, rate), LAYOUTS.get(layout), Context())
+
+
+def sine(dbfs, seconds, rate=RATE, hz=997, phase=0):
+    return 10 ** (dbfs / 20) * np.sin(2 * np.pi * hz * np.arange(round(seconds * rate)) / rate + phase)
+
+
+@pytest.mark.parametrize("rate", [32_000, 44_100, 48_000, 192_000])
+def test_a_full_scale_sine_reads_as_the_standard_says(rate):
+    assert measure(sine(0, 2, rate), rate).integrated_lufs() == pytest.approx(-3.01, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [[(-36, 10), (-23, 60), (-36, 10)], [(-72, 10), (-36, 10), (-23, 60), (-36, 10), (-72, 10)]],
+)
+def test_gating_cases_of_ebu_tech_3341(steps):
+    x = np.concatenate([sine(*step) for step in steps])
+    assert measure(np.stack([x, x])).integrated_lufs() == pytest.approx(-23, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("layout", "speaker", "db"),
+    [("5.1", "FC", 0), ("5.1", "BL", 1.5), ("7.1", "SR", 1.5), ("7.1", "BL", 0), ("5.1", "LFE", None)],
+)
+def test_channel_weights(layout, speaker, db):
+    x = np.outer([name == speaker for name in LAYOUTS[layout]], sine(0, 1))
+    assert measure(x, layout=layout).integrated_lufs() == (
+        db if db is None else pytest.approx(db - 3.01, abs=0.02)
+    )
+
+
+@pytest.mark.parametrize(("period", "degrees"), [(4, 0), (4, 45), (6, 60), (8, 67.5)])
+def test_true_peak_between_samples(period, degrees):
+    x = sine(-6, 0.1, hz=RATE / period, phase=np.radians(degrees)) * np.hanning(4800)
+    assert 20 * np.log10(measure(x).true_peak) == pytest.approx(-6, abs=0.05)
+
+
+@pytest.mark.parametrize("at", [0, 1, 4 * RATE - 1, 4 * RATE, 5 * RATE - 1])
+def test_no_peak_is_missed_at_an_edge(at):
+    assert measure(1.0 * (np.arange(5 * RATE) == at)).true_peak == 1
+
+
+@pytest.mark.parametrize(
+    ("rate", "layout"), [(48_000, "mono"), (44_100, "stereo"), (96_000, "5.1"), (22_050, "mono")]
+)
+def test_against_ffmpeg(tmp_path, rate, layout):
+    x = music(9, len(LAYOUTS[layout]), rate)
+    noise = np.random.default_rng(0).normal(0, 0.002, x.shape)
+    x = (x + noise) * np.repeat([0.5, 1, 0.01, 0, 0, 0.3, 1.5, 0.1, 1], rate)
+    (tmp_path / "x.wav").write_bytes(ffmpeg(x, "-c:a pcm_f32le -f wav", rate, layout))
+    found = measure(x, rate, layout)
+    assert (found.integrated_lufs(), 20 * np.log10(found.true_peak)) == pytest.approx(
+        ebur128(tmp_path / "x.wav"), abs=0.1
+    )
+
+
+def test_one_gating_block_is_the_least():
+    assert measure(sine(0, 0.399)).integrated_lufs() is None
+    assert measure(sine(0, 0.4)).integrated_lufs() == pytest.approx(-3.01, abs=0.02)

@@ -1,0 +1,193 @@
+"""Makes audio files with other programs and by hand, and reads them with ours."""
+
+import io
+import random
+import re
+import shutil
+import struct
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from dsp.context import Context
+from dsp.errors import UncombError
+from dsp.files.limits import Limits
+from dsp.files.options import InputOptions
+from dsp.files.probing import AudioInfo, probe
+from dsp.files.reading import open_track
+from dsp.tracks import Track
+
+RATE = 48_000
+
+
+def music(seconds, channels=1, rate=RATE, seed=0):
+    """Gliding tones on the 16-bit grid, shaped (channels, frames). Codecs keep their waveform."""
+    rng = np.random.default_rng(seed)
+    time = np.arange(round(seconds * rate)) / rate
+    hz, glide = rng.uniform(200, 1500, (2, channels, 4, 1))
+    tones = 0.1 * np.sin(2 * np.pi * (hz + glide * time / 20) * time).sum(axis=1)
+    return np.round(tones * 2**15) / 2**15
+
+
+TONES = {
+    "FL": 300,
+    "FR": 500,
+    "FC": 700,
+    "LFE": 60,
+    "BL": 1100,
+    "BR": 1300,
+    "SL": 1700,
+    "SR": 1900,
+    "BC": 2100,
+}
+
+
+def tones(layout):
+    return 0.25 * np.sin(2 * np.pi * np.outer([TONES[name] for name in layout], np.arange(RATE) / RATE))
+
+
+def pitches(samples):
+    return np.abs(np.fft.rfft(samples, RATE)).argmax(axis=1).tolist()
+
+
+def sound_file(samples, subtype="PCM_16", format="WAV", rate=RATE, endian="FILE"):
+    """By libsndfile."""
+    buffer = io.BytesIO()
+    soundfile.write(buffer, samples.T, rate, subtype, endian, format)
+    return buffer.getvalue()
+
+
+def run_ffmpeg(*arguments, data=b""):
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs the ffmpeg program")
+    return subprocess.run(["ffmpeg", "-y", *map(str, arguments)], input=data, capture_output=True, check=True)
+
+
+def ffmpeg(samples, arguments, rate=RATE, layout=None, piped=False):
+    """By the ffmpeg program. Into a pipe it cannot go back to fill in sizes."""
+    shape = ["-channel_layout", layout] if layout else ["-ac", len(samples)]
+    source = ["-f", "f32le", "-ar", rate, *shape, "-i", "-", *arguments.split()]
+    data = samples.T.astype("<f4").tobytes()
+    if piped:
+        return run_ffmpeg(*source, "-", data=data).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        run_ffmpeg(*source, Path(folder, "out"), data=data)
+        return Path(folder, "out").read_bytes()
+
+
+def ebur128(path):
+    """Integrated loudness and true peak by the ffmpeg program."""
+    summary = run_ffmpeg("-i", path, "-af", "ebur128=peak=true", "-f", "null", "-").stderr.decode()
+    return tuple(map(float, re.search(r"(?s)Summary.*? I: *(\S+).*Peak: *(\S+)", summary).groups()))
+
+
+def chunk(name, content, size=None):
+    """Of a WAV file, padded."""
+    size = len(content) if size is None else size
+    return name + struct.pack("<I", size) + content + bytes(len(content) % 2)
+
+
+def fmt_chunk(channels=1, bits=16, width=2, mask=None, frame_size=None):
+    sizes = (channels, RATE, RATE * channels * width, frame_size or channels * width)
+    if mask is None:
+        return chunk(b"fmt ", struct.pack("<HHIIHH", 1, *sizes, bits))
+    fields = struct.pack("<HHIIHHHHI", 0xFFFE, *sizes, 8 * width, 22, bits, mask)
+    return chunk(b"fmt ", fields + bytes.fromhex("0100000000001000800000aa00389b71"))
+
+
+def riff(*chunks):
+    return b"RIFF" + struct.pack("<I", 4 + sum(map(len, chunks))) + b"WAVE" + b"".join(chunks)
+
+
+def pcm16(samples):
+    return (samples.T * 2**15).astype("<i2").tobytes()
+
+
+def id3v2(content):
+    return b"ID3\3\0\0" + bytes(len(content) >> shift & 0x7F for shift in (21, 14, 7, 0)) + content
+
+
+ID3V1 = b"TAG" + b"Title".ljust(90, b"\0") + b"1999" + bytes(31)
+
+
+def ape_tag(content):
+    def edge(flags):
+        return b"APETAGEX" + struct.pack("<4I8x", 2000, len(content) + 32, 1, flags)
+
+    return edge(0xA000_0000) + content + edge(0x8000_0000)
+
+
+@dataclass
+class Reading:
+    track: Track
+    samples: np.ndarray
+    warnings: dict[str, str]
+    info: AudioInfo
+
+
+def read(data, limits=None, **options):
+    """Under a misleading name, since only the content may count."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, context, limits = Path(folder, "take.mp2"), Context(), limits or Limits()
+        path.write_bytes(data)
+        info = probe(path, "take", limits)
+        track = open_track(path, "take", InputOptions(**options), context, limits)
+    warnings = {notice.code: notice.message for notice in context.warnings}
+    return Reading(track, track.signal.read(0, track.signal.frames), warnings, info)
+
+
+def refusal(data, limits=None, **options):
+    with pytest.raises(UncombError) as caught:
+        read(data, limits, **options)
+    assert "take" in caught.value.message
+    return caught.value
+
+
+def null_db(expected, found):
+    """How far the difference lies below the signal."""
+    return 10 * np.log10(np.sum(expected**2) / (np.sum((expected - found) ** 2) + 1e-30))
+
+
+@cache
+def valid_files():
+    """Short files of every kind, to be damaged."""
+    x = music(0.6, 2, 16_000)
+    by_libsndfile = [("PCM_24", "WAV"), ("FLOAT", "WAVEX"), ("PCM_16", "RF64"), ("PCM_16", "W64")]
+    by_libsndfile += [("PCM_16", "AIFF"), ("ULAW", "AU"), ("DOUBLE", "CAF"), ("PCM_16", "FLAC")]
+    by_ffmpeg = [
+        *("-f mp3", "-q:a 4 -write_xing 0 -f mp3", "-f mp2", "-f adts", "-f ac3", "-f eac3", "-f mpegts"),
+        *("-c:a libvorbis -page_duration 100000 -f ogg", "-page_duration 100000 -f opus", "-c:a flac -f ogg"),
+        *("-c:a libopus -f webm", "-c:a libopus -live 1 -f webm", "-c:a aac -ac 6 -f matroska"),
+        *("-movflags +faststart -f ipod", "-c:a alac -f ipod", "-c:a alac -f caf", "-c:a pcm_f32be -f mov"),
+        *("-c:a adpcm_ms -f wav", "-write_bext 1 -f wav"),
+    ]
+    return [sound_file(x, subtype, format, 16_000) for subtype, format in by_libsndfile] + [
+        ffmpeg(x, f"{arguments} -fflags +bitexact", 16_000) for arguments in by_ffmpeg
+    ]
+
+
+def corrupted(seed):
+    """A valid file that has been cut or overwritten in a few places, most often in its headers."""
+    rng = random.Random(seed)
+    data = bytearray(valid_files()[seed % len(valid_files())])
+    for _ in range(rng.choice([1, 1, 2, 5, 20])):
+        reach = min(rng.choice([64, 1024, len(data)]), len(data))
+        at = rng.randint(0, reach) if rng.random() < 0.8 else len(data) - rng.randint(0, reach)
+        size = rng.choice([1, 1, 2, 4, 8, 500])
+        filling = rng.choice([rng.randbytes(size), bytes(size), b"\xff" * size])
+        match rng.choices(["overwrite", "insert", "delete", "cut"], [16, 1, 1, 1])[0]:
+            case "overwrite":
+                data[at : at + size] = filling
+            case "insert":
+                data[at:at] = filling
+            case "delete":
+                del data[at : at + size]
+            case "cut":
+                del data[at:]
+    return bytes(data)
