@@ -1,0 +1,177 @@
+"""Many tracks: which belong together, and each one's course against its group's reference."""
+
+import heapq
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from dsp.alignment.correlation import Pair, correlate
+from dsp.alignment.course import Course
+from dsp.alignment.matching import NEAR_SECONDS, Basis, Match, finish, judge, near_reach, search
+from dsp.alignment.retiming import retimed
+from dsp.alignment.sketch import Sketch, sketch
+from dsp.context import Context
+from dsp.signals import Signal
+
+# Work grows in step with the tracks: beyond this many pairs for each, only some segments are looked at.
+_PAIRS_PER_TRACK = 4
+_SEARCHES_PER_TRACK = 3
+
+
+@dataclass(frozen=True)
+class Placement:
+    reference: int
+    """The track that this one is timed against: itself if none."""
+    course: Course = field(default_factory=Course)
+    confidence: float = 0.0
+    related: bool = False
+    """Its delay against another track is known, or another's against it."""
+    basis: Basis | None = None
+    contested: bool = False
+
+
+@dataclass(frozen=True)
+class Alignment:
+    placements: list[Placement]
+    groups: list[list[int]]
+    """Tracks that share a sound, each group's reference first. Some may be of unknown delay."""
+
+
+def align(
+    tracks: Sequence[Signal],
+    context: Context,
+    *,
+    anchors: Sequence[int] = (0,),
+    pinned: Collection[int] = (),
+    max_delay_ms: float | None = None,
+    may_meet: Callable[[int, int], bool] = lambda first, second: True,
+) -> Alignment:
+    """Anchors are references, the first one above all. Pinned tracks are timed, but nothing is timed by them."""
+    order = sorted(range(len(tracks)), key=lambda i: anchors.index(i) - len(anchors) if i in anchors else i)
+    pairs = [pair for pair in combinations(order, 2) if may_meet(*pair)]
+    if not pairs:
+        return Alignment([Placement(index) for index in range(len(tracks))], [])
+    sketches = [sketch(track, context.part(0, 0.4).share(i, len(tracks))) for i, track in enumerate(tracks)]
+    limit = np.inf if max_delay_ms is None else max_delay_ms / 1000 * sketches[0].rate
+    matches = _match_near(sketches, pairs, context.part(0.4, 0.6))
+    if limit > NEAR_SECONDS * sketches[0].rate + 1:
+        _match_far(sketches, matches, order, limit, context.part(0.6, 0.85))
+    links = {
+        pair: match
+        for pair, match in matches.items()
+        if match.sure and _least_delay(match, sketches[pair[0]]) <= limit + 0.1
+    }
+    placements = _place(sketches, links, order, set(anchors), pinned, context.part(0.85, 1))
+    for index, placement in enumerate(placements):
+        if not placement.related:
+            doubts = [match.confidence for pair, match in matches.items() if index in pair and not match.sure]
+            placements[index] = Placement(index, confidence=max(doubts, default=0.0))
+    # Tracks of unknown delay can only be mixed as a group if their sounds meet as they stand.
+    near = [pair for pair, match in matches.items() if match.kin and abs(match.course.delay) <= limit + 600]
+    return Alignment(placements, _components(order, [*links, *near]))
+
+
+def align_pair(reference: Signal, other: Signal, context: Context) -> Signal | None:
+    """The other signal on the reference's clock. None if they are unrelated."""
+    placement = align([reference, other], context).placements[1]
+    return retimed(other, placement.course, reference.frames) if placement.related else None
+
+
+def _match_near(sketches: Sequence[Sketch], pairs: Sequence[Pair], context: Context) -> dict[Pair, Match]:
+    whites = [each.white for each in sketches]
+    seconds = max(white.frames / white.rate for white in whites)
+    most = max(round(seconds * _PAIRS_PER_TRACK * len(sketches) / len(pairs)), 16)
+    found = correlate(whites, pairs, near_reach(sketches[0]), context.part(0, 0.5), most_segments=most)
+    return {
+        (a, b): judge(sketches[a], sketches[b], found[a, b], context.part(0.5, 1).share(index, len(pairs)))
+        for index, (a, b) in enumerate(pairs)
+    }
+
+
+def _match_far(
+    sketches: Sequence[Sketch],
+    matches: dict[Pair, Match],
+    order: Sequence[int],
+    limit: float,
+    context: Context,
+) -> None:
+    """Search from the reference to every track, then between tracks that are still apart."""
+    budget, searches = _SEARCHES_PER_TRACK * len(sketches), 0
+    for a, b in matches:
+        linked = _components(order, [pair for pair, match in matches.items() if match.sure])
+        apart = matches[a, b].sure or not any(a in group and b in group for group in linked)
+        if searches < budget and (a == order[0] or apart):
+            step = context.share(searches, min(budget, len(matches)))
+            matches[a, b] = search(sketches[a], sketches[b], matches[a, b], limit, step)
+            searches += 1
+
+
+def _least_delay(match: Match, first: Sketch) -> float:
+    ends = match.course.at([0, first.white.frames])
+    return float(abs(np.clip(0, ends.min(), ends.max())))
+
+
+def _place(
+    sketches: Sequence[Sketch],
+    links: dict[Pair, Match],
+    order: Sequence[int],
+    anchors: Collection[int],
+    pinned: Collection[int],
+    context: Context,
+) -> list[Placement]:
+    """Time each track along its strongest chain of matches to a reference (Dijkstra's algorithm)."""
+    placed: dict[int, Placement] = {}
+    for root in order:
+        queue = [
+            (0.0, order.index(start), start, start) for start in (anchors if root in anchors else [root])
+        ]
+        heapq.heapify(queue)
+        while queue:
+            cost, _, track, parent = heapq.heappop(queue)
+            if track in placed:
+                continue
+            placed[track] = Placement(track)
+            if track != parent:
+                step = context.share(len(placed) - 1, len(order))
+                placed[track] = _hang(sketches, links, placed[parent], parent, track, step)
+                reference, confidence = placed[track].reference, placed[track].confidence
+                confidence = max(confidence, placed[reference].confidence)
+                placed[reference] = Placement(reference, confidence=confidence, related=True)
+            for pair, match in links.items():
+                if track in pair and (track == parent or track not in pinned):
+                    other = pair[1 - pair.index(track)]
+                    # A chain of two matches must be much stronger than a direct one to be taken.
+                    length = 1 / min(match.strength + 1e-3, 0.3) + 1e3 * (match.basis == "onset")
+                    heapq.heappush(queue, (cost + length, order.index(other), other, track))
+    return [placed[index] for index in range(len(order))]
+
+
+def _hang(
+    sketches: Sequence[Sketch],
+    links: dict[Pair, Match],
+    above: Placement,
+    parent: int,
+    track: int,
+    context: Context,
+) -> Placement:
+    first, second = (parent, track) if (parent, track) in links else (track, parent)
+    match = links[first, second]
+    course = finish(sketches[first], sketches[second], match, context)
+    course = course if first == parent else course.inverse()
+    if above.reference == parent:
+        return Placement(parent, course, match.confidence, True, match.basis, match.contested)
+    confidence, contested = min(match.confidence, above.confidence), match.contested or above.contested
+    return Placement(above.reference, above.course.then(course), confidence, True, match.basis, contested)
+
+
+def _components(order: Sequence[int], pairs: Sequence[Pair]) -> list[list[int]]:
+    labels = {track: track for track in order}
+    for first, second in pairs:
+        merged, kept = labels[second], labels[first]
+        labels = {track: kept if label == merged else label for track, label in labels.items()}
+    groups = [
+        [track for track in order if labels[track] == label] for label in dict.fromkeys(labels.values())
+    ]
+    return [group for group in groups if len(group) > 1]

@@ -1,0 +1,179 @@
+"""Cross-correlation of whitened sketches, segment by segment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from dsp.alignment.course import Values
+from dsp.alignment.sketch import BANDWIDTH
+from dsp.context import Context
+from dsp.kernels import kernel
+from dsp.signals import Signal
+
+Pair = tuple[int, int]
+
+_SIZE = 16_384
+_BATCH = 8
+_OVERSAMPLING = 4
+_ENVELOPE = 64
+# Lags closer than this to a peak (about 0.4 ms) are its own ripple, and count as the same delay.
+SAME_DELAY = 5
+
+
+@dataclass(frozen=True)
+class Peak:
+    lag: float
+    height: float
+    """A correlation coefficient: 1 for a perfect copy, negative for an inverted one."""
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """Positive lags mean that the second signal is later."""
+
+    total: Values
+    """Coefficients for lags from -reach to reach."""
+    mass: float
+    """What a perfect copy would add up to over the whole overlap."""
+    chance: float
+    """Standard deviation of a coefficient if the signals were unrelated noise with these envelopes."""
+    segment: int
+    centres: Values
+    lags: Values
+    """Each segment's own best lag."""
+    shares: Values
+    """What that lag would add to a coefficient, with its sign."""
+    clarities: Values
+    """Its height over the segment's RMS across lags."""
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """The highest peaks at distinct delays, highest first."""
+        return highest_peaks(self.total, 24, SAME_DELAY)
+
+    @cached_property
+    def clarity(self) -> float:
+        """How far the best peak stands out, in standard deviations.
+
+        Tones spread their correlation over all lags, and `chance` misses that. Coinciding clicks
+        concentrate it, and the spread misses that. So the larger of the two counts as the noise.
+        """
+        spread = float(np.median(np.abs(self.total))) / 0.6745
+        return abs(self.peaks[0].height) / max(spread, self.chance)
+
+    def height_near(self, lag: float) -> float:
+        """The largest magnitude within a sample of this lag."""
+        index = round(lag) + len(self.total) // 2
+        return float(np.abs(self.total[max(index - 1, 0) : max(index + 2, 0)]).max(initial=0))
+
+
+def highest_peaks(curve: Values, count: int, apart: float) -> list[Peak]:
+    """Peaks of either sign, between samples, of a band-limited curve whose middle is lag 0."""
+    size = fft.next_fast_len(len(curve) + 64, real=True)
+    fine = (
+        fft.irfft(fft.rfft(curve, size), size * _OVERSAMPLING)[: len(curve) * _OVERSAMPLING] * _OVERSAMPLING
+    )
+    level = np.abs(fine)
+    tops = 1 + np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:]))
+    before, top, after = level[tops - 1], level[tops], level[tops + 1]
+    shift = (before - after) / (2 * (before - 2 * top + after))
+    heights = top + (after - before) * shift / 4
+    lags = (tops + shift) / _OVERSAMPLING - len(curve) // 2
+    peaks = []
+    while len(peaks) < count and heights.any():
+        best = heights.argmax()
+        peaks.append(Peak(float(lags[best]), float(heights[best] * np.sign(fine[tops[best]]))))
+        heights[np.abs(lags - lags[best]) <= apart] = 0
+    return peaks + [Peak(0, 0)] * (count - len(peaks))
+
+
+def correlate(
+    signals: Sequence[Signal],
+    pairs: Sequence[Pair],
+    reach: int,
+    context: Context,
+    *,
+    span: tuple[int, int] | None = None,
+    most_segments: int | None = None,
+) -> dict[Pair, Correlation]:
+    """Correlate each pair over `span`, or over segments spread evenly through it."""
+    segment = _SIZE - 2 * reach - (_SIZE - 2 * reach) % _ENVELOPE
+    first, last = span or (0, max(signal.frames for signal in signals))
+    every = np.arange(first, max(last, first + 1), segment)
+    count = min(len(every), most_segments or len(every))
+    starts = every[np.linspace(0, len(every) - 1, count).round().astype(int)]
+    involved = sorted({index for pair in pairs for index in pair})
+
+    def batch(places: NDArray[np.int64]) -> dict[Pair, tuple[Values, Values]]:
+        cuts = {index: _Segments(signals[index], places, segment, reach) for index in involved}
+        return {pair: _correlate_batch(cuts[pair[0]], cuts[pair[1]], reach) for pair in pairs}
+
+    totals = {pair: np.zeros(2 * reach + 1) for pair in pairs}
+    rows: dict[Pair, list[Values]] = {pair: [] for pair in pairs}
+    for found in context.map(batch, [starts[at : at + _BATCH] for at in range(0, count, _BATCH)]):
+        for pair, (total, row) in found.items():
+            totals[pair] += total
+            rows[pair].append(row)
+
+    def gathered(pair: Pair) -> Correlation:
+        lags, heights, clarities, masses, variances = np.hstack(rows[pair])
+        mass = masses.sum() + 1e-12
+        chance = np.sqrt(variances.sum() + 1e-24) / mass
+        centres = (starts + np.minimum(starts + segment, last)) / 2
+        whole = mass * len(every) / count
+        return Correlation(
+            totals[pair] / mass, whole, chance, segment, centres, lags, heights / mass, clarities
+        )
+
+    return {pair: gathered(pair) for pair in pairs}
+
+
+class _Segments:
+    """One signal's segments, each with `reach` samples of its surroundings on both sides."""
+
+    def __init__(self, signal: Signal, starts: NDArray[np.int64], segment: int, reach: int) -> None:
+        self._wide = np.vstack([signal.read(at - reach, at - reach + _SIZE) for at in starts.tolist()])
+        self._core = self._wide[:, reach : reach + segment]
+        self.energy = np.einsum("ij,ij->i", self._core, self._core, dtype=np.float64)
+        envelope = self._wide.reshape(len(starts), -1, _ENVELOPE)
+        self.peakiness = np.square(np.einsum("ijk,ijk->ij", envelope, envelope), dtype=np.float64).sum(axis=1)
+
+    @cached_property
+    def as_first(self) -> NDArray[np.complex64]:
+        return np.asarray(fft.rfft(self._core, _SIZE).conj())
+
+    @cached_property
+    def as_second(self) -> NDArray[np.complex64]:
+        return np.asarray(fft.rfft(self._wide))
+
+
+def _correlate_batch(first: _Segments, second: _Segments, reach: int) -> tuple[Values, Values]:
+    total, lags, heights, clarities = _summarize(fft.irfft(first.as_first * second.as_second), reach)
+    variances = np.sqrt(first.peakiness * second.peakiness) / (_ENVELOPE * BANDWIDTH)
+    clarities = np.minimum(clarities, np.abs(heights) / np.sqrt(variances + 1e-24))
+    return total, np.stack([lags, heights, clarities, np.sqrt(first.energy * second.energy), variances])
+
+
+@kernel
+def _summarize(curves: NDArray[np.float32], reach: int) -> tuple[Values, Values, Values, Values]:
+    """The sum of the curves, and each one's best lag, its height, and that over the curve's RMS."""
+    total = np.zeros(2 * reach + 1)
+    lags, heights, clarities = np.zeros(len(curves)), np.zeros(len(curves)), np.zeros(len(curves))
+    for row in range(len(curves)):
+        curve, power, best = curves[row], 1e-24, 1
+        for n in range(len(total)):
+            total[n] += curve[n]
+            power += curve[n] ** 2
+        for n in range(1, 2 * reach):
+            if abs(curve[n]) > abs(curve[best]):
+                best = n
+        bend = curve[best - 1] - 2 * curve[best] + curve[best + 1]
+        shift = (curve[best - 1] - curve[best + 1]) / (2 * bend) if bend != 0 else 0.0
+        lags[row] = best - reach + min(max(shift, -0.5), 0.5)
+        heights[row] = curve[best]
+        clarities[row] = abs(curve[best]) / np.sqrt(power / len(total))
+    return total, lags, heights, clarities

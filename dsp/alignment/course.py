@@ -1,0 +1,91 @@
+"""A track's delay over time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What sounds at sample n of the reference sounds at sample n + at(n) of the track.
+
+    The delay is a straight line, for distance and clock drift, plus a sway for a source that moves.
+    """
+
+    delay: float = 0.0
+    drift: float = 0.0
+    """Samples of delay gained for each sample."""
+    polarity: int = 1
+    sway: Values | None = None
+    """Weights of cubic B-splines, the first centred on `sway_start`. They keep the pitch from jumping."""
+    sway_start: float = 0.0
+    sway_step: float = 1.0
+
+    @cached_property
+    def is_static(self) -> bool:
+        return self.drift == 0 and self.sway is None
+
+    @property
+    def is_identity(self) -> bool:
+        return self.is_static and self.delay == 0 and self.polarity == 1
+
+    def at(self, samples: ArrayLike) -> Values:
+        positions = np.asarray(samples, np.float64)
+        line = self.delay + self.drift * positions
+        if self.sway is None:
+            return line
+        place = (positions - self.sway_start) / self.sway_step
+        knot = np.floor(place).astype(np.int64)
+        t, u = place - knot, 1 - (place - knot)
+        splines = (u**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * u**2 + 3 * u**3, t**3)
+        return line + sum(self.sway.take(knot + i - 1, mode="clip") * splines[i] / 6 for i in range(4))
+
+    def scaled(self, factor: float) -> "Course":
+        """The same course at `factor` times the sample rate."""
+        return replace(
+            self,
+            delay=self.delay * factor,
+            sway=None if self.sway is None else self.sway * factor,
+            sway_start=self.sway_start * factor,
+            sway_step=self.sway_step * factor,
+        )
+
+    def plus(self, delay: float, drift: float = 0.0) -> "Course":
+        return replace(self, delay=self.delay + delay, drift=self.drift + drift)
+
+    def inverse(self) -> "Course":
+        """The reference's course against the track."""
+        line = Course(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift), self.polarity)
+        if self.sway is None:
+            return line
+        grid = self.knots + self.delay
+        positions = grid + line.at(grid)
+        for _ in range(2):
+            positions = grid - self.at(positions)
+        return replace(
+            line, sway=positions - grid - line.at(grid), sway_start=grid[0], sway_step=self.sway_step
+        )
+
+    def then(self, onward: "Course") -> "Course":
+        """The course of a third track, given its course against the track that this one describes."""
+        line = Course(
+            self.delay + onward.delay + onward.drift * self.delay,
+            self.drift + onward.drift + onward.drift * self.drift,
+            self.polarity * onward.polarity,
+        )
+        swaying = [course for course in (self, onward) if course.sway is not None]
+        if not swaying:
+            return line
+        knots = [course.knots - (self.delay if course is onward else 0) for course in swaying]
+        step = swaying[0].sway_step
+        grid = np.arange(min(k[0] for k in knots), max(k[-1] for k in knots) + step, step)
+        sway = self.at(grid) + onward.at(grid + self.at(grid)) - line.at(grid)
+        return replace(line, sway=sway, sway_start=grid[0], sway_step=step)
+
+    @property
+    def knots(self) -> Values:
+        return self.sway_start + self.sway_step * np.arange(0 if self.sway is None else len(self.sway))

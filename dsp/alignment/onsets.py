@@ -1,0 +1,44 @@
+"""Single hits and struck notes, timed by where they begin.
+
+The waveforms of one drum hit at two microphones have little in common, and what rings on after it
+correlates at lags that are no delay at all.
+"""
+
+import numpy as np
+
+from dsp.signals import Signal
+
+_LONGEST_SECONDS = 30
+_THRESHOLD = 0.1  # of the peak
+_ATTACK_SECONDS = 0.04
+_FRAME_SECONDS = 0.05
+
+
+def lone_onset(plain: Signal) -> float | None:
+    """Where a sketch that is one sharp, decaying sound begins. None for any other sketch."""
+    if plain.frames > _LONGEST_SECONDS * plain.rate:
+        return None
+    level = np.abs(plain.read(0, plain.frames)[0]).astype(np.float64)
+    if not level.any():
+        return None
+    onset = int(np.argmax(level > _THRESHOLD * level.max()))
+    sharp = level[onset : onset + round(_ATTACK_SECONDS * plain.rate)].max() > level.max() / 2
+    frame = round(_FRAME_SECONDS * plain.rate)
+    power = np.add.reduceat(level[onset:] ** 2, np.arange(0, len(level) - onset, frame))
+    decays = len(power) >= 4 and power[-2:].max() < power.max() / 100
+    # A second hit shows as power that climbs back from a low.
+    struck_again = np.any((power > 10 * np.minimum.accumulate(power)) & (power > power.max() / 30))
+    if not (sharp and decays) or struck_again:
+        return None
+    below = level[onset - 1] if onset else 0.0
+    return float(onset - (level[onset] - _THRESHOLD * level.max()) / (level[onset] - below))
+
+
+def attack_polarity(first: Signal, second: Signal, onsets: tuple[float, float]) -> int:
+    """Whether the two sounds set out in the same direction."""
+    length = round(0.001 * first.rate)
+    pushes = [
+        signal.read(round(onset), round(onset) + length)[0] @ np.linspace(1, 0, length) ** 2
+        for signal, onset in zip((first, second), onsets, strict=True)
+    ]
+    return 1 if pushes[0] * pushes[1] >= 0 else -1

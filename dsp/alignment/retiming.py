@@ -1,0 +1,102 @@
+"""Moving a track onto the reference's clock, with a band-limited interpolator."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.alignment.course import Course, Values
+from dsp.kernels import kernel
+from dsp.signals import Block, Signal
+
+# Under a Kaiser window these taps keep the error 95 dB down up to 0.93 of Nyquist.
+TAPS = 96
+SKETCH_TAPS = 32
+_KAISER_BETA = 10.0
+# A changing delay blends between this many precomputed fractions of a sample.
+_PHASES = 256
+# A course is evaluated this often and is straight in between.
+_STEP = 256
+
+
+def retimed(signal: Signal, course: Course, frames: int, *, taps: int = TAPS) -> Signal:
+    """`frames` samples of the signal with its delay and polarity taken out."""
+    if course.is_identity and frames == signal.frames:
+        return signal
+    return _Retimed(signal, course, frames, taps)
+
+
+class _Retimed(Signal):
+    def __init__(self, source: Signal, course: Course, frames: int, taps: int) -> None:
+        super().__init__(rate=source.rate, channels=source.channels, frames=frames)
+        self._source = source
+        self._course = course
+        self._taps = taps
+
+    def _read(self, start: int, stop: int) -> Block:
+        block = self._shifted(start, stop) if self._course.is_static else self._warped(start, stop)
+        return block if self._course.polarity == 1 else np.negative(block, out=block)
+
+    def _shifted(self, start: int, stop: int) -> Block:
+        whole, fraction = divmod(self._course.delay, 1)
+        start, stop = start + int(whole), stop + int(whole)
+        if fraction == 0:
+            return self._source.read(start, stop)
+        samples = self._source.read(start - self._taps // 2 + 1, stop + self._taps // 2)
+        return _filter(samples, _sinc(fraction, self._taps))
+
+    def _warped(self, start: int, stop: int) -> Block:
+        grid = np.arange(start // _STEP, (stop - 1) // _STEP + 2) * _STEP
+        positions = grid + self._course.at(grid)
+        first = int(np.floor(positions.min())) - self._taps // 2
+        samples = self._source.read(first, int(positions.max()) + self._taps // 2 + 2)
+        block = _interpolate(samples, first + self._taps // 2 - 1, positions, _sinc_table(self._taps))
+        return np.ascontiguousarray(block[:, start - grid[0] : stop - grid[0]])
+
+
+def _sinc(fraction: float | Values, taps: int) -> NDArray[np.float32]:
+    """The filter that reads `fraction` of a sample after tap taps/2 - 1."""
+    distance = np.arange(taps) - (taps // 2 - 1) - fraction
+    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0))) / np.i0(
+        _KAISER_BETA
+    )
+    return np.asarray(np.sinc(distance) * window, np.float32)
+
+
+@cache
+def _sinc_table(taps: int) -> NDArray[np.float32]:
+    return _sinc(np.linspace(0, 1, _PHASES + 1)[:, None], taps)
+
+
+@kernel
+def _filter(samples: Block, taps: NDArray[np.float32]) -> Block:
+    """Four taps at a time over runs that stay in cache. The count of taps is a multiple of four."""
+    result = np.zeros((len(samples), samples.shape[1] - len(taps) + 1), np.float32)
+    for channel in range(len(samples)):
+        for start in range(0, result.shape[1], 2048):
+            run = result[channel, start : start + 2048]
+            for tap in range(0, len(taps), 4):
+                source = samples[channel, start + tap :]
+                a, b, c, d = taps[tap], taps[tap + 1], taps[tap + 2], taps[tap + 3]
+                for n in range(len(run)):
+                    run[n] += a * source[n] + b * source[n + 1] + c * source[n + 2] + d * source[n + 3]
+    return result
+
+
+@kernel
+def _interpolate(samples: Block, origin: int, positions: Values, table: NDArray[np.float32]) -> Block:
+    """Read at `positions`, given every _STEP samples. Position `origin` puts the first tap on sample 0."""
+    result = np.empty((len(samples), (len(positions) - 1) * _STEP), np.float32)
+    for channel in range(len(samples)):
+        for n in range(result.shape[1]):
+            knot = n // _STEP
+            position = positions[knot] + (positions[knot + 1] - positions[knot]) * (n % _STEP / _STEP)
+            place = int(np.floor(position * _PHASES))
+            blend = np.float32(position * _PHASES - place)
+            first, phase = np.uint64(place // _PHASES - origin), np.uint64(place % _PHASES)
+            total = np.float32(0)
+            for tap in range(np.uint64(table.shape[1])):
+                below, above = table[phase, tap], table[phase + np.uint64(1), tap]
+                total += samples[channel, first + tap] * (below + blend * (above - below))
+            result[channel, n] = total
+    return result

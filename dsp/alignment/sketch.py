@@ -1,0 +1,121 @@
+"""A track reduced to what matters for finding delays: one channel at a low rate, plain and whitened."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.context import Context
+from dsp.kernels import kernel
+from dsp.signals import Block, Signal, StretchedSignal
+from dsp.spool import spooled
+from dsp.stft import Spectra, Stft, hann
+
+_RATE = 12_000
+_TAPS_PER_STEP = 16
+_STFT = Stft(np.sqrt(hann(512)), 256)
+_TOP_BIN = 224  # the decimator lets aliases through above this
+_RELEASE = 0.8  # share of a bin's remembered power that is left after one hop
+_WARM_UP = 32 * _STFT.hop
+_FLOOR = 1e-6  # bins this far under the whole frame hold leakage and codec noise
+
+BANDWIDTH = _TOP_BIN / (_STFT.bins - 1)
+"""The share of its band that a whitened sketch fills."""
+
+
+@dataclass(frozen=True)
+class Sketch:
+    mono: Signal
+    """At the track's own rate."""
+    plain: Signal
+    white: Signal
+    """Each bin divided by the recent peak of its own level. That is the phase transform of GCC-PHAT with a
+    memory: a loud partial counts for no more than any other bin, and an onset for more than the ringing
+    and reverberation after it."""
+    step: int
+    """Samples of the track for each of the sketch."""
+
+    @property
+    def rate(self) -> float:
+        return self.mono.rate / self.step
+
+
+def sketch(track: Signal, context: Context) -> Sketch:
+    mono, step = _one_channel(track), max(round(track.rate / _RATE), 1)
+    plain = spooled(_Decimated(mono, step), context.part(0, 0.5))
+    return Sketch(mono, plain, spooled(_Whitened(plain), context.part(0.5, 1)), step)
+
+
+def _one_channel(track: Signal) -> Signal:
+    """The sum of the channels, or the first loud one if they cancel."""
+    if track.channels == 1:
+        return track
+    starts = np.linspace(0, max(track.frames - 4096, 0), 32).astype(int)
+    excerpts = np.hstack([track.read(start, start + 4096) for start in np.unique(starts).tolist()])
+    powers = np.square(excerpts, dtype=np.float64).sum(axis=1)
+    if np.square(excerpts.sum(axis=0), dtype=np.float64).sum() < powers.sum() / 2:
+        return track.select([int(np.argmax(powers > powers.max() / 4))])
+    return _Summed(track)
+
+
+class _Summed(Signal):
+    def __init__(self, source: Signal) -> None:
+        super().__init__(rate=source.rate, channels=1, frames=source.frames)
+        self._source = source
+
+    def _read(self, start: int, stop: int) -> Block:
+        return np.sum(self._source.read(start, stop), axis=0, keepdims=True)
+
+
+class _Decimated(Signal):
+    stride = 1 << 16
+
+    def __init__(self, mono: Signal, step: int) -> None:
+        super().__init__(rate=mono.rate // step, channels=1, frames=-(-mono.frames // step))
+        self._mono = mono
+        self._step = step
+        offsets = np.arange(_TAPS_PER_STEP * step) - _TAPS_PER_STEP * step // 2
+        self._low_pass = (np.sinc(offsets / step) * hann(len(offsets)) / step).astype(np.float32)
+
+    def _read(self, start: int, stop: int) -> Block:
+        margin = len(self._low_pass) // 2
+        samples = self._mono.read(start * self._step - margin, stop * self._step + margin)
+        return _decimate(samples[0], self._low_pass, self._step)[None]
+
+
+class _Whitened(StretchedSignal):
+    def __init__(self, plain: Signal) -> None:
+        super().__init__(rate=plain.rate, channels=1, frames=plain.frames)
+        self._plain = plain
+
+    def _render(self, start: int, stop: int) -> Block:
+        first, last = _STFT.samples_under(_STFT.frames_touching(start - _WARM_UP, stop))
+        spectra = _STFT.analyze(self._plain.read(first, last))[0]
+        _whiten(spectra)
+        return _STFT.synthesize(spectra)[None, start - first : stop - first]
+
+
+@kernel
+def _decimate(samples: NDArray[np.float32], taps: NDArray[np.float32], step: int) -> NDArray[np.float32]:
+    result = np.empty((len(samples) - len(taps)) // step, np.float32)
+    for n in range(len(result)):
+        first, total = np.uint64(n * step), np.float32(0)
+        for tap in range(np.uint64(len(taps))):  # unsigned indices need no wrap-around check, so this is SIMD
+            total += samples[first + tap] * taps[tap]
+        result[n] = total
+    return result
+
+
+@kernel
+def _whiten(spectra: Spectra) -> None:
+    peak = np.zeros(_TOP_BIN, np.float32)
+    for frame in spectra:
+        total = np.float32(0)
+        for k in range(_TOP_BIN):
+            peak[k] = max(frame[k].real ** 2 + frame[k].imag ** 2, np.float32(_RELEASE) * peak[k])
+            total += peak[k]
+        least = np.float32(_FLOOR * total + 1e-24)
+        for k in range(_TOP_BIN):
+            frame[k] *= np.float32(1) / np.sqrt(peak[k] + least)
+        frame[0] = 0
+        frame[_TOP_BIN:] = 0

@@ -1,0 +1,95 @@
+"""Following a source that moves: the best smooth path through short blocks' correlations."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg
+
+from dsp.alignment.course import Course, Values
+from dsp.alignment.retiming import SKETCH_TAPS, retimed
+from dsp.context import Context
+from dsp.kernels import kernel
+from dsp.signals import Signal
+
+_BLOCK = 1024  # 85 ms
+_SIZE = 1536
+_REACH = (_SIZE - _BLOCK) // 2  # 21 ms, or 7 m
+_FASTEST = 3  # lags for each block: 1 m/s
+_STEP_COST = 0.02  # keeps the path still when there is nothing to follow
+_STIFFNESS = 4.0
+_STRETCH, _LOOK_AROUND = 512, 64
+
+
+def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], context: Context) -> Course:
+    """Add to `line` the sway that best matches two whitened sketches."""
+    count = max(-(-(span[1] - span[0]) // _BLOCK), 4)
+    course = replace(line, sway=np.zeros(count), sway_start=span[0] + _BLOCK / 2, sway_step=_BLOCK)
+    sway = np.zeros(count)
+    # The first round finds the path. The second, with the blur of the movement gone, corrects it.
+    for index, reach in enumerate((_REACH, 2)):
+        moved = retimed(second, course if index else line, first.frames, taps=SKETCH_TAPS)
+        lags, heights = _path(first, moved, span[0], count, reach, context.share(index, 2))
+        sway = _smoothed(course.at(course.knots) - line.at(course.knots) + lags, heights)
+        course = replace(course, sway=sway)
+    return course
+
+
+def _path(first: Signal, second: Signal, start: int, count: int, reach: int, context: Context) -> Values:
+    """Rows of each block's lag on the best path, and of its correlation there."""
+
+    def stretch(block: int) -> Values:
+        low, high = max(block - _LOOK_AROUND, 0), min(block + _STRETCH + _LOOK_AROUND, count)
+        begin, end = start + low * _BLOCK, start + high * _BLOCK
+        blocks = first.read(begin, end).reshape(-1, _BLOCK)
+        around = second.read(begin - _REACH, end + _REACH)[0]
+        wide = np.lib.stride_tricks.sliding_window_view(around, _SIZE)[::_BLOCK]
+        curves = fft.irfft(fft.rfft(blocks, _SIZE).conj() * fft.rfft(wide))[
+            :, _REACH - reach : _REACH + reach + 1
+        ]
+        scale = np.sqrt(
+            np.einsum("ij,ij->i", blocks, blocks) * np.einsum("ij,ij->i", wide, wide) * _BLOCK / _SIZE
+        )
+        # A block that is nearly silent must not weigh as much as a full one.
+        return _viterbi(curves / (scale + scale.max() / 20 + 1e-12)[:, None])[:, block - low :][:, :_STRETCH]
+
+    return np.hstack(list(context.map(stretch, range(0, count, _STRETCH))))
+
+
+@kernel
+def _viterbi(curves: NDArray[np.float32]) -> Values:
+    blocks, width = curves.shape
+    scores = np.full((blocks + 1, width + 2 * _FASTEST), -1e9, np.float32)
+    scores[0] = 0
+    for block in range(blocks):
+        row, curve = scores[block + 1, _FASTEST:], curves[block]
+        for step in range(-_FASTEST, _FASTEST + 1):
+            before, cost = scores[block, _FASTEST + step :], np.float32(_STEP_COST * abs(step))
+            for lag in range(width):
+                row[lag] = max(row[lag], before[lag] - cost + curve[lag])
+    path = np.zeros((2, blocks))
+    place = scores[blocks].argmax()
+    for block in range(blocks - 1, -1, -1):
+        lag = min(max(place - _FASTEST, 1), width - 2)
+        left, top, right = curves[block, lag - 1], curves[block, lag], curves[block, lag + 1]
+        shift = (left - right) / (2 * (left - 2 * top + right)) if 2 * top > left + right else 0.0
+        path[0, block] = lag - width // 2 + min(max(shift, -1.0), 1.0)
+        path[1, block] = max(top, 0)
+        best, origin = -np.inf, place
+        for step in range(-_FASTEST, _FASTEST + 1):
+            score = scores[block, place + step] - _STEP_COST * abs(step)
+            if score > best and _FASTEST <= place + step < _FASTEST + width:
+                best, origin = score, place + step
+        place = origin
+    return path
+
+
+def _smoothed(lags: Values, heights: Values) -> Values:
+    """Whittaker's smoother: follows well-matched blocks, and bridges the others with the least bending."""
+    weights = (heights / (np.quantile(heights, 0.9) + 1e-9)) ** 4 + 1e-5
+    bands = np.zeros((3, len(lags)))
+    rows = np.ones(len(lags) - 2)
+    bands[0] = np.convolve(rows, [1, 4, 1]) * _STIFFNESS + weights
+    bands[1, :-1] = np.convolve(rows, [-2, -2]) * _STIFFNESS
+    bands[2, :-2] = _STIFFNESS
+    return np.asarray(linalg.solveh_banded(bands, weights * lags, lower=True))
