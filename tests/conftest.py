@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.stack.backends import running_backends
 from benchmarks.stack.deployments import Embedded
+from tests.peer import Peer
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +22,15 @@ def backends():
     """Valkey, PostgreSQL and SeaweedFS. A test that stops one starts it again."""
     with running_backends() as servers:
         yield servers
+
+
+@pytest.fixture(scope="session")
+def peer_server():
+    with Peer() as server:
+        yield server
+
+
+@pytest.fixture
+def peer(peer_server):
+    yield peer_server
+    peer_server.release_all()

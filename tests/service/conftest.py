@@ -1,0 +1,67 @@
+"""The API tests run on both stacks, each test as a tenant of its own."""
+
+import itertools
+
+import pytest
+
+from benchmarks.stack.client import Client, noise
+from benchmarks.stack.deployments import Cluster, Embedded, ready
+
+_TENANTS = 400
+_tenants = itertools.count()
+
+
+@pytest.fixture(scope="session", params=["embedded", "cluster"])
+def deployment(request, tmp_path_factory, peer_server, backends):
+    """It runs one job at a time."""
+    folder = tmp_path_factory.mktemp(request.param)
+    settings = {
+        "api_keys": ",".join(f"tenant{n}:key-of-{n}" for n in range(_TENANTS)),
+        "allowed_url_hosts": f"{peer_server.host},127.0.0.1:{backends.seaweed.port}",
+        "cors_origins": "https://studio.example",
+        "max_upload_bytes": "12MiB",
+        "max_spec_bytes": "64KiB",
+        "max_audio_seconds": 100,
+        "max_inputs": 4,
+        "max_queued_jobs": 8,
+        "sweep_seconds": 0.25,
+        "webhook_retry_seconds": "0.1,0.1",
+    }
+    if request.param == "embedded":
+        with Embedded(folder, **settings) as embedded:
+            yield embedded.start()
+    else:
+        with Cluster(folder, backends, **settings) as cluster:
+            cluster.worker()
+            ready(cluster.api())
+            yield cluster
+
+
+def _new_tenant(deployment):
+    with Client(deployment.url, f"key-of-{next(_tenants)}") as client:
+        yield client
+        for status in ("queued", "running"):
+            for job in client.json("GET", "/v1/jobs", params={"status": status})["items"]:
+                client.post(f"/v1/jobs/{job['id']}/cancel")
+
+
+@pytest.fixture
+def api(deployment):
+    yield from _new_tenant(deployment)
+
+
+@pytest.fixture
+def neighbour(deployment):
+    yield from _new_tenant(deployment)
+
+
+@pytest.fixture
+def stranger(deployment):
+    with Client(deployment.url) as client:
+        yield client
+
+
+@pytest.fixture
+def take(api):
+    """The id of a second of `noise`."""
+    return api.upload(noise(1))
