@@ -61,7 +61,9 @@ class Stft:
 
     def synthesize(self, spectra: Spectra) -> NDArray[np.float32]:
         """The inverse of `analyze` for one channel. It is exact wherever no overlapping frame is missing."""
-        overlap = np.resize(np.pad(self.window**2, (0, -self.size % self.hop)).reshape(-1, self.hop).sum(0), self.size)
+        overlap = np.resize(
+            np.pad(self.window**2, (0, -self.size % self.hop)).reshape(-1, self.hop).sum(0), self.size
+        )
         window = self.window / overlap
         samples = np.zeros((len(spectra) - 1) * self.hop + self.size, np.float32)
         for first in range(0, len(spectra), BATCH):

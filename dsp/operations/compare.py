@@ -6,6 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from dsp.alignment.aligning import align
+from dsp.alignment.course import Course
+from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.options import InputOptions
@@ -15,6 +18,7 @@ from dsp.quality.mismatch import Level, measure_level, rough_delay
 from dsp.quality.peaq import RATE, check_length, grade
 from dsp.resampling import resampled
 from dsp.signals import Block, Signal
+from dsp.spool import spooled
 from dsp.tracks import Track
 
 # Smaller differences than these move the grade by less than about 0.1.
@@ -91,14 +95,13 @@ class CompareSpec(Spec):
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         reference, test = _comparable(tracks, context.part(0, 0.2))
         check_length(min(reference.frames, test.frames))
-        if self.align:
-            test = _aligned(reference, test, context.part(0.2, 0.4))
-        reference, test = _common_length(reference, test, context)
+        course = _course(reference, test, context.part(0.2, 0.35)) if self.align else None
+        reference, test = _in_common(reference, test, course or Course(), context.part(0.35, 0.4))
         reference_level = _gradable_level(reference, "reference", context.part(0.4, 0.42))
         test_level = _gradable_level(test, "test", context.part(0.42, 0.44))
         louder_db = float(10 * np.log10(test_level.power / reference_level.power))
         if self.match_level:
-            test = _Trimmed(test, test.frames, gain=10 ** (-louder_db / 20))
+            test = _Excerpt(test, range(test.frames), gain=10 ** (-louder_db / 20))
         result = grade(reference, test, context.part(0.44, 1))
 
         summary = [
@@ -114,7 +117,9 @@ class CompareSpec(Spec):
                 "level_mismatch",
                 f"The test is {difference}, which counts against it. Set match_level to leave that out.",
             )
-        if not self.align:
+        if course:
+            summary.append(f"The test was {_timing(course.delay)}, and was aligned first.")
+        elif not self.align:
             _warn_of_delay(rough_delay(reference, test, *reference_level.loudest), context)
         if not result.found_bandwidth:
             context.warn(
@@ -135,17 +140,14 @@ class CompareSpec(Spec):
         )
 
 
-class _Trimmed(Signal):
-    """The start of a signal, at a gain."""
-
-    def __init__(self, source: Signal, frames: int, *, gain: float = 1) -> None:
-        super().__init__(rate=source.rate, channels=source.channels, frames=frames)
-        self._source, self._gain = source, np.float32(gain)
+class _Excerpt(Signal):
+    def __init__(self, source: Signal, frames: range, *, gain: float = 1) -> None:
+        super().__init__(rate=source.rate, channels=source.channels, frames=len(frames))
+        self._source, self._offset, self._gain = source, frames.start, np.float32(gain)
 
     def _read(self, start: int, stop: int) -> Block:
-        block = self._source.read(start, stop)
-        block *= self._gain
-        return block
+        block = self._source.read(self._offset + start, self._offset + stop)
+        return block if self._gain == 1 else block * self._gain
 
 
 def _comparable(tracks: Sequence[Track], context: Context) -> tuple[Signal, Signal]:
@@ -174,26 +176,28 @@ def _comparable(tracks: Sequence[Track], context: Context) -> tuple[Signal, Sign
     return signals[0], signals[1]
 
 
-def _aligned(reference: Signal, test: Signal, context: Context) -> Signal:
-    from dsp.alignment.aligning import align_pair
-
-    if (aligned := align_pair(reference, test, context)) is None:
-        context.warn(
-            "unrelated", "No delay makes the test match the reference, so it was graded where it is."
-        )
-        return test
-    return aligned
+def _course(reference: Signal, test: Signal, context: Context) -> Course | None:
+    if (placement := align([reference, test], context).placements[1]).related:
+        return placement.course
+    context.warn("unrelated", "No delay makes the test match the reference, so it was graded where it is.")
+    return None
 
 
-def _common_length(reference: Signal, test: Signal, context: Context) -> tuple[Signal, Signal]:
-    frames = min(reference.frames, test.frames)
-    if abs(excess := test.frames - reference.frames) > _HARMLESS_LENGTH_SAMPLES:
+def _in_common(reference: Signal, test: Signal, course: Course, context: Context) -> tuple[Signal, Signal]:
+    """The stretch that both cover, on the reference's clock."""
+    ends = np.array([0, test.frames])
+    start, stop = np.round(ends + course.inverse().at(ends)).astype(int).tolist()
+    common = range(max(start, 0), min(stop, reference.frames))
+    check_length(len(common))
+    if abs(excess := stop - start - reference.frames) > _HARMLESS_LENGTH_SAMPLES:
         context.warn(
             "length_mismatch",
             f"The test is {abs(excess) / RATE:.3f} s {'longer' if excess > 0 else 'shorter'} than the "
-            f"reference, so only the first {frames / RATE:.3f} s were compared.",
+            f"reference, so they were compared from {common.start / RATE:.3f} to {common.stop / RATE:.3f} s.",
         )
-    return _Trimmed(reference, frames), _Trimmed(test, frames)
+    if not course.is_identity:
+        test = spooled(retimed(test, course, common.stop), context)
+    return _Excerpt(reference, common), _Excerpt(test, common)
 
 
 def _gradable_level(signal: Signal, role: str, context: Context) -> Level:
@@ -223,6 +227,9 @@ def _warn_of_delay(delay: int | None, context: Context) -> None:
     elif abs(delay) > _HARMLESS_DELAY_SAMPLES:
         context.warn(
             "misaligned",
-            f"The test is about {1000 * abs(delay) / RATE:.1f} ms {'late' if delay > 0 else 'early'}, which "
-            "counts against it. Set align to leave that out.",
+            f"The test is about {_timing(delay)}, which counts against it. Set align to leave that out.",
         )
+
+
+def _timing(delay: float) -> str:
+    return f"{1000 * abs(delay) / RATE:.1f} ms {'early' if delay < 0 else 'late'}"

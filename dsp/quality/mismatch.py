@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.context import Context
-from dsp.signals import Signal
+from dsp.signals import Block, Signal
 from dsp.stft import hann
 
 _EXCERPT = 1 << 16
@@ -24,18 +24,19 @@ class Level:
 
 
 def measure_level(signal: Signal, context: Context) -> Level:
+    def measure(start: int) -> tuple[Block, float]:
+        block = signal.read(start, min(start + _EXCERPT, signal.frames))
+        return np.einsum("cn,cn->c", block, block), max(float(block.max()), -float(block.min()))
+
     total = peak = highest = 0.0
     loudest = (0, 0)
     starts = range(0, signal.frames, _EXCERPT)
-    for index, start in enumerate(starts):
-        context.on_progress(index / len(starts))
-        block = signal.read(start, min(start + _EXCERPT, signal.frames))
-        energies = np.einsum("cn,cn->c", block, block)
+    for start, (energies, height) in zip(starts, context.map(measure, starts), strict=True):
         total += float(energies.sum(dtype=np.float64))
-        peak = max(peak, float(block.max()), -float(block.min()))
+        peak = max(peak, height)
         if energies.max() > highest:
             highest, loudest = float(energies.max()), (int(energies.argmax()), start)
-    return Level(total / max(signal.frames * signal.channels, 1), peak, loudest)
+    return Level(total / (signal.frames * signal.channels), peak, loudest)
 
 
 def rough_delay(reference: Signal, test: Signal, channel: int, start: int) -> int | None:

@@ -72,8 +72,9 @@ def _windowed(samples: Block, window: Values, count: int) -> Values:
 @kernel
 def _square(spectra: NDArray[np.complex128], power: Values) -> None:
     for frame in range(len(spectra)):
-        for i in range(spectra.shape[1]):
-            power[frame, i] = spectra[frame, i].real ** 2 + spectra[frame, i].imag ** 2
+        spectrum, result = spectra[frame], power[frame]
+        for i in range(len(spectrum)):
+            result[i] = spectrum[i].real * spectrum[i].real + spectrum[i].imag * spectrum[i].imag
 
 
 def excitation(power: Values) -> Values:
@@ -83,8 +84,17 @@ def excitation(power: Values) -> Values:
 
 def noise_pattern(power: Values) -> Values:
     """The difference between the magnitude spectra of (reference, test), as power in each band."""
-    reference, test = np.sqrt(power[..., : _FIRST_BINS[-1] + _WIDTHS[-1]])
-    return _in_bands((reference - test) ** 2)
+    return _in_bands(_squared_difference(power, _FIRST_BINS[-1] + _WIDTHS[-1]))
+
+
+@kernel
+def _squared_difference(power: Values, bins: int) -> Values:
+    noise = np.empty((power.shape[1], power.shape[2], bins))
+    for channel, frame in np.ndindex(power.shape[1:3]):
+        reference, test, result = power[0, channel, frame], power[1, channel, frame], noise[channel, frame]
+        for i in range(bins):
+            result[i] = (np.sqrt(reference[i]) - np.sqrt(test[i])) ** 2
+    return noise
 
 
 def _in_bands(power: Values) -> Values:

@@ -20,7 +20,7 @@ BATCH = 128
 _LAGS = 256
 _LAG_WINDOW = np.sqrt(8 / 3) * np.hanning(_LAGS) / _LAGS
 _TOP_BIN = 921  # 21.6 kHz: whatever lies above is taken for the noise floor
-_AUDIO_BINS = slice(1, 854)  # 20 Hz to 20 kHz
+_AUDIO_BINS = range(1, 854)  # 20 Hz to 20 kHz
 
 
 @dataclass(frozen=True)
@@ -106,27 +106,52 @@ def _bandwidths(power: Values) -> Values:
 
 def _harmonic_structure(power: Values) -> Values:
     """How strongly the error repeats along frequency: the highest peak in its autocorrelation's spectrum."""
-    reference, test = power[..., : 2 * _LAGS]
+    error = np.empty((power[0, ..., 0].size, 2 * _LAGS))
+    _divide(power, 0, 0.0, error)
     # Equal frames, or one of digital silence, have no correlation. Their NaNs never count as a peak.
     with np.errstate(divide="ignore", invalid="ignore"):
-        error = np.log(test / reference)
-        error[test == reference] = 0
-        error[..., 0] = error[..., -1] = 0
-        products = fft.irfft(fft.rfft(error) * fft.rfft(error[..., :_LAGS], 2 * _LAGS).conj())
-        running = np.cumsum(error**2, axis=-1)
-        energy = running[..., _LAGS - 1 : -1].copy()
-        energy[..., 1:] -= running[..., : _LAGS - 1]
-        correlation = products[..., :_LAGS] / np.sqrt(energy * energy[..., :1])
-        correlation -= correlation.mean(axis=-1, keepdims=True)
+        np.log(error, out=error)
+        error[:, 0] = error[:, -1] = 0
+        products = fft.rfft(error[:, :_LAGS], 2 * _LAGS)
+        np.conjugate(products, out=products)
+        products *= fft.rfft(error)
+        correlation = _normalized(fft.irfft(products), error)
+        correlation -= correlation.mean(axis=1, keepdims=True)
         spectrum = np.abs(fft.rfft(correlation * _LAG_WINDOW))
-        rising = spectrum[..., 1:] > spectrum[..., :-1]
-    return np.asarray(np.where(rising, spectrum[..., 1:], 0).max(axis=-1) ** 2)
+        peaks = np.where(spectrum[:, 1:] > spectrum[:, :-1], spectrum[:, 1:], 0)
+    return np.asarray(peaks.max(axis=1) ** 2).reshape(power.shape[1:3])
+
+
+@kernel
+def _normalized(products: Values, error: Values) -> Values:
+    """Each lag's sum of products, over the lengths of the two runs of bins that it was made from."""
+    correlation = np.empty((len(error), _LAGS))
+    for frame in range(len(error)):
+        bins, result = error[frame], correlation[frame]
+        unmoved = moved = np.sum(bins[:_LAGS] ** 2)
+        for lag in range(_LAGS):
+            result[lag] = moved
+            moved += bins[lag + _LAGS] ** 2 - bins[lag] ** 2
+        for lag in range(_LAGS):
+            result[lag] = products[frame, lag] / np.sqrt(unmoved * result[lag])
+    return correlation
 
 
 def _spectral_distance_db(power: Values) -> Values:
     """The RMS difference of the spectra in dB. It is no part of PEAQ, but here it needs no FFT of its own."""
     # The floor keeps bins that are empty in one signal from outweighing all the rest.
-    reference, test = power[..., _AUDIO_BINS] + ear.ROUNDING_NOISE
-    difference = np.log((test / reference).astype(np.float32))
-    mean_square = np.einsum("cfi,cfi->cf", difference, difference) / difference.shape[-1]
-    return np.asarray(10 / np.log(10) * np.sqrt(mean_square), np.float64)
+    difference = np.empty((power[0, ..., 0].size, len(_AUDIO_BINS)), np.float32)
+    _divide(power, _AUDIO_BINS.start, ear.ROUNDING_NOISE, difference)
+    np.log(difference, out=difference)
+    mean_square = np.einsum("fi,fi->f", difference, difference) / difference.shape[1]
+    return np.asarray(10 / np.log(10) * np.sqrt(mean_square), np.float64).reshape(power.shape[1:3])
+
+
+@kernel
+def _divide(power: Values, first: int, floor: float, ratios: NDArray[np.floating]) -> None:
+    """Fill a row for each frame of each channel with the test over the reference, from bin `first` on."""
+    references, tests = power[0].reshape(-1, power.shape[3]), power[1].reshape(-1, power.shape[3])
+    for row in range(len(tests)):
+        reference, test, result = references[row, first:], tests[row, first:], ratios[row]
+        for i in range(len(result)):
+            result[i] = 1 if test[i] == reference[i] else (test[i] + floor) / (reference[i] + floor)

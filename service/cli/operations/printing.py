@@ -32,9 +32,8 @@ def print_result(result: Result, paths: Sequence[Path], command: Command, flags:
     for warning in result.warnings:
         print(_printable(f"Warning: {_with_flags(warning.message, flags)}"), file=sys.stderr)
     if command.json:
-        outputs = [
-            {"path": str(path), **asdict(file.info)} for path, file in zip(paths, result.files, strict=True)
-        ]
+        written = zip(paths, result.files, result.report["outputs"], strict=True)
+        outputs = [{"path": str(path), **asdict(file.info), **levels} for path, file, levels in written]
         warnings = [warning.model_dump() for warning in result.warnings]
         print(json.dumps({**result.report, "outputs": outputs, "warnings": warnings}, indent=2))
     elif not command.quiet:
