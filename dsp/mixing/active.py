@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from dsp.context import Context
 from dsp.fourier import Fourier, Samples, aligned_zeros, forward, inverse, spectrum_width
 from dsp.kernels import kernel
 from dsp.mixing.averaging import AveragingMethod, averaged, forgetting_factor, frames_to_forget, power
@@ -25,7 +26,7 @@ class Active(AveragingMethod):
         examples=[12],
     )
 
-    def mix(self, routing: Routing) -> Signal:
+    def mix(self, routing: Routing, context: Context) -> Signal:
         return _ActiveMix(routing, self)
 
 

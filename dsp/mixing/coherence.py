@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from dsp.context import Context
 from dsp.fourier import Fourier, Samples, Spectrum, aligned_zeros, forward, inverse, spectrum_width
 from dsp.kernels import kernel
 from dsp.mixing.averaging import FLOOR, AveragingMethod, averaged, forgetting_factor, frames_to_forget, power
@@ -46,7 +47,7 @@ class Coherence(AveragingMethod):
         examples=[False],
     )
 
-    def mix(self, routing: Routing) -> Signal:
+    def mix(self, routing: Routing, context: Context) -> Signal:
         return _CoherenceMix(routing, self)
 
 

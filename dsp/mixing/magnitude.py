@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from dsp.context import Context
 from dsp.mixing.framed import Feed, FramedMix, FrameMixer, FrameSize, frame_length, stretch_length
 from dsp.mixing.joining import joined
 from dsp.mixing.method import Method
@@ -33,7 +34,7 @@ class Magnitude(Method):
         examples=["sum"],
     )
 
-    def mix(self, routing: Routing) -> Signal:
+    def mix(self, routing: Routing, context: Context) -> Signal:
         return _MagnitudeMix(routing, self)
 
 

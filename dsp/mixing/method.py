@@ -4,6 +4,7 @@ from abc import abstractmethod
 
 from pydantic import Field
 
+from dsp.context import Context
 from dsp.mixing.routing import Routing
 from dsp.options import Options
 from dsp.signals import Signal
@@ -17,5 +18,5 @@ class Method(Options):
     )
 
     @abstractmethod
-    def mix(self, routing: Routing) -> Signal:
-        """The mix, with the inputs' length and timing. Nothing is computed until it is read."""
+    def mix(self, routing: Routing, context: Context) -> Signal:
+        """The mix, with the inputs' length and timing. Beyond any analysis, it is computed as it is read."""

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from dsp.context import Context
 from dsp.kernels import kernel
 from dsp.mixing.method import Method
 from dsp.mixing.routing import Routing
@@ -16,7 +17,7 @@ class Sum(Method):
 
     name: Literal["sum"] = Field(default="sum", description="The method.", examples=["sum"])
 
-    def mix(self, routing: Routing) -> Signal:
+    def mix(self, routing: Routing, context: Context) -> Signal:
         return PlainSum(routing)
 
 

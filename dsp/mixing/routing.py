@@ -20,9 +20,15 @@ class Routing:
     """The track that the user wants the others to follow."""
     pinned: frozenset[int] = frozenset()
     """Tracks that must not be moved in time."""
+    groups: tuple[tuple[int, ...], ...] = ()
+    """Tracks that were found to share a sound, each group's leader first."""
 
     def feeders(self, output: int) -> list[int]:
         """The input channels that an output hears, the reference's first."""
         leading = () if self.reference is None else self.tracks[self.reference]
         heard = [int(channel) for channel in np.flatnonzero(self.matrix[output])]
         return sorted(heard, key=lambda channel: channel not in leading)
+
+    def outputs_of(self, track: int) -> NDArray[np.bool_]:
+        """Which outputs hear a track."""
+        return np.asarray(self.matrix[:, self.tracks[track]].any(axis=1))

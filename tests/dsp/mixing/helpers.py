@@ -1,5 +1,6 @@
 import numpy as np
 
+from dsp.context import Context
 from dsp.mixing.routing import Routing
 from dsp.signals import ArraySignal
 
@@ -20,7 +21,7 @@ def mix_of(method, tracks, *, matrix=None, rate=RATE, reference=None):
     """The signal that mixes these mono tracks, by default into one channel at unity gain."""
     matrix = np.array([[1] * len(tracks)] if matrix is None else matrix, np.float32)
     members = tuple((index,) for index in range(len(tracks)))
-    return method.mix(Routing(ArraySignal(np.array(tracks), rate), matrix, members, reference))
+    return method.mix(Routing(ArraySignal(np.array(tracks), rate), matrix, members, reference), Context())
 
 
 def mixed(method, tracks, **routing):

@@ -102,5 +102,5 @@ def test_inputs_are_read_in_small_pieces(method):
             return super()._read(start, stop)
 
     routing = Routing(Watched(noise(2, 300_000), RATE), np.ones((1, 2), np.float32), ((0,), (1,)))
-    method.mix(routing).read(0, 300_000)
+    method.mix(routing, Context()).read(0, 300_000)
     assert max(lengths) < 100_000
