@@ -1,8 +1,7 @@
 """A real FFT that kernels can call, a frame at a time.
 
 scipy.fft is quick only on a batch of frames, and a method in which each frame depends on the one before has
-no batch. This one runs SIMD within a frame. numba's cache does not see edits to a kernel that another module
-calls: after changing this file, delete the __pycache__ folders.
+no batch. This one runs SIMD within a frame.
 """
 
 from functools import cache

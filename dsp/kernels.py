@@ -5,6 +5,8 @@ from typing import ParamSpec, TypeVar, cast
 
 import numba
 
+from dsp.kernel_cache import KernelCache
+
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
@@ -14,5 +16,8 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "afn", "nsz"}
 
 def kernel(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     """Compile with numba, cached on disk. Kernels release the GIL, so threads share a job among cores."""
-    compiled = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    assert not function.__closure__, "the cache cannot tell one closure from another"
+    compile_ = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
+    compiled = compile_(function)
+    compiled._cache = KernelCache(function)
     return cast(Callable[Arguments, Value], compiled)
