@@ -16,12 +16,14 @@ from dsp.context import Context, Notice
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.options import InputOptions
+from dsp.operations.analyze import AnalyzeReport
 from dsp.operations.base import Report, Spec
 from dsp.operations.blend import BlendReport
 from dsp.operations.compare import CompareReport
 from dsp.operations.downmix import DownmixReport
 from dsp.operations.shift import ShiftReport
 from dsp.operations.table import OPERATIONS
+from dsp.operations.timing import TimingReport
 from dsp.signals import ArraySignal, Signal
 from dsp.tracks import Track
 
@@ -63,7 +65,7 @@ def downmix(audio: Audio, rate: int, **options: Any) -> Result[DownmixReport]:
     return _run("downmix", {"audio": audio}, rate, options)
 
 
-def align(tracks: Sequence[Audio] | Audio, rate: Rates, **options: Any) -> Result[Report]:
+def align(tracks: Sequence[Audio] | Audio, rate: Rates, **options: Any) -> Result[TimingReport]:
     """Put a list of tracks, or one array's channels, on the clock of number `reference`."""
     return _run("align", _named(tracks), rate, options)
 
@@ -78,7 +80,7 @@ def compare(reference: Audio, test: Audio, rate: Rates, **options: Any) -> Resul
     return _run("compare", {"reference": reference, "test": test}, rate, options)
 
 
-def analyze(tracks: Sequence[Audio] | Audio, rate: Rates, **options: Any) -> Result[Report]:
+def analyze(tracks: Sequence[Audio] | Audio, rate: Rates, **options: Any) -> Result[AnalyzeReport]:
     """Find what a plain sum of a list of tracks, or of one array's channels, would lose."""
     return _run("analyze", _named(tracks), rate, options)
 

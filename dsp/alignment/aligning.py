@@ -10,7 +10,6 @@ import numpy as np
 from dsp.alignment.correlation import Pair, correlate
 from dsp.alignment.course import Course
 from dsp.alignment.matching import NEAR_SECONDS, Basis, Match, finish, judge, near_reach, search
-from dsp.alignment.retiming import retimed
 from dsp.alignment.sketch import Sketch, sketch
 from dsp.context import Context
 from dsp.signals import Signal
@@ -30,6 +29,8 @@ class Placement:
     """Its delay against another track is known, or another's against it."""
     basis: Basis | None = None
     contested: bool = False
+    strength: float = 0.0
+    """How much of it is a copy of the track that it was matched with, from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,6 @@ def align(
     # Tracks of unknown delay can only be mixed as a group if their sounds meet as they stand.
     near = [pair for pair, match in matches.items() if match.kin and abs(match.course.delay) <= limit + 600]
     return Alignment(placements, _components(order, [*links, *near]))
-
-
-def align_pair(reference: Signal, other: Signal, context: Context) -> Signal | None:
-    """The other signal on the reference's clock. None if they are unrelated."""
-    placement = align([reference, other], context).placements[1]
-    return retimed(other, placement.course, reference.frames) if placement.related else None
 
 
 def _match_near(sketches: Sequence[Sketch], pairs: Sequence[Pair], context: Context) -> dict[Pair, Match]:
@@ -161,9 +156,11 @@ def _hang(
     course = finish(sketches[first], sketches[second], match, context)
     course = course if first == parent else course.inverse()
     if above.reference == parent:
-        return Placement(parent, course, match.confidence, True, match.basis, match.contested)
+        return Placement(parent, course, match.confidence, True, match.basis, match.contested, match.strength)
     confidence, contested = min(match.confidence, above.confidence), match.contested or above.contested
-    return Placement(above.reference, above.course.then(course), confidence, True, match.basis, contested)
+    return Placement(
+        above.reference, above.course.then(course), confidence, True, match.basis, contested, match.strength
+    )
 
 
 def _components(order: Sequence[int], pairs: Sequence[Pair]) -> list[list[int]]:

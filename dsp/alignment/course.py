@@ -33,6 +33,13 @@ class Course:
     def is_identity(self) -> bool:
         return self.is_static and self.delay == 0 and self.polarity == 1
 
+    @property
+    def trend(self) -> float:
+        """The drift of the straight line that fits the whole course best."""
+        return self.drift + (
+            0 if self.sway is None or len(self.sway) < 2 else np.polyfit(self.knots, self.sway, 1)[0]
+        )
+
     def at(self, samples: ArrayLike) -> Values:
         positions = np.asarray(samples, np.float64)
         line = self.delay + self.drift * positions

@@ -157,7 +157,7 @@ class _Pair:
             return match
         course = Course(offset + peak.lag, polarity=1 if peak.height > 0 else -1)
         return replace(
-            match, course=course, confidence=_confidence(lead, _SURE_COPY), kin=True, contested=False
+            match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, contested=False
         )
 
     def as_single_hit(self, match: Match) -> Match:
@@ -178,7 +178,7 @@ def _read_peak(course: Course, correlation: Correlation) -> Match:
         twin = max(correlation.height_near(lag) for lag in (2 * best.lag - peak.lag, 2 * peak.lag - best.lag))
         (echoes if twin > 0.6 * abs(peak.height) else rivals).append(abs(peak.height))
     lead = (height - max(echoes)) / correlation.chance
-    confidence = min(_confidence(correlation.clarity, _SURE_CLARITY), _confidence(lead, 3))
+    confidence = min(confidence_of(correlation.clarity, _SURE_CLARITY), confidence_of(lead, 3))
     if max(echoes) > 0.8 * height:
         confidence = min(confidence, 0.4)
     kin = confidence >= SURE or height > max(_KIN_HEIGHT, 7 * correlation.chance)
@@ -186,7 +186,7 @@ def _read_peak(course: Course, correlation: Correlation) -> Match:
     return Match(found, correlation, confidence, kin, contested=max(rivals) > 0.35 * height)
 
 
-def _confidence(value: float, threshold: float) -> float:
+def confidence_of(value: float, threshold: float) -> float:
     """0.5 at the threshold, 0.06 at half of it and 0.94 at twice."""
     return float(1 - 1 / (1 + (max(value, 0) / threshold) ** 4))
 

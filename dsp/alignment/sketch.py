@@ -41,12 +41,12 @@ class Sketch:
 
 
 def sketch(track: Signal, context: Context) -> Sketch:
-    mono, step = _one_channel(track), max(round(track.rate / _RATE), 1)
+    mono, step = one_channel(track), max(round(track.rate / _RATE), 1)
     plain = spooled(_Decimated(mono, step), context.part(0, 0.5))
     return Sketch(mono, plain, spooled(_Whitened(plain), context.part(0.5, 1)), step)
 
 
-def _one_channel(track: Signal) -> Signal:
+def one_channel(track: Signal) -> Signal:
     """The sum of the channels, or the first loud one if they cancel."""
     if track.channels == 1:
         return track

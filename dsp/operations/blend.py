@@ -1,28 +1,99 @@
 """What `mix` and `downmix` share once their channels are routed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pydantic import Field
 
 from dsp.context import Context
+from dsp.errors import UncombError
+from dsp.mixing.auto import Auto
+from dsp.mixing.lineup import Lineup
 from dsp.mixing.methods import MixingMethod
 from dsp.mixing.plain import Sum
 from dsp.mixing.routing import Routing
-from dsp.operations.base import RenderingSpec, Report
+from dsp.operations.base import RenderingSpec
+from dsp.operations.channels import check_channels
+from dsp.operations.losses import Cancellation
+from dsp.operations.timing import TimingReport, timing_report
+from dsp.options import Options
+from dsp.quality.cancellation import SAMPLED_FRAMES, Meter
 from dsp.signals import Signal
+from dsp.spool import spooled
 
 
-class BlendReport(Report):
+class LineupOptions(Options):
+    """How tracks are timed against each other."""
+
+    reference: int | None = Field(
+        default=None,
+        ge=0,
+        description="The track whose timing and phase the others follow, counted from 0; "
+        "in a down-mix, the channel. By default, the first.",
+        examples=[1],
+    )
+    max_delay_ms: float = Field(
+        default=150,
+        ge=0,
+        le=1e8,
+        description="The longest delay to look for, in milliseconds. Sound travels 1 m in 2.9 ms. "
+        "Raise it for recorders that were started at different times.",
+        examples=[500],
+    )
+
+    def referred(self, routing: Routing) -> Routing:
+        check_reference(self.reference or 0, len(routing.tracks))
+        return replace(routing, reference=self.reference)
+
+
+class BlendReport(TimingReport):
     method: str = Field(description="The mixing method.", examples=["auto"])
+    cancellation: Cancellation | None = Field(
+        description="The loss by band, before and after. Null for a plain sum, which measures nothing.",
+        examples=[
+            {"before_db": 9.6, "after_db": -2.9, "bands": [{"hz": 252, "before_db": 9.6, "after_db": -2.9}]}
+        ],
+    )
 
 
-class BlendSpec(RenderingSpec):
+class BlendSpec(LineupOptions, RenderingSpec):
     method: MixingMethod = Field(
-        default=Sum(),
+        default=Auto(),
         description="How to combine the inputs: a name, or an object with the method's options.",
-        examples=["sum", {"name": "magnitude", "iterations": 4}],
+        examples=["auto", {"name": "magnitude", "iterations": 4}],
     )
 
     def blend(self, routing: Routing, labels: Sequence[str], context: Context) -> tuple[Signal, BlendReport]:
         """Mix by the chosen method. `labels` name the routing's tracks in the summary."""
-        return self.method.mix(routing), BlendReport(method=self.method.name, summary=[])
+        method, given = self.method, self.referred(routing)
+        rate, frames = given.inputs.rate, given.inputs.frames
+        check_channels(given, labels, context.part(0, 0.02))
+        routing, timing, done = given, TimingReport(summary=[], tracks=[], groups=[]), 0.02
+        if method.align or isinstance(method, Auto):
+            done = 0.5 if isinstance(method, Sum | Auto) else 0.2
+            lineup = Lineup.of(given, self.max_delay_ms, context.part(0.02, done))
+            moved = lineup.movable if method.align else frozenset()
+            routing = lineup.grouped(lineup.moved(given) if moved else given)
+            timing = timing_report(lineup.alignment, labels, moved, rate=rate, frames=frames)
+        mix = method.mix(routing, context.part(done, done + 0.1))
+        summary, cancellation = ["The tracks were added as they are."], None
+        if method != Sum():
+            mix, meter = spooled(mix, context.part(done + 0.1, 0.94)), Meter(rate, frames, SAMPLED_FRAMES)
+            before = meter.before(given.inputs, given.matrix, context.part(0.94, 0.98))
+            cancellation = Cancellation.of(meter, *before, meter.after(mix, context.part(0.98, 1)))
+            summary = [*timing.summary, cancellation.sentence()]
+        return mix, BlendReport(
+            summary=summary,
+            tracks=timing.tracks,
+            groups=timing.groups,
+            method=method.name,
+            cancellation=cancellation,
+        )
+
+
+def check_reference(reference: int, count: int) -> None:
+    if reference >= count:
+        raise UncombError(
+            "invalid_reference",
+            f"reference is {reference}, but it is counted from 0 and can be {count - 1} at most here.",
+        )

@@ -1,5 +1,7 @@
 """The table of operations."""
 
+from dsp.operations.align import AlignSpec
+from dsp.operations.analyze import AnalyzeSpec
 from dsp.operations.base import Spec
 from dsp.operations.compare import CompareSpec
 from dsp.operations.downmix import DownmixSpec
@@ -9,6 +11,8 @@ from dsp.operations.shift import ShiftSpec
 OPERATIONS: dict[str, type[Spec]] = {
     "mix": MixSpec,
     "downmix": DownmixSpec,
+    "align": AlignSpec,
     "shift": ShiftSpec,
     "compare": CompareSpec,
+    "analyze": AnalyzeSpec,
 }

@@ -1,0 +1,74 @@
+"""Taking out of a mixing problem what delays explain."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsp.alignment.aligning import Alignment, Placement, align
+from dsp.alignment.retiming import retimed
+from dsp.context import Context
+from dsp.mixing.routing import Routing
+from dsp.signals import Stacked
+
+# This costs 0.3 dB at 20 kHz. Below it, all but exact copies are more likely panned than delayed.
+_LEAST_SAMPLES = 0.2
+_EXACT_COPY = 0.95
+# Up to this, repairing bins serves several sources better than a move that suits one of them.
+_REPAIRABLE_SECONDS = 0.012
+
+
+@dataclass(frozen=True)
+class Lineup:
+    alignment: Alignment
+    movable: frozenset[int]
+    """The tracks that it helps to move."""
+
+    @classmethod
+    def of(cls, routing: Routing, max_delay_ms: float, context: Context) -> "Lineup":
+        homes = {channel: track for track, channels in enumerate(routing.tracks) for channel in channels}
+        outputs = [routing.outputs_of(track) for track in range(len(routing.tracks))]
+        # Each output's first input stays put, so that left and right never move against each other.
+        firsts = [homes[heard[0]] for heard in map(routing.feeders, range(len(routing.matrix))) if heard]
+        alignment = align(
+            [routing.inputs.select(channels) for channels in routing.tracks],
+            context,
+            anchors=list(
+                dict.fromkeys(firsts if routing.reference is None else [routing.reference, *firsts])
+            ),
+            pinned=routing.pinned,
+            max_delay_ms=max_delay_ms,
+            may_meet=lambda first, second: bool((outputs[first] & outputs[second]).any()),
+        )
+        movable = frozenset(
+            track
+            for track, placement in enumerate(alignment.placements)
+            if track not in routing.pinned and _worth_moving(placement, routing)
+        )
+        return cls(alignment, movable)
+
+    def grouped(self, routing: Routing) -> Routing:
+        """The routing with its groups. A pinned track is in none, unless it leads one."""
+        groups = (
+            (leader, *(track for track in others if track not in routing.pinned))
+            for leader, *others in self.alignment.groups
+        )
+        return replace(routing, groups=tuple(group for group in groups if len(group) > 1))
+
+    def moved(self, routing: Routing) -> Routing:
+        if not self.movable:
+            return routing
+        parts = [routing.inputs.select(channels) for channels in routing.tracks]
+        for track in self.movable:
+            parts[track] = retimed(
+                parts[track], self.alignment.placements[track].course, routing.inputs.frames
+            )
+        return replace(routing, inputs=Stacked(parts))
+
+
+def _worth_moving(placement: Placement, routing: Routing) -> bool:
+    course = placement.course
+    farthest = np.abs(course.at([0, *course.knots, routing.inputs.frames])).max()
+    if course.is_identity or (placement.contested and farthest < _REPAIRABLE_SECONDS * routing.inputs.rate):
+        return False
+    least = _LEAST_SAMPLES / 10 if placement.strength > _EXACT_COPY else _LEAST_SAMPLES
+    return bool(course.polarity < 0 or farthest > least)

@@ -1,0 +1,162 @@
+"""`analyze`: what a plain sum would lose, without rendering anything."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import ndimage
+
+from dsp.context import Context
+from dsp.mixing.lineup import Lineup
+from dsp.mixing.routing import Routing
+from dsp.operations.base import Outcome, Spec
+from dsp.operations.blend import LineupOptions
+from dsp.operations.channels import check_channels
+from dsp.operations.downmix import DownmixOptions
+from dsp.operations.losses import Band, audible_rows, loss_in_words
+from dsp.operations.mix import MOST_TRACKS, MixInput, route_tracks
+from dsp.operations.timing import TimingReport, listed, timing_report
+from dsp.options import Findings, Options
+from dsp.quality.cancellation import Meter, Powers, band_losses, loss_db
+from dsp.tracks import Track
+
+_MOST_LISTED = 5
+_MOMENT_FRAMES = 5  # about a second
+_AUDIBLE_MOMENT = 1e-3  # of the loudest
+# Two copies this alike comb audibly, also when the teeth are too fine for any band to show them.
+_ECHO_STRENGTH, _ECHO_MS = 0.5, 5
+
+
+class Moment(Findings):
+    """A stretch in which a plain sum loses more than `max_loss_db`, over all that is above 200 Hz."""
+
+    start_seconds: float = Field(description="Where it starts.", examples=[61.3])
+    end_seconds: float = Field(description="Where it ends.", examples=[74.9])
+    before_db: float = Field(description="The loss in its worst second.", examples=[18.2])
+
+
+class AnalyzeReport(TimingReport):
+    mono_compatible: bool = Field(
+        description="A plain sum is safe: no band or moment loses more than `max_loss_db`, "
+        "and no track is a strong echo of another.",
+        examples=[False],
+    )
+    bands: list[Band] = Field(
+        description="Each band within 45 dB of the loudest, from low to high.",
+        examples=[[{"hz": 252.0, "before_db": 9.6}]],
+    )
+    worst_bands: list[Band] = Field(
+        description="Up to five bands that lose more than `max_loss_db`, the worst first.",
+        examples=[[{"hz": 252.0, "before_db": 9.6}]],
+    )
+    worst_moments: list[Moment] = Field(
+        description="Up to five stretches that lose more than `max_loss_db`, the worst first.",
+        examples=[[{"start_seconds": 61.3, "end_seconds": 74.9, "before_db": 18.2}]],
+    )
+    dead_channels: list[str] = Field(description="Channels that hold no sound.", examples=[["Right"]])
+    inverted_channels: list[str] = Field(
+        description="Tracks and channels of opposite polarity to their reference.", examples=[["Track 2"]]
+    )
+
+
+class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
+    """Say what a plain sum of several tracks, or a plain down-mix of one file, would lose."""
+
+    operation: Literal["analyze"] = Field(default="analyze", description="What to do.", examples=["analyze"])
+    inputs: Sequence[MixInput] = Field(
+        min_length=1,
+        max_length=MOST_TRACKS,
+        description="Several tracks, as for `mix`, or one file, as for `downmix`.",
+        examples=[[{}, {}]],
+    )
+    max_loss_db: float = Field(
+        default=3,
+        ge=0,
+        le=59,
+        description="The most that a band or a moment may lose if the audio is to count as mono compatible.",
+        examples=[6],
+    )
+
+    @model_validator(mode="after")
+    def _all_apply(self) -> Self:
+        if len(self.inputs) > 1:
+            idle, meant_for = _changed(self, DownmixOptions), "one file"
+        else:
+            idle, meant_for = _changed(self.inputs[0], MixInput) - {"stream", "channels"}, "several tracks"
+        if idle:
+            raise ValueError(f"{min(idle)} is for analyzing {meant_for}; leave it out")
+        return self
+
+    def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
+        if len(tracks) == 1:
+            routing, labels, _ = self.route(tracks[0], context)
+        else:
+            routing, labels, _ = route_tracks(tracks, self.inputs, context.part(0, 0.1))
+        routing = self.referred(routing)
+        faults = check_channels(routing, labels, context.part(0.1, 0.15))
+        lineup = Lineup.of(routing, self.max_delay_ms, context.part(0.15, 0.6))
+        rate, frames = routing.inputs.rate, routing.inputs.frames
+        timing = timing_report(lineup.alignment, labels, (), rate=rate, frames=frames)
+
+        meter = Meter(rate, frames)
+        apart, plain = meter.before(routing.inputs, routing.matrix, context.part(0.6, 1))
+        bands = [Band(hz=hz, before_db=db) for hz, db in audible_rows(meter, band_losses(apart, plain))]
+        worst = sorted((b for b in bands if b.before_db > self.max_loss_db), key=lambda b: -b.before_db)
+        moments = _worst_moments(meter, apart, plain, self.max_loss_db)
+        echoes = [labels[index] for index in _echoes(lineup, routing.inputs.rate)]
+        inverted = [track.label for track in timing.tracks if track.polarity < 0]
+        report = AnalyzeReport(
+            summary=[*_verdict(worst, moments, echoes, self.max_loss_db), *timing.summary],
+            tracks=timing.tracks,
+            groups=timing.groups,
+            mono_compatible=not (worst or moments or echoes),
+            bands=bands,
+            worst_bands=worst[:_MOST_LISTED],
+            worst_moments=moments,
+            dead_channels=faults.dead,
+            inverted_channels=list(dict.fromkeys([*inverted, *faults.opposed])),
+        )
+        return Outcome(report)
+
+
+def _changed(options: Options, part: type[Options]) -> set[str]:
+    return {name for name, field in part.model_fields.items() if getattr(options, name) != field.default}
+
+
+def _worst_moments(meter: Meter, apart: Powers, plain: Powers, limit_db: float) -> list[Moment]:
+    wanted, obtained = (
+        ndimage.convolve1d(powers.moments, np.ones(_MOMENT_FRAMES), mode="constant")
+        for powers in (apart, plain)
+    )
+    losses = np.where(wanted > _AUDIBLE_MOMENT * wanted.max(), loss_db(wanted, obtained), 0).max(axis=0)
+    edges = np.flatnonzero(np.diff(losses > limit_db, prepend=False, append=False)).reshape(-1, 2)
+    moments = [
+        Moment(
+            start_seconds=round(meter.seconds[max(start - 1, 0)], 2),
+            end_seconds=round(meter.seconds[min(stop, len(losses) - 1)], 2),
+            before_db=round(losses[start:stop].max(), 2),
+        )
+        for start, stop in edges
+    ]
+    return sorted(moments, key=lambda moment: -moment.before_db)[:_MOST_LISTED]
+
+
+def _echoes(lineup: Lineup, rate: int) -> list[int]:
+    placements = lineup.alignment.placements
+    late = [i for i in sorted(lineup.movable) if abs(placements[i].course.delay) > _ECHO_MS / 1000 * rate]
+    return [index for index in late if placements[index].strength > _ECHO_STRENGTH]
+
+
+def _verdict(bands: list[Band], moments: list[Moment], echoes: list[str], limit_db: float) -> list[str]:
+    faults = [f"A plain sum would lose {loss_in_words(band)}." for band in bands[:1]]
+    faults += [
+        f"From {moment.start_seconds:.1f} to {moment.end_seconds:.1f} s, "
+        f"a plain sum would lose up to {moment.before_db:.1f} dB."
+        for moment in moments[:1]
+    ]
+    if echoes:
+        faults.append(f"A plain sum would have an echo, from {listed(echoes)}.")
+    if faults:
+        return ["This is not mono compatible.", *faults]
+    return [f"This is mono compatible: no band or moment loses more than {limit_db:g} dB in a plain sum."]

@@ -1,0 +1,107 @@
+"""How far a mix lies under the summed power of what went into it, by band and by moment.
+
+Unrelated sounds add up to their summed power, so they lose 0 dB. Two equal copies in phase lose -3 dB.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from dsp.context import Context
+from dsp.signals import Block, Signal
+from dsp.stft import Spectra, hann, scaled_size
+
+Values = NDArray[np.float64]
+
+MOST_LOSS_DB = 60.0
+"""Total cancellation is reported as this."""
+SAMPLED_FRAMES = 240
+"""Covers 40 s whole, and keeps the cost of measuring the same at any greater length."""
+
+_FRAME = 16_384  # bins of 3 Hz, for the lowest bands
+_EDGES_HZ = 50 * 2 ** (np.arange(52) / 6)
+_AUDIBLE = 10**-4.5  # of the loudest band
+_MOMENT_FROM_HZ = 200  # below this, unrelated notes beat slowly enough to cancel for a moment
+_SAMPLES_PER_BATCH = 1 << 18
+
+
+@dataclass(frozen=True)
+class Powers:
+    bands: Values
+    """Shaped (outputs, bands), over all frames."""
+    moments: Values
+    """Shaped (outputs, frames), over all but the lowest bands."""
+
+
+class Meter:
+    """Measures sixth-octave bands in half-overlapping frames: all of them, or some spread evenly."""
+
+    def __init__(self, rate: int, frames: int, most_frames: int | None = None) -> None:
+        size = scaled_size(_FRAME, rate)
+        self._window = hann(size)
+        every = np.arange(-size // 2, frames, size // 2)
+        count = min(len(every), most_frames or len(every))
+        self._starts = every[np.linspace(0, len(every) - 1, count).round().astype(int)]
+        edges = _EDGES_HZ[rate / 2 > _EDGES_HZ]
+        self._edges = np.round(edges * size / rate).astype(int)
+        self._moment_from = int(np.searchsorted(edges, _MOMENT_FROM_HZ))
+        self.edges_hz: Values = edges
+        self.centres_hz: Values = np.sqrt(edges[:-1] * edges[1:])
+        self.seconds: Values = np.minimum(self._starts + size // 2, frames) / rate
+
+    def before(self, inputs: Signal, matrix: Block, context: Context) -> tuple[Powers, Powers]:
+        """The summed power of each output's inputs, and the power of their plain sum."""
+
+        def measure(starts: list[int]) -> Values:
+            spectra = self._spectra(inputs, starts)
+            plain = np.stack([_weighted_sum(gains, spectra) for gains in matrix])
+            apart = np.einsum("oc,cfb->ofb", np.square(matrix, dtype=np.float64), self._bands(spectra))
+            return np.concatenate([apart, self._bands(plain)])
+
+        both, outputs = self._gathered(measure, inputs.channels, context), len(matrix)
+        return Powers(both.bands[:outputs], both.moments[:outputs]), Powers(
+            both.bands[outputs:], both.moments[outputs:]
+        )
+
+    def after(self, mix: Signal, context: Context) -> Powers:
+        return self._gathered(lambda starts: self._bands(self._spectra(mix, starts)), mix.channels, context)
+
+    def _gathered(self, measure: Callable[[list[int]], Values], channels: int, context: Context) -> Powers:
+        count = max(_SAMPLES_PER_BATCH // len(self._window) // -(-channels // 8), 1)
+        batches = [self._starts[at : at + count].tolist() for at in range(0, len(self._starts), count)]
+        bands, moments = np.zeros(1), []
+        for powers in context.map(measure, batches):
+            bands = bands + powers.sum(axis=1)
+            moments.append(powers[:, :, self._moment_from :].sum(axis=2))
+        return Powers(bands, np.hstack(moments))
+
+    def _spectra(self, signal: Signal, starts: list[int]) -> Spectra:
+        size = len(self._window)
+        if starts[-1] - starts[0] < len(starts) * size:
+            block = signal.read(starts[0], starts[-1] + size)
+            cuts = [block[:, start - starts[0] :][:, :size] for start in starts]
+        else:
+            cuts = [signal.read(start, start + size) for start in starts]
+        return fft.rfft(np.stack(cuts, axis=1) * self._window)[:, :, : self._edges[-1]]
+
+    def _bands(self, spectra: Spectra) -> Values:
+        parts = np.square(spectra.view(np.float32))
+        return np.add.reduceat(parts, 2 * self._edges[:-1], axis=2).astype(np.float64)
+
+
+def loss_db(apart: Values, mixed: Values) -> Values:
+    floor = apart * 10 ** (-MOST_LOSS_DB / 10) + 1e-30
+    return np.asarray(10 * np.log10((apart + 1e-30) / np.maximum(mixed, floor)))
+
+
+def band_losses(apart: Powers, mixed: Powers) -> Values:
+    """Each band's loss in dB, in the output where it is worst. NaN where a band is too quiet to matter."""
+    audible = apart.bands > _AUDIBLE * apart.bands.max()
+    return np.asarray(np.fmax.reduce(np.where(audible, loss_db(apart.bands, mixed.bands), np.nan)))
+
+
+def _weighted_sum(gains: Block, spectra: Spectra) -> Spectra:
+    return sum((gains[channel] * spectra[channel] for channel in np.flatnonzero(gains)), 0 * spectra[0])
