@@ -104,7 +104,10 @@ def _runner(worker: str) -> "Runner":
 
 
 def _warm_up(sender: str, **_: object) -> None:
-    _runner(sender).warm_up()
+    from worker.warming import warm_up
+
+    _runner(sender)
+    warm_up()
 
 
 def _work(task: Any) -> None:

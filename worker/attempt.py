@@ -4,7 +4,8 @@ import hashlib
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -113,14 +114,16 @@ class Attempt:
     def _stage(self, outputs: list[OutputFile]) -> list[File]:
         files = []
         for index, output in enumerate(outputs):
-            with output.path.open("rb") as content:
-                digest = hashlib.file_digest(content, "sha256").hexdigest()
-            file = file_record(
-                self._job.tenant, output.name, output.info, size=output.path.stat().st_size, sha256=digest
-            )
-            file.job_id, file.output_index = self._job.id, index
-            files.append(file)
-        self._stores.files.stage([(file, output.path) for file, output in zip(files, outputs, strict=True)])
+            size = output.path.stat().st_size
+            files.append(file_record(self._job.tenant, output.name, output.info, size=size, sha256=""))
+            files[-1].job_id, files[-1].output_index = self._job.id, index
+        # Storing is mostly waiting, so the hashing goes on meanwhile. A file can be moved once it is open.
+        with ExitStack() as opened, ThreadPoolExecutor(1) as hashing:
+            contents = [opened.enter_context(output.path.open("rb")) for output in outputs]
+            digests = hashing.map(lambda content: hashlib.file_digest(content, "sha256"), contents)
+            self._stores.files.stage([(file, out.path) for file, out in zip(files, outputs, strict=True)])
+            for file, digest in zip(files, digests, strict=True):
+                file.sha256 = digest.hexdigest()
         return files
 
     def _commit(self, report: Json, warnings: list[Json]) -> None:

@@ -6,7 +6,6 @@ import os
 import signal
 from functools import partial
 
-from dsp.warming import warm_up
 from store.database import OUTAGES
 from store.logs import log_fields
 from store.settings import Settings
@@ -14,7 +13,7 @@ from store.stores import Stores
 from store.tables import Job
 from worker.attempt import Attempt
 from worker.broker import Broker
-from worker.cores import FreeCores, allowed_cores
+from worker.cores import FreeCores
 from worker.lease import Lease
 from worker.problems import cause_of
 
@@ -29,11 +28,7 @@ class Runner:
         self._broker = Broker(settings.broker_url)
         self._worker = worker
         self._parent = os.getppid()
-        self._threads = FreeCores(allowed_cores())
-
-    def warm_up(self) -> None:
-        warm_up()
-        log.info("ready for jobs")
+        self._threads = FreeCores()
 
     def work(self) -> None:
         """Run jobs until none waits, so that one hint is enough and a broker that goes away stops nothing."""

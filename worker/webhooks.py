@@ -29,8 +29,13 @@ class Webhooks:
         repeat(self.send_due, _POLL_SECONDS)
 
     def send_due(self) -> None:
-        # The claim outlasts the wait for an answer, which is one lease long.
-        while job := self._stores.deliveries.claim(1.5 * self._stores.settings.lease_seconds):
+        while True:
+            # A claim that waited for a sender could lapse, and the webhook would be sent twice.
+            with self._free_senders:
+                # It outlasts the wait for an answer, which is one lease long.
+                job = self._stores.deliveries.claim(1.5 * self._stores.settings.lease_seconds)
+            if job is None:
+                return
             self._free_senders.acquire()
             threading.Thread(target=self._deliver, args=[job], daemon=True).start()
 

@@ -8,6 +8,7 @@ import httpx
 import numpy as np
 import soundfile
 from numpy.typing import NDArray
+from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.stack.processes import PATIENCE
 
@@ -65,6 +66,19 @@ class Client(httpx.Client):
 
     def run(self, spec: Json) -> Json:
         return self.finish(self.submit(spec))
+
+    def everything(self, kind: str) -> list[Json]:
+        """All pages of "files" or "jobs"."""
+        pages = [self.json("GET", f"/v1/{kind}?limit=200")]
+        while cursor := pages[-1]["next_cursor"]:
+            pages.append(self.json("GET", f"/v1/{kind}?limit=200&cursor={cursor}"))
+        return [item for page in pages for item in page["items"]]
+
+    def metric(self, name: str, **labels: str) -> float:
+        """The sum of the samples that have these labels."""
+        families = text_string_to_metric_families(self.get("/metrics").raise_for_status().text)
+        samples = [sample for family in families for sample in family.samples if sample.name == name]
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
     def audio(self, job: Json) -> Samples:
         """The first output of a job that must have succeeded."""

@@ -71,7 +71,13 @@ class Embedded(Deployment):
             "serve", "--port=0", f"--data-dir={self.data}", f"--workers={workers}", wrapper=wrapper
         )
         self.url = server.wait_for(lambda: re.search(r"ready at (\S+),", server.output()), "it was ready")[1]
+        self._workers = workers
         return self
+
+    def wait_until_warm(self) -> None:
+        self.server.wait_for(
+            lambda: len(self.server.logged("ready for jobs")) >= self._workers, "it was warm"
+        )
 
     def __exit__(self, *_: object) -> None:
         for process in self.processes:

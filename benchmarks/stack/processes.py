@@ -104,6 +104,14 @@ class Process:
                 return [process, *process.children(recursive=True)]
         return []
 
+    def cpu_seconds(self) -> float:
+        """Used so far by the whole family."""
+        total = 0.0
+        for process in self.family():
+            with suppress(psutil.NoSuchProcess):
+                total += sum(process.cpu_times()[:4])
+        return total
+
     def signal_all(self, number: signal.Signals) -> None:
         for process in self.family():
             with suppress(psutil.NoSuchProcess):

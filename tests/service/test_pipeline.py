@@ -9,7 +9,6 @@ import numpy as np
 import obstore
 import pytest
 import soundfile
-from prometheus_client.parser import text_string_to_metric_families
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from benchmarks.stack.client import noise, sum_of, wav
@@ -177,21 +176,12 @@ def test_a_webhook_tells_of_a_cancel_while_the_worker_is_busy(api, peer, take):
     assert b'"job.canceled"' in hook.requests[0][1]
 
 
-def metric(api, name, **labels):
-    samples = [
-        s for family in text_string_to_metric_families(api.get("/metrics").text) for s in family.samples
-    ]
-    return sum(
-        sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items()
-    )
-
-
 def test_metrics_count_the_queue_the_durations_and_the_failures(api, peer, take):
     def counts():
         return np.array([
-            metric(api, "uncomb_job_seconds_count", operation="mix"),
-            metric(api, "uncomb_jobs_ended_total", status="failed", code="download_failed"),
-            metric(api, "uncomb_http_request_seconds_count", route="create_job", status="202"),
+            api.metric("uncomb_job_seconds_count", operation="mix"),
+            api.metric("uncomb_jobs_ended_total", status="failed", code="download_failed"),
+            api.metric("uncomb_http_request_seconds_count", route="create_job", status="202"),
         ])  # fmt: skip
 
     before = counts()
@@ -200,8 +190,8 @@ def test_metrics_count_the_queue_the_durations_and_the_failures(api, peer, take)
     assert list(counts() - before) == [1, 1, 2]
     held_job(api, peer)
     api.submit(sum_of(take))
-    assert (metric(api, "uncomb_jobs_queued"), metric(api, "uncomb_jobs_running")) == (1, 1)
-    assert 0 < metric(api, "uncomb_queue_age_seconds") < 300
+    assert (api.metric("uncomb_jobs_queued"), api.metric("uncomb_jobs_running")) == (1, 1)
+    assert 0 < api.metric("uncomb_queue_age_seconds") < 300
 
 
 def test_logs_tie_a_request_to_its_job(api, deployment, take):
