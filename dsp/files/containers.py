@@ -19,6 +19,7 @@ from dsp.files.recording import Recording, damaged_file, warn_truncated
 from dsp.files.source import Source
 from dsp.files.speakers import from_ffmpeg, sorted_layout
 from dsp.files.tags import start_of_trailing_tags, without_tags
+from dsp.files.trimming import set_padding, trim_of
 from dsp.layouts import Layout
 from dsp.signals import Signal
 
@@ -136,12 +137,8 @@ def _format_name(demuxer: Demuxer) -> str:
 
 def _extent(demuxer: Demuxer, first: Packet, rate: int) -> _Extent:
     stream, source = demuxer.stream, demuxer.source
-    frames = (
-        round(stream.duration * stream.time_base * rate) if stream.duration and stream.time_base else None
-    )
-    skipped = 0
-    if first.has_sidedata("skip_samples"):
-        skipped = int.from_bytes(bytes(first.get_sidedata("skip_samples"))[:4], "little")
+    frames = max(round((stream.duration or 0) * (stream.time_base or 0) * rate), 0) or None
+    skipped = trim_of(first).delay
     lossy = not stream.codec_context.codec.lossless
     match demuxer.family:
         case "mov":
@@ -165,7 +162,11 @@ def _extent(demuxer: Demuxer, first: Packet, rate: int) -> _Extent:
         case "ogg":
             page, last = ogg.page_at(source, 0), ogg.last_page(source)
             chained = page and last and page.serial != last.serial and len(demuxer.container.streams) == 1
-            return _Extent(frames - skipped if frames and not chained else None)
+            lone = stream.codec_context.name == "vorbis" and ogg.page_at(source, first.pos or 0) == last
+            return _Extent(frames - skipped if frames and not chained else None, padded=lone)
+        case "matroska" if skipped and (head := stream.codec_context.extradata or b"")[:8] == b"OpusHead":
+            # From audio under 48 kHz, FFmpeg 5 states too small a delay. The codec's own header has it right.
+            return _Extent(priming=max(int.from_bytes(head[10:12], "little") - skipped, 0))
         case "wv" | "ape" | "mxf":
             return _Extent(frames)
     return _Extent()
@@ -227,7 +228,7 @@ def _decode_all(
             start = decoded.frames
             extent = _decode(demuxer, decoded, context.part(done / total, (done := done + part.size) / total))
             breaks_off = demuxer.failed or any(gap.at == decoded.frames for gap in decoded.gaps)
-            reached = demuxer.reach if demuxer.family == "matroska" else decoded.length() / rate
+            reached = max(demuxer.reach, decoded.length() / rate)
             promised = _seconds(demuxer, extent, rate) if extent.frames or demuxer.reach else None
             if not start and promised and promised - reached > _SLACK_SECONDS:
                 breaks_off, stated_seconds = True, promised
@@ -245,9 +246,13 @@ def _decode(demuxer: Demuxer, decoded: Decoded, context: Context) -> _Extent:
     first = next(packets)
     clock = _clock(demuxer, first, decoded.shape.rate)
     extent = _extent(demuxer, first, decoded.shape.rate)
+    # FFmpeg would trim the last packet of ALAC, which is short already, and miscount a lone page of Vorbis.
+    mistrimmed = demuxer.family == "caf" or (demuxer.family == "ogg" and extent.padded)
     for count, packet in enumerate(chain([first], packets)):
         if count % 128 == 0:
             context.on_progress(demuxer.progress())
+        if mistrimmed:
+            set_padding(packet, 0)
         at, frames = decoded.frames, demuxer.decode(packet)
         pts = frames[0].pts if frames else None
         for frame in frames or ():

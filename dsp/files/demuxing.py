@@ -15,7 +15,7 @@ from dsp.files.source import Cursor, Source
 
 BARE_FRAMES = ("mp3", "aac", "ac3", "eac3", "dts")
 TIMESTAMPED = ("mov", "matroska", "ogg", "mpegts", "flv")
-_OTHERS = ("wav", "w64", "aiff", "au", "caf", "asf", "avi", "mpeg", "mxf", "wv", "ape", "amr")
+_OTHERS = ("wav", "w64", "aiff", "au", "caf", "asf", "avi", "mpeg", "mxf", "wv", "ape", "amr", "nistsphere")
 
 # A parser holds all that it reads until it meets the next frame.
 _LONGEST_JUNK = 1 << 26

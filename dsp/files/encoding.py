@@ -14,6 +14,7 @@ from dsp.files.flac import MASK_TAG
 from dsp.files.quantizing import needs_dither, to_int16, to_int24
 from dsp.files.speakers import to_mask
 from dsp.files.target import Target
+from dsp.files.trimming import set_padding, trim_of
 from dsp.files.wav_writer import SAMPLE_BYTES, wav_header
 from dsp.signals import Signal
 from dsp.tracks import Track
@@ -117,5 +118,8 @@ def _write_compressed(
             frame.rate, frame.pts = target.rate, start
             container.mux(stream.encode(frame))
             highest = max(highest, peak)
-        container.mux(stream.encode(None))
+        *packets, last = stream.encode(None)
+        if target.format == "mp3":  # FFmpeg would state only the part of the padding that is in this packet
+            set_padding(last, sum(trim_of(packet).padding for packet in (*packets, last)))
+        container.mux([*packets, last])
     return highest

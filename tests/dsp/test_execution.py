@@ -92,7 +92,7 @@ def test_an_output_is_rendered_once_with_even_progress(tmp_path, output, when):
 
 @pytest.mark.parametrize(
     ("arguments", "output"),
-    zip(["-c:a pcm_f32le -f wav", "-f flac", "-f mp3", "-f ogg"], OUTPUTS, strict=True),
+    list(zip(["-c:a pcm_f32le -f wav", "-f flac", "-f mp3", "-f ogg"], OUTPUTS, strict=True)),
 )
 def test_a_job_can_be_cancelled_at_any_stage(tmp_path, arguments, output):
     class CancelledError(Exception):

@@ -8,6 +8,7 @@ import av
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.signal import resample_poly
 
 from dsp.files.limits import Limits
 from tests.media import ID3V1, RATE, ape_tag, ffmpeg, id3v2, music, null_db, read, refusal, sound_file
@@ -91,6 +92,28 @@ def test_streams_that_state_no_delay_are_read_whole(arguments, delay):
     assert 0 <= reading.samples.shape[1] - X.size < 2700
     found = reading.samples[:, delay : delay + X.size]
     assert null_db(X[:, : found.size], found) > 20
+    assert not reading.warnings
+
+
+@pytest.mark.parametrize(("subtype", "format"), [("VORBIS", "OGG"), ("ALAC_24", "CAF"), ("PCM_16", "NIST")])
+@pytest.mark.parametrize("rate", [16_000, RATE])
+@pytest.mark.parametrize("seconds", [0.001, 0.3, 1.013, 2.2])
+def test_a_short_file_ends_where_it_says(subtype, format, rate, seconds):
+    x = music(seconds, rate=rate)
+    reading = read(sound_file(x, subtype, format, rate))
+    assert (reading.samples.shape, reading.warnings) == (x.shape, {})
+    assert null_db(x, reading.samples) > 20
+
+
+def test_opus_in_webm_that_was_made_from_a_low_rate_keeps_its_timing():
+    low = resample_poly(X[:, :RATE], 1, 3, axis=1)
+    assert null_db(X[:, :RATE], read(ffmpeg(low, WEBM, RATE // 3)).samples) > 20
+
+
+def test_long_packets_that_state_no_duration_are_not_taken_for_truncation():
+    x = music(1.513, rate=8000)
+    reading = read(ffmpeg(x, "-c:a alac -f matroska", 8000))
+    assert_array_equal(reading.samples, x)
     assert not reading.warnings
 
 

@@ -92,6 +92,11 @@ def test_lossy_formats_take_next_to_nothing(write, format, x):
     assert read(write(x, format=format, loudness_lufs=-16).data).samples.shape == x.shape
 
 
+@pytest.mark.parametrize("frames", [11_519, 11_520, 11_521, 11_566, 11_567])
+def test_mp3_states_its_length_when_the_padding_spans_two_frames(write, frames):
+    assert write(X[:, :frames], format="mp3").by_libsndfile().shape == (2, frames)
+
+
 @pytest.mark.parametrize("format", LOSSY)
 @pytest.mark.parametrize("kbps", [64, 160])
 def test_bit_rate(write, format, kbps):
