@@ -5,11 +5,12 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
-from service import openapi
+from service import openapi, page
 from service.backend import Backend
 from service.middleware import Answering
 from service.problems import handle_framework_errors
-from service.routes import files, jobs, probes
+from service.routes import files, jobs, probes, views
+from service.views.viewer import Viewer
 
 _EXPOSED_HEADERS = [
     "Content-Disposition",
@@ -34,7 +35,8 @@ def create_app(backend: Backend) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.backend = backend
-    for routes in (jobs, files, probes):
+    app.state.viewer = Viewer(backend.settings)
+    for routes in (jobs, files, views, probes, page):
         app.include_router(routes.router)
     openapi.complete(app)
     handle_framework_errors(app)

@@ -1,0 +1,1 @@
+"""Audio made fit to look at and listen to: peaks, spectra, pictures and previews of any range."""

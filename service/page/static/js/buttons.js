@@ -1,0 +1,32 @@
+// Buttons that do something which takes a moment, and say beside themselves if it fails.
+
+import { postJson } from "./api.js";
+import { el, errorLine } from "./dom.js";
+
+export function actionButton(selector, content, action) {
+  const error = errorLine();
+  const button = el(selector, content);
+  button.addEventListener("click", async () => {
+    if (button.classList.contains("busy")) return;
+    button.classList.add("busy");
+    error.textContent = "";
+    await action(button).catch(({ message }) => (error.textContent = message));
+    button.classList.remove("busy");
+  });
+  return el("div.action", button, error);
+}
+
+/** By a signed link, so that the browser streams it to disk and needs no key. */
+export const downloadButton = (selector, content, file) =>
+  actionButton(selector, content, async () => {
+    const { search } = new URL((await postJson(`/v1/files/${file.id}/link`)).url);
+    el("a", { href: file.url + search, download: file.name }).click();
+  });
+
+export const copyButton = (label, text) =>
+  actionButton("button.small", label, async (button) => {
+    if (!navigator.clipboard) throw new Error("A browser copies for a page only over HTTPS. Please copy it by hand.");
+    await navigator.clipboard.writeText(text);
+    button.textContent = "Copied";
+    setTimeout(() => (button.textContent = label), 1500);
+  });

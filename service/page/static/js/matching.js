@@ -1,0 +1,23 @@
+// Matches the loudness of two sides, since the louder of two always seems the better.
+
+// Beyond this, matching would leave nothing to hear on either side.
+const MOST_DB = 20;
+
+/** How far to turn each side down, in dB, and the same in words. */
+export function matchLoudness(sides) {
+  const [a, b] = sides.map((side) => side.spectrum.loudness_lufs);
+  const unmatched = (note) => ({ cutsDb: sides.map(() => 0), note, possible: false });
+  if (sides.length < 2) return unmatched("");
+  if (a === null && b === null) return unmatched("This is too short or too quiet to match in loudness.");
+  const gap = (b ?? -Infinity) - (a ?? -Infinity);
+  const [quieter, louder] = gap > 0 ? "AB" : "BA";
+  if (Math.abs(gap) > MOST_DB) return unmatched(`${quieter} is almost silent, so the loudness is not matched.`);
+  const note = Math.abs(gap) < 0.05 ? "They are equally loud." : `${louder} is ${Math.abs(gap).toFixed(1)} dB louder without it.`;
+  return { cutsDb: [Math.max(-gap, 0), Math.max(gap, 0)], note, possible: true };
+}
+
+/** The gain of each side. Float files can go over full scale, and then all are turned down alike. */
+export function gainsFor(sides, cutsDb) {
+  const overDb = Math.max(0, ...sides.map((side, index) => side.peakDb - cutsDb[index]));
+  return cutsDb.map((cut) => 10 ** (-(cut + overDb) / 20));
+}

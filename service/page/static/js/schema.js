@@ -1,0 +1,59 @@
+// Turns the OpenAPI schema of a job into a plain description of its options.
+
+import { getJson } from "./api.js";
+import { capital } from "./words.js";
+
+// These say where audio comes from and goes, which the page sees to itself.
+const PLUMBING = new Set(["operation", "inputs", "file", "url", "upload_url", "webhook", "metadata", "name"]);
+const UNITS = { db: "dB", hz: "Hz", ms: "ms", lufs: "LUFS", dbtp: "dBTP", kbps: "kbit/s", seconds: "s" };
+
+let schemas;
+
+/** The options of an operation, and those of each of its inputs. */
+export async function optionsOf(operation) {
+  schemas ??= (await getJson("/openapi.json")).components.schemas;
+  const spec = resolved({ $ref: schemas.JobSpec.discriminator.mapping[operation] });
+  return { job: fieldsOf(spec), input: fieldsOf(resolved(spec.properties.inputs.items)) };
+}
+
+function resolved({ $ref, ...rest }) {
+  return $ref ? { ...schemas[$ref.split("/").pop()], ...rest } : rest;
+}
+
+function fieldsOf(model) {
+  return Object.entries(model.properties)
+    .filter(([name]) => !PLUMBING.has(name))
+    .map(([name, property]) => ({
+      name,
+      label: labelOf(name),
+      required: model.required?.includes(name) ?? false,
+      description: resolved(property).description ?? "",
+      example: property.examples?.[0],
+      initial: property.default ?? null,
+      ...kindOf(resolved(property)),
+    }));
+}
+
+function kindOf(property) {
+  const branches = (property.anyOf ?? [property]).map(resolved).filter((branch) => branch.type !== "null");
+  const models = branches.find((branch) => branch.oneOf)?.oneOf.map(resolved);
+  if (models) {
+    const methods = models.map((model) => ({
+      name: model.properties.name.const,
+      description: model.description,
+      fields: fieldsOf(model),
+    }));
+    return { kind: "method", methods };
+  }
+  const [branch] = branches;
+  if (branch.enum) return { kind: "choice", choices: branch.enum };
+  if (branch.properties) return { kind: "group", fields: fieldsOf(branch) };
+  if (branch.type === "array") return { kind: resolved(branch.items).type === "array" ? "table" : "list" };
+  return { kind: branch.type === "integer" ? "number" : branch.type };
+}
+
+function labelOf(name) {
+  const words = name.split("_").map((word) => (word === "lfe" ? "LFE" : word));
+  const unit = words.length > 1 && UNITS[words.at(-1)];
+  return capital(unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" "));
+}
