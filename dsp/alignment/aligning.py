@@ -9,14 +9,18 @@ import numpy as np
 
 from dsp.alignment.correlation import Pair, correlate
 from dsp.alignment.course import Course
-from dsp.alignment.matching import NEAR_SECONDS, Basis, Match, finish, judge, near_reach, search
+from dsp.alignment.drift import CLEAR_SEGMENT
+from dsp.alignment.matching import NEAR_SECONDS, finish, judge, near_reach, search
 from dsp.alignment.sketch import Sketch, sketch
+from dsp.alignment.verdict import Basis, Match, read_peak
 from dsp.context import Context
 from dsp.signals import Signal
 
 # Work grows in step with the tracks: beyond this many pairs for each, only some segments are looked at.
 _PAIRS_PER_TRACK = 4
 _SEARCHES_PER_TRACK = 3
+_JUDGED_PER_TRACK = 2
+_MEETING_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,8 @@ def align(
             doubts = [match.confidence for pair, match in matches.items() if index in pair and not match.sure]
             placements[index] = Placement(index, confidence=max(doubts, default=0.0))
     # Tracks of unknown delay can only be mixed as a group if their sounds meet as they stand.
-    near = [pair for pair, match in matches.items() if match.kin and abs(match.course.delay) <= limit + 600]
+    reach = min(limit, near_reach(sketches[0])) + _MEETING_SECONDS * sketches[0].rate
+    near = [pair for pair, match in matches.items() if match.kin and abs(match.course.delay) <= reach]
     return Alignment(placements, _components(order, [*links, *near]))
 
 
@@ -79,10 +84,15 @@ def _match_near(sketches: Sequence[Sketch], pairs: Sequence[Pair], context: Cont
     seconds = max(white.frames / white.rate for white in whites)
     most = max(round(seconds * _PAIRS_PER_TRACK * len(sketches) / len(pairs)), 16)
     found = correlate(whites, pairs, near_reach(sketches[0]), context.part(0, 0.5), most_segments=most)
-    return {
-        (a, b): judge(sketches[a], sketches[b], found[a, b], context.part(0.5, 1).share(index, len(pairs)))
-        for index, (a, b) in enumerate(pairs)
-    }
+    matches = {pair: read_peak(Course(), found[pair]) for pair in pairs}
+    promise = {pair: np.abs(found[pair].shares) @ (found[pair].clarities > CLEAR_SEGMENT) + matches[pair].strength for pair in pairs}
+    # The close look is costly, so it goes to the first track's pairs and to each track's most promising.
+    chosen = {pair for pair in pairs if pair[0] == pairs[0][0]}
+    for track in range(len(sketches)):
+        chosen.update(heapq.nlargest(_JUDGED_PER_TRACK, (p for p in pairs if track in p), promise.__getitem__))
+    for index, (a, b) in enumerate(sorted(chosen)):
+        matches[a, b] = judge(sketches[a], sketches[b], matches[a, b], context.part(0.5, 1).share(index, len(chosen)))
+    return matches
 
 
 def _match_far(
@@ -95,9 +105,10 @@ def _match_far(
     """Search from the reference to every track, then between tracks that are still apart."""
     budget, searches = _SEARCHES_PER_TRACK * len(sketches), 0
     for a, b in matches:
+        if searches == budget:
+            break
         linked = _components(order, [pair for pair, match in matches.items() if match.sure])
-        apart = matches[a, b].sure or not any(a in group and b in group for group in linked)
-        if searches < budget and (a == order[0] or apart):
+        if a == order[0] or not any(a in group and b in group for group in linked):
             step = context.share(searches, min(budget, len(matches)))
             matches[a, b] = search(sketches[a], sketches[b], matches[a, b], limit, step)
             searches += 1

@@ -18,7 +18,6 @@ Pair = tuple[int, int]
 
 _SIZE = 16_384
 _BATCH = 8
-_OVERSAMPLING = 4
 _ENVELOPE = 64
 # Lags closer than this to a peak (about 0.4 ms) are its own ripple, and count as the same delay.
 SAME_DELAY = 5
@@ -71,18 +70,18 @@ class Correlation:
         return float(np.abs(self.total[max(index - 1, 0) : max(index + 2, 0)]).max(initial=0))
 
 
-def highest_peaks(curve: Values, count: int, apart: float) -> list[Peak]:
+def highest_peaks(curve: Values, count: int, apart: float, oversampling: int = 4) -> list[Peak]:
     """Peaks of either sign, between samples, of a band-limited curve whose middle is lag 0."""
     size = fft.next_fast_len(len(curve) + 64, real=True)
     fine = (
-        fft.irfft(fft.rfft(curve, size), size * _OVERSAMPLING)[: len(curve) * _OVERSAMPLING] * _OVERSAMPLING
+        fft.irfft(fft.rfft(curve, size), size * oversampling)[: len(curve) * oversampling] * oversampling
     )
     level = np.abs(fine)
     tops = 1 + np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:]))
     before, top, after = level[tops - 1], level[tops], level[tops + 1]
     shift = (before - after) / (2 * (before - 2 * top + after))
     heights = top + (after - before) * shift / 4
-    lags = (tops + shift) / _OVERSAMPLING - len(curve) // 2
+    lags = (tops + shift) / oversampling - len(curve) // 2
     peaks = []
     while len(peaks) < count and heights.any():
         best = heights.argmax()

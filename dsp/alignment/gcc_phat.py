@@ -13,14 +13,13 @@ from scipy.signal import get_window
 from dsp.alignment.aligning import Alignment, Placement
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
 from dsp.alignment.course import Course, Values
-from dsp.alignment.matching import SURE, confidence_of
 from dsp.alignment.sketch import one_channel
+from dsp.alignment.verdict import SURE, SURE_CLARITY, confidence_of
 from dsp.context import Context
 from dsp.options import Options
 from dsp.signals import Signal
 
 _SAMPLES_PER_BATCH = 1 << 17
-_SURE_CLARITY = 7.5
 _MEDIAN_BLOCKS = 5
 
 
@@ -88,20 +87,20 @@ class GccPhat(Options):
         found = [_best(curve) for batch in curves for curve in batch]
         lags, heights, clarities = np.array([(peak.lag, peak.height, clarity) for peak, clarity in found]).T
         polarity = 1 if heights @ clarities >= 0 else -1
-        clear = np.flatnonzero((clarities > _SURE_CLARITY) & (heights * polarity > 0))
+        clear = np.flatnonzero((clarities > SURE_CLARITY) & (heights * polarity > 0))
         if not len(clear):
-            return Course(), confidence_of(float(np.median(clarities)), _SURE_CLARITY)
+            return Course(), confidence_of(float(np.median(clarities)), SURE_CLARITY)
         medians = ndimage.median_filter(lags[clear], _MEDIAN_BLOCKS, mode="mirror")
         delays, size = np.interp(np.arange(len(lags)), clear, medians), self.block_size
         course = Course(0, 0, polarity, sway=delays, sway_start=size / 2, sway_step=size)
         # Unrelated tracks have a clear block now and then, but not at one lag twice running.
         steady = np.count_nonzero(np.abs(np.diff(lags[clear])) < SAME_DELAY) / max(len(clear) - 1, 4)
-        return course, min(confidence_of(float(np.median(clarities[clear])), _SURE_CLARITY), steady)
+        return course, min(confidence_of(float(np.median(clarities[clear])), SURE_CLARITY), steady)
 
 
 def _accumulated(curves: Iterator[NDArray[np.float32]]) -> tuple[Course, float]:
     peak, clarity = _best(np.asarray(sum(batch.sum(axis=0, dtype=np.float64) for batch in curves)))
-    return Course(peak.lag, polarity=1 if peak.height >= 0 else -1), confidence_of(clarity, _SURE_CLARITY)
+    return Course(peak.lag, polarity=1 if peak.height >= 0 else -1), confidence_of(clarity, SURE_CLARITY)
 
 
 def _best(curve: Values) -> tuple[Peak, float]:

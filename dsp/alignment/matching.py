@@ -1,7 +1,6 @@
 """Deciding whether two tracks hold the same sound, and at what delay."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -14,66 +13,36 @@ from dsp.alignment.probing import likely_offsets
 from dsp.alignment.refining import block_centres, refine
 from dsp.alignment.retiming import SKETCH_TAPS, retimed
 from dsp.alignment.sketch import Sketch
-from dsp.alignment.tracking import follow
+from dsp.alignment.tracking import REACH, follow
+from dsp.alignment.verdict import Match, confidence_of, read_peak
 from dsp.context import Context
 
-Basis = Literal["waveform", "onset"]
-
-SURE = 0.5
-"""The confidence from which a delay is used."""
 NEAR_SECONDS = 0.15
 """Delays up to this are sought in all of two tracks; longer ones with probes."""
 
-_SURE_CLARITY = 7.5  # chance reaches about 5.5 among the lags of a day-long search
-_SURE_COPY = 1.5
-_KIN_HEIGHT = 0.07  # unrelated recordings reach 0.04 when they share a pitch
+_SURE_COPY = 2.0
 _SAME_HIT_SECONDS = 0.05
+_QUIET_BEFORE_SECONDS = 0.001
+_LEAST_HIT_STRENGTH = 0.06
 _MOST_SEGMENTS = 96
-
-
-@dataclass(frozen=True, eq=False)
-class Match:
-    course: Course
-    """Of the second track against the first, in sketch samples until the match is finished."""
-    correlation: Correlation
-    """What is left once the course is taken out; a static course is its best peak."""
-    confidence: float
-    kin: bool
-    """The tracks share a sound, whether or not its delay is known."""
-    basis: Basis = "waveform"
-    contested: bool = False
-    """Other sounds arrive with other delays, so that moving the track helps one and may harm another."""
-
-    @property
-    def sure(self) -> bool:
-        return self.confidence >= SURE
-
-    @property
-    def strength(self) -> float:
-        return abs(self.correlation.peaks[0].height)
-
-    @property
-    def evidence(self) -> float:
-        return self.strength * self.correlation.mass
+_TRIAL = 1 << 17  # 11 s in which to try following a source before all of a track is followed
+_EXPLAINED = 0.9
 
 
 def near_reach(sketch: Sketch) -> int:
     return round(NEAR_SECONDS * sketch.rate) + 64
 
 
-def judge(
-    first: Sketch, second: Sketch, correlation: Correlation, context: Context, offset: int = 0
-) -> Match:
-    """The best account of a correlation that was taken with the second track moved by `offset`."""
-    pair = _Pair(first, second, context)
-    match = _read_peak(Course(offset), correlation)
-    if (line := fit_line(correlation)) is not None:
+def judge(first: Sketch, second: Sketch, still: Match, context: Context, offset: int = 0) -> Match:
+    """A better account than a fixed delay, if there is one. `still` has the second track moved by `offset`."""
+    pair, match = _Pair(first, second, context), still
+    if (line := fit_line(still.correlation)) is not None:
         match = _better(match, pair.along(line.plus(offset)), 1.02)
-    if _wanders(match.correlation):
-        match = pair.following(match)
+    if match.strength < _EXPLAINED and len(_strays(still.correlation)):
+        match = pair.following(match, still)
     if not match.sure and match.strength > 6 * match.correlation.chance:
         match = pair.as_held_note(match, offset)
-    if not match.sure and offset == 0:
+    if not match.sure and offset == 0 and match.strength > _LEAST_HIT_STRENGTH:
         match = pair.as_single_hit(match)
     return match
 
@@ -81,11 +50,15 @@ def judge(
 def search(first: Sketch, second: Sketch, near: Match, limit: float, context: Context) -> Match:
     """The best match at any offset up to `limit` sketch samples, given the best one near zero."""
     pair, reach = _Pair(first, second, context.part(1, 1)), near_reach(first)
+    # No other offset can overlap the tracks more than zero does, or match them much better than this.
+    if near.sure and near.strength > _EXPLAINED:
+        return near
     matches = [near]
     for offsets in likely_offsets(first.white, second.white, limit, reach, context):
         for offset in offsets:
             if all(_apart(match, offset, pair) > reach - 64 for match in matches):
-                matches.append(judge(first, second, pair.correlation(Course(offset)), pair.context, offset))
+                still = read_peak(Course(offset), pair.correlation(Course(offset)))
+                matches.append(judge(first, second, still, pair.context, offset))
         if any(match.sure and match.strength > 0.1 for match in matches):
             break
     best = max(matches, key=lambda match: (match.kin, match.evidence))
@@ -105,7 +78,7 @@ def finish(first: Sketch, second: Sketch, match: Match, context: Context) -> Cou
     on_course = np.abs(correlation.lags - correlation.peaks[0].lag) <= 1
     shares = np.abs(correlation.shares) * np.where(on_course, 1, 0.1)
     centres = block_centres(correlation.centres, shares, correlation.segment) * first.step
-    return refine(first.mono, second.mono, course, centres, context)
+    return refine(first.mono, second.mono, course, centres, SAME_DELAY * first.step, context)
 
 
 @dataclass(frozen=True)
@@ -113,94 +86,86 @@ class _Pair:
     first: Sketch
     second: Sketch
     context: Context
+    within: tuple[int, int] | None = None
+    """The only part of the first sketch to look at."""
 
     def overlap(self, course: Course) -> tuple[int, int]:
-        start, stop = (
-            round((end - course.delay) / (1 + course.drift)) for end in (0, self.second.white.frames)
-        )
-        return max(start, 0), max(min(stop, self.first.white.frames), start + 1, 1)
+        low, high = self.within or (0, self.first.white.frames)
+        start, stop = (round((end - course.delay) / (1 + course.drift)) for end in (0, self.second.white.frames))
+        return max(start, low), max(min(stop, high), max(start, low) + 1)
 
     def correlation(self, course: Course) -> Correlation:
         frames, reach = self.first.white.frames, near_reach(self.first)
         signals = [self.first.white, retimed(self.second.white, course, frames + reach, taps=SKETCH_TAPS)]
         span = self.overlap(course)
-        return correlate(signals, [(0, 1)], reach, self.context, span=span, most_segments=_MOST_SEGMENTS)[
-            0, 1
-        ]
+        return correlate(signals, [(0, 1)], reach, self.context, span=span, most_segments=_MOST_SEGMENTS)[0, 1]
 
     def along(self, course: Course) -> Match:
-        match = _read_peak(course, self.correlation(course))
+        match = read_peak(course, self.correlation(course))
         # A first line through smeared peaks is rough, and the sharpened ones correct it.
         if course.sway is None and (rest := fit_line(match.correlation)) is not None:
             course = course.plus(rest.delay, rest.drift)
-            match = _better(match, _read_peak(course, self.correlation(course)), 1)
+            match = _better(match, read_peak(course, self.correlation(course)), 1)
         return match
 
-    def following(self, match: Match) -> Match:
+    def following(self, match: Match, still: Match) -> Match:
         """A moving source, if one explains more than three still ones at the best delays would."""
-        correlation = match.correlation
+        # A slope that a sway could take in may be just a part of that sway.
+        base = still if abs(match.course.drift) * self.first.white.frames < REACH / 2 else match
+        correlation = base.correlation
+        if not len(strays := _strays(correlation)):
+            return match
         polarity = 1 if correlation.shares[correlation.clarities > CLEAR_SEGMENT].sum() >= 0 else -1
-        line = replace(match.course, polarity=polarity)
-        moving = self.along(
-            follow(self.first.white, self.second.white, line, self.overlap(line), self.context)
-        )
-        still = sum(abs(peak.height) for peak in correlation.peaks[:3])
-        # A free path finds about 0.05 in mere noise.
-        return moving if moving.strength > still + 0.05 else replace(match, kin=True, contested=True)
+        line = replace(base.course, polarity=polarity)
+        if (frames := self.first.white.frames) > _TRIAL:
+            centre = correlation.centres[strays[np.abs(correlation.shares[strays]).argmax()]]
+            start = int(np.clip(centre - _TRIAL / 2, 0, frames - _TRIAL))
+            trial = replace(self, within=(start, start + _TRIAL))
+            if not _moves(trial.followed(line), trial.correlation(match.course)):
+                return replace(match, kin=True)
+        moving = self.followed(line)
+        return moving if _moves(moving, match.correlation) else replace(match, kin=True)
+
+    def followed(self, line: Course) -> Match:
+        return self.along(follow(self.first.white, self.second.white, line, self.overlap(line), self.context))
 
     def as_held_note(self, match: Match, offset: int) -> Match:
-        reach, course = near_reach(self.first), Course(offset)
-        start, stop = self.overlap(course)
-        second = retimed(self.second.plain, course, stop)
-        peak, lead = best_copy(self.first.plain, second, (start + reach, stop), reach)
+        course = Course(offset)
+        span = self.overlap(course)
+        second = retimed(self.second.plain, course, span[1])
+        peak, lead = best_copy(self.first.plain, second, span, near_reach(self.first))
         if abs(peak.height) < 0.8 or lead < _SURE_COPY:
             return match
         course = Course(offset + peak.lag, polarity=1 if peak.height > 0 else -1)
-        return replace(
-            match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, contested=False
-        )
+        return replace(match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, contested=False)
 
     def as_single_hit(self, match: Match) -> Match:
-        first, second = lone_onset(self.first.plain), lone_onset(self.second.plain)
-        if first is None or second is None or abs(second - first) > _SAME_HIT_SECONDS * self.first.rate:
+        signals, rate = (self.first.mono, self.second.mono), self.first.mono.rate
+        first, second = map(lone_onset, signals)
+        if first is None or second is None or abs(second - first) > _SAME_HIT_SECONDS * rate:
             return match
-        polarity = attack_polarity(self.first.plain, self.second.plain, (first, second))
+        # Two cuts from the middle of a dying note also start at once, but nothing quiet comes before.
+        if max(first, second) < _QUIET_BEFORE_SECONDS * rate:
+            return match
+        course = Course((second - first) / self.first.step, polarity=attack_polarity(*signals, (first, second)))
         # One onset times a hit to about half a millisecond, and cannot prove that it is the same hit.
-        return Match(Course(second - first, polarity=polarity), match.correlation, 0.6, True, "onset")
-
-
-def _read_peak(course: Course, correlation: Correlation) -> Match:
-    best, *others = correlation.peaks
-    height = abs(best.height)
-    # A periodic sound echoes its peak on both sides. A second source or a reflection has no such twin.
-    echoes, rivals = [0.0], [0.0]
-    for peak in others:
-        twin = max(correlation.height_near(lag) for lag in (2 * best.lag - peak.lag, 2 * peak.lag - best.lag))
-        (echoes if twin > 0.6 * abs(peak.height) else rivals).append(abs(peak.height))
-    lead = (height - max(echoes)) / correlation.chance
-    confidence = min(confidence_of(correlation.clarity, _SURE_CLARITY), confidence_of(lead, 3))
-    if max(echoes) > 0.8 * height:
-        confidence = min(confidence, 0.4)
-    kin = confidence >= SURE or height > max(_KIN_HEIGHT, 7 * correlation.chance)
-    found = replace(course.plus(best.lag), polarity=course.polarity * (1 if best.height >= 0 else -1))
-    return Match(found, correlation, confidence, kin, contested=max(rivals) > 0.35 * height)
-
-
-def confidence_of(value: float, threshold: float) -> float:
-    """0.5 at the threshold, 0.06 at half of it and 0.94 at twice."""
-    return float(1 - 1 / (1 + (max(value, 0) / threshold) ** 4))
+        return Match(course, match.correlation, 0.6, True, "onset")
 
 
 def _better(match: Match, other: Match, margin: float) -> Match:
     return other if other.strength > margin * match.strength else match
 
 
-def _wanders(correlation: Correlation) -> bool:
-    """Whether clear segments have much of their correlation away from the best lag."""
-    clear = correlation.clarities > CLEAR_SEGMENT
-    away = clear & (np.abs(correlation.lags - correlation.peaks[0].lag) > 1)
-    shares = np.abs(correlation.shares)
-    return bool(away.sum() >= 2 and shares[away].sum() > 0.25 * shares[clear].sum())
+def _moves(moving: Match, still: Correlation) -> bool:
+    # A free path finds about 0.05 in mere noise.
+    return moving.strength > min(sum(abs(peak.height) for peak in still.peaks[:3]) + 0.05, _EXPLAINED)
+
+
+def _strays(correlation: Correlation) -> np.ndarray:
+    """Clear segments whose best lag is not the overall best, if they hold much of the correlation."""
+    clear, shares = correlation.clarities > CLEAR_SEGMENT, np.abs(correlation.shares)
+    away = np.flatnonzero(clear & (np.abs(correlation.lags - correlation.peaks[0].lag) > 1))
+    return away if len(away) >= 2 and shares[away].sum() > 0.25 * shares[clear].sum() else away[:0]
 
 
 def _apart(match: Match, offset: int, pair: _Pair) -> float:

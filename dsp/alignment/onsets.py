@@ -14,16 +14,16 @@ _ATTACK_SECONDS = 0.04
 _FRAME_SECONDS = 0.05
 
 
-def lone_onset(plain: Signal) -> float | None:
-    """Where a sketch that is one sharp, decaying sound begins. None for any other sketch."""
-    if plain.frames > _LONGEST_SECONDS * plain.rate:
+def lone_onset(mono: Signal) -> float | None:
+    """Where a track that is one sharp, decaying sound begins. None for any other track."""
+    if mono.frames > _LONGEST_SECONDS * mono.rate:
         return None
-    level = np.abs(plain.read(0, plain.frames)[0]).astype(np.float64)
+    level = np.abs(mono.read(0, mono.frames)[0]).astype(np.float64)
     if not level.any():
         return None
     onset = int(np.argmax(level > _THRESHOLD * level.max()))
-    sharp = level[onset : onset + round(_ATTACK_SECONDS * plain.rate)].max() > level.max() / 2
-    frame = round(_FRAME_SECONDS * plain.rate)
+    sharp = level[onset : onset + round(_ATTACK_SECONDS * mono.rate)].max() > level.max() / 2
+    frame = round(_FRAME_SECONDS * mono.rate)
     power = np.add.reduceat(level[onset:] ** 2, np.arange(0, len(level) - onset, frame))
     decays = len(power) >= 4 and power[-2:].max() < power.max() / 100
     # A second hit shows as power that climbs back from a low.

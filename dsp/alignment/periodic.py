@@ -4,11 +4,16 @@ import numpy as np
 from scipy import fft
 
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
-from dsp.signals import Signal
+from dsp.alignment.course import Values
+from dsp.alignment.sketch import BANDWIDTH
+from dsp.signals import Block, Signal
+from dsp.stft import Stft, hann
 
 _EXCERPT = 1 << 17
+_STFT = Stft(hann(2048), 1024)
+_OVERSAMPLING = 16
 # What the best lag may seem to leave unexplained merely from interpolating between lags.
-_PRECISION = 2e-4
+_PRECISION = 2e-5
 
 
 def best_copy(first: Signal, second: Signal, span: tuple[int, int], reach: int) -> tuple[Peak, float]:
@@ -18,20 +23,30 @@ def best_copy(first: Signal, second: Signal, span: tuple[int, int], reach: int) 
     Plain correlation is the best detector in white noise. Dividing by the energy of just the samples that
     overlap at each lag keeps the edges from favouring any.
     """
+    margin = reach + _STFT.size // 2
     start = _loudest_start(first, span)
-    stop = min(start + _EXCERPT, span[1] - reach)
-    if stop - start < reach:
+    stop = min(start + _EXCERPT, span[1])
+    if stop - start < 3 * margin:
         return Peak(0, 0), 1.0
-    excerpt = first.read(start, stop)[0].astype(np.float64)
-    around = second.read(start - reach, stop + reach)[0].astype(np.float64)
-    size = fft.next_fast_len(len(around), real=True)
+    inner, around = _partials(np.vstack([signal.read(start, stop) for signal in (first, second)]))
+    excerpt, size = inner[reach:-reach], fft.next_fast_len(len(around), real=True)
     products = fft.irfft(fft.rfft(around, size) * fft.rfft(excerpt, size).conj(), size)[: 2 * reach + 1]
     running = np.concatenate([[0], np.cumsum(around**2)])
-    energies = (running[len(excerpt) :] - running[: 2 * reach + 1]) * np.dot(excerpt, excerpt)
+    energies = (running[len(excerpt) :] - running[: 2 * reach + 1]) * np.square(excerpt).sum()
     # The taper keeps the interpolator from ringing at the ends.
     taper = np.sin(np.pi / 2 * np.clip((reach - np.abs(np.arange(-reach, reach + 1))) / 48, 0, 1)) ** 2
-    best, rival = highest_peaks(taper * products / np.sqrt(energies + 1e-30), 2, SAME_DELAY)
+    best, rival = highest_peaks(taper * products / np.sqrt(energies + 1e-30), 2, SAME_DELAY, _OVERSAMPLING)
     return best, (1 - abs(rival.height)) / (max(1 - abs(best.height), 0) + _PRECISION)
+
+
+def _partials(pair: Block) -> Values:
+    """Both signals without the bins that hold only noise, which is unexplained at every lag alike."""
+    power = np.square(np.abs(_STFT.analyze(pair)), dtype=np.float64).sum(axis=(0, 1))
+    gains = np.clip(power / (2 * np.median(power) + 1e-30) - 1, 0, 1)
+    gains[int(BANDWIDTH * len(gains)) :] = 0
+    taps, size = fft.fftshift(fft.irfft(gains)) * _STFT.window, fft.next_fast_len(pair.shape[1], real=True)
+    filtered = fft.irfft(fft.rfft(pair.astype(np.float64), size) * fft.rfft(taps, size), size)
+    return np.asarray(filtered[:, len(taps) : pair.shape[1]])
 
 
 def _loudest_start(signal: Signal, span: tuple[int, int]) -> int:

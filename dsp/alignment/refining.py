@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
+from dsp.alignment.correlation import Peak, highest_peaks
 from dsp.alignment.course import Course, Values
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
@@ -14,11 +16,12 @@ from dsp.stft import Stft, hann, scaled_size
 _FRAMES = 8
 _MOST_BLOCKS = 32
 _TOP = 0.9  # of Nyquist, where the interpolator is still exact
+_BETTER_LOBE = 1.15
 _WHOLE = 1e-3  # a delay this near a whole number of samples is one, and needs no interpolation
 
 
-def refine(first: Signal, second: Signal, course: Course, centres: Values, context: Context) -> Course:
-    """Correct the line of a course that is right to about a sample, from blocks at these places.
+def refine(first: Signal, second: Signal, course: Course, centres: Values, slack: int, context: Context) -> Course:
+    """Correct the line of a course that is right to within `slack` samples, from blocks at these places.
 
     Bins are weighted by coherence / (1 - coherence), after Hannan and Thomson, so that a bass note in noise
     is timed by its few partials alone.
@@ -36,17 +39,15 @@ def refine(first: Signal, second: Signal, course: Course, centres: Values, conte
     sums = np.array(list(context.map(measure, centres.round().astype(int).tolist())))
     cross, powers = sums[:, 0], np.prod(sums[:, 1:].real.sum(axis=0), axis=0)
     frequency = 2 * np.pi * np.arange(bins) / size
-    delay = drift = 0.0
+    delay, polarity = _best_lobe(cross, powers, size, slack)
+    cross, drift = polarity * cross, 0.0
     for _ in range(4):
         turned = cross * np.exp(-1j * np.outer(delay + drift * centres, frequency)).astype(np.complex64)
         weights = _weights(turned, powers)
         information = np.maximum(turned.real @ (weights * frequency**2), 0) + 1e-30
         errors = np.clip(turned.imag @ (weights * frequency) / information, -2, 2)
-        delay, drift = _fit(
-            centres, course.delay + delay + (course.drift + drift) * centres + errors, information
-        )
-        delay, drift = delay - course.delay, drift - course.drift
-    course = course.plus(delay, drift)
+        delay, drift = _fit(centres, delay + drift * centres + errors, information, course.drift)
+    course = replace(course.plus(delay, drift), polarity=course.polarity * polarity)
     if course.is_static and abs(course.delay - round(course.delay)) < _WHOLE:
         return replace(course, delay=float(round(course.delay)))
     return course
@@ -60,23 +61,38 @@ def block_centres(centres: Values, shares: Values, segment: float) -> Values:
     return np.add.outer(best, (np.arange(per_segment) - (per_segment - 1) / 2) * segment / 3).ravel()
 
 
+def _coherence(total: NDArray[np.complex128], powers: Values) -> Values:
+    return np.asarray(np.abs(total) ** 2 / (powers + 1e-18 * powers.max() + 1e-60))
+
+
 def _weights(cross: NDArray[np.complex128], powers: Values) -> Values:
-    total = np.abs(cross.sum(axis=0))
-    coherence = total**2 / (powers + 1e-12 * powers.max() + 1e-60)
+    total = cross.sum(axis=0)
+    coherence = _coherence(total, powers + 1e-12 * powers.max())
     by_chance = min(4 / (_FRAMES * len(cross)), 0.3)
-    return np.asarray(np.maximum(coherence - by_chance, 0) / (1.0001 - coherence) / (total + 1e-30))
+    return np.asarray(np.maximum(coherence - by_chance, 0) / (1.0001 - coherence) / (np.abs(total) + 1e-30))
 
 
-def _fit(times: Values, delays: Values, weights: Values) -> tuple[float, float]:
-    """Delay at sample 0, and drift. A slope that the scatter could explain is no drift."""
+def _best_lobe(cross: NDArray[np.complex128], powers: Values, size: int, slack: int) -> tuple[float, int]:
+    """A phase response can make a side lobe the highest in a sketch's narrow band. The full band knows."""
+    total = cross.sum(axis=0)
+    curve = fft.irfft(total.conj() * _coherence(total, powers) / (np.abs(total) + 1e-30), size)
+    around = curve[np.arange(-2 * slack, 2 * slack + 1)]
+    peaks = highest_peaks(around * hann(len(around) + 1)[1:] ** 0.1, 8, 0.1)
+    nearest = max((peak.height for peak in peaks if abs(peak.lag) <= 1), default=curve[0])
+    best = next((peak for peak in peaks if abs(peak.lag) <= slack), Peak(0, 0))
+    return (best.lag, 1 if best.height > 0 else -1) if abs(best.height) > _BETTER_LOBE * nearest else (0, 1)
+
+
+def _fit(times: Values, delays: Values, weights: Values, known_drift: float) -> tuple[float, float]:
+    """What to add to the delay at sample 0 and to the drift. A slope that scatter could explain is left out."""
     weights = weights / weights.sum()
     middle, mean = weights @ times, weights @ delays
     spread, blocks = weights @ (times - middle) ** 2, 1 / (weights @ weights)
-    if spread <= 0 or blocks < 2.5:
+    if spread <= 0 or blocks < (1.05 if known_drift else 2.5):
         return float(mean), 0.0
     slope = weights @ ((times - middle) * (delays - mean)) / spread
     scatter = weights @ (delays - mean - slope * (times - middle)) ** 2
-    change = slope**2 * spread
-    if change < 25 * scatter / (blocks - 2) or change < 0.01**2:
-        return float(mean), 0.0
+    least = max(25 * scatter / max(blocks - 2, 0.5), 0.01**2)
+    if (known_drift + slope) ** 2 * spread < least and known_drift**2 * spread < 1:
+        slope = -known_drift
     return float(mean - slope * middle), float(slope)

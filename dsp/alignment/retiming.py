@@ -4,15 +4,17 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from dsp.alignment.course import Course, Values
 from dsp.kernels import kernel
 from dsp.signals import Block, Signal
 
-# Under a Kaiser window these taps keep the error 95 dB down up to 0.93 of Nyquist.
-TAPS = 96
+# Flat to 0.93 of Nyquist, with less ripple than float32 has rounding. Even a ripple of -100 dB is a comb
+# to PEAQ, whose measure of harmonic error has no threshold.
+TAPS = 128
 SKETCH_TAPS = 32
-_KAISER_BETA = 10.0
+_KAISER_BETAS = {TAPS: 15.0, SKETCH_TAPS: 8.0}
 # A changing delay blends between this many precomputed fractions of a sample.
 _PHASES = 256
 # A course is evaluated this often and is straight in between.
@@ -32,6 +34,7 @@ class _Retimed(Signal):
         self._source = source
         self._course = course
         self._taps = taps
+        self._fixed_taps = _sinc(course.delay % 1, taps)
 
     def _read(self, start: int, stop: int) -> Block:
         block = self._shifted(start, stop) if self._course.is_static else self._warped(start, stop)
@@ -43,7 +46,7 @@ class _Retimed(Signal):
         if fraction == 0:
             return self._source.read(start, stop)
         samples = self._source.read(start - self._taps // 2 + 1, stop + self._taps // 2)
-        return _filter(samples, _sinc(fraction, self._taps))
+        return _filter(samples, self._fixed_taps)
 
     def _warped(self, start: int, stop: int) -> Block:
         grid = np.arange(start // _STEP, (stop - 1) // _STEP + 2) * _STEP
@@ -57,9 +60,8 @@ class _Retimed(Signal):
 def _sinc(fraction: float | Values, taps: int) -> NDArray[np.float32]:
     """The filter that reads `fraction` of a sample after tap taps/2 - 1."""
     distance = np.arange(taps) - (taps // 2 - 1) - fraction
-    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0))) / np.i0(
-        _KAISER_BETA
-    )
+    beta = _KAISER_BETAS[taps]
+    window = special.i0(beta * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0))) / special.i0(beta)
     return np.asarray(np.sinc(distance) * window, np.float32)
 
 

@@ -14,7 +14,7 @@ from dsp.signals import Signal
 
 _BLOCK = 1024  # 85 ms
 _SIZE = 1536
-_REACH = (_SIZE - _BLOCK) // 2  # 21 ms, or 7 m
+REACH = (_SIZE - _BLOCK) // 2  # 21 ms, or 7 m
 _FASTEST = 3  # lags for each block: 1 m/s
 _STEP_COST = 0.02  # keeps the path still when there is nothing to follow
 _STIFFNESS = 4.0
@@ -27,7 +27,7 @@ def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], c
     course = replace(line, sway=np.zeros(count), sway_start=span[0] + _BLOCK / 2, sway_step=_BLOCK)
     sway = np.zeros(count)
     # The first round finds the path. The second, with the blur of the movement gone, corrects it.
-    for index, reach in enumerate((_REACH, 2)):
+    for index, reach in enumerate((REACH, 2)):
         moved = retimed(second, course if index else line, first.frames, taps=SKETCH_TAPS)
         lags, heights = _path(first, moved, span[0], count, reach, context.share(index, 2))
         sway = _smoothed(course.at(course.knots) - line.at(course.knots) + lags, heights)
@@ -42,10 +42,10 @@ def _path(first: Signal, second: Signal, start: int, count: int, reach: int, con
         low, high = max(block - _LOOK_AROUND, 0), min(block + _STRETCH + _LOOK_AROUND, count)
         begin, end = start + low * _BLOCK, start + high * _BLOCK
         blocks = first.read(begin, end).reshape(-1, _BLOCK)
-        around = second.read(begin - _REACH, end + _REACH)[0]
+        around = second.read(begin - REACH, end + REACH)[0]
         wide = np.lib.stride_tricks.sliding_window_view(around, _SIZE)[::_BLOCK]
         curves = fft.irfft(fft.rfft(blocks, _SIZE).conj() * fft.rfft(wide))[
-            :, _REACH - reach : _REACH + reach + 1
+            :, REACH - reach : REACH + reach + 1
         ]
         scale = np.sqrt(
             np.einsum("ij,ij->i", blocks, blocks) * np.einsum("ij,ij->i", wide, wide) * _BLOCK / _SIZE

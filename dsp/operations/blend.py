@@ -75,10 +75,10 @@ class BlendSpec(LineupOptions, RenderingSpec):
             moved = lineup.movable if method.align else frozenset()
             routing = lineup.grouped(lineup.moved(given) if moved else given)
             timing = timing_report(lineup.alignment, labels, moved, rate=rate, frames=frames)
-        mix = method.mix(routing, context.part(done, done + 0.1))
+        mix = method.mix(routing, context.part(done, 0.9 if isinstance(method, Auto) else done))
         summary, cancellation = ["The tracks were added as they are."], None
         if method != Sum():
-            mix, meter = spooled(mix, context.part(done + 0.1, 0.94)), Meter(rate, frames, SAMPLED_FRAMES)
+            mix, meter = spooled(mix, context.part(0.9 if isinstance(method, Auto) else done, 0.94)), Meter(rate, frames, SAMPLED_FRAMES)
             before = meter.before(given.inputs, given.matrix, context.part(0.94, 0.98))
             cancellation = Cancellation.of(meter, *before, meter.after(mix, context.part(0.98, 1)))
             summary = [*timing.summary, cancellation.sentence()]

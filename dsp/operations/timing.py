@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dsp.alignment.aligning import Alignment, Placement
-from dsp.alignment.matching import Basis
+from dsp.alignment.verdict import Basis
 from dsp.operations.base import Report
 from dsp.options import Findings
 

@@ -7,12 +7,15 @@ from pydantic import Field
 
 from dsp.context import Context
 from dsp.mixing.auto.chains import Chain, chains_of
-from dsp.mixing.auto.repair import repaired
-from dsp.mixing.auto.survey import Plan, survey
+from dsp.mixing.auto.make_up import made_up
+from dsp.mixing.auto.repair import Repaired
+from dsp.mixing.auto.survey import survey
 from dsp.mixing.method import Method
-from dsp.mixing.plain import weighted_sum
+from dsp.mixing.plain import PlainSum
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, Signal, StretchedSignal
+from dsp.quality.cancellation import SAMPLED_FRAMES, Meter, band_losses
+from dsp.signals import Signal, Stacked
+from dsp.spool import spooled
 
 
 class Auto(Method):
@@ -22,29 +25,31 @@ class Auto(Method):
     align: bool = Field(default=True, description=Method.model_fields["align"].description, examples=[False])
 
     def mix(self, routing: Routing, context: Context) -> Signal:
-        chains = chains_of(routing)
-        plans = [survey(chain, context.share(index, len(chains))) for index, chain in enumerate(chains)]
-        return _AutoMix(routing, list(zip(chains, plans, strict=True)))
+        chains, rest = chains_of(routing), routing.matrix.copy()
+        parts, outputs = [], []
+        for index, chain in enumerate(chains):
+            if (part := _repair(chain, context.share(index, len(chains)))) is not None:
+                rest[chain.output, chain.channels] = 0
+                parts.append(part)
+                outputs.append(chain.output)
+        if not parts:
+            return PlainSum(routing)
+        matrix = np.eye(len(rest), dtype=np.float32)[:, outputs]
+        if len(heard := np.flatnonzero(rest.any(axis=0))):
+            parts.append(routing.inputs.select(heard.tolist()))
+            matrix = np.hstack([matrix, rest[:, heard]])
+        if matrix.shape == (1, 1):
+            return parts[0]
+        return PlainSum(Routing(Stacked(parts), np.ascontiguousarray(matrix), tracks=()))
 
 
-class _AutoMix(StretchedSignal):
-    def __init__(self, routing: Routing, repairs: list[tuple[Chain, Plan]]) -> None:
-        inputs = routing.inputs
-        super().__init__(rate=inputs.rate, channels=len(routing.matrix), frames=inputs.frames)
-        self._routing = routing
-        self._repairs = repairs
-        self.stride = max([self.stride, *(chain.stretch for chain, _ in repairs)])
-
-    def _render(self, start: int, stop: int) -> Block:
-        matrix, parts = self._routing.matrix.copy(), []
-        for chain, plan in self._repairs:
-            if (samples := repaired(chain, plan, start, stop)) is not None:
-                matrix[chain.output, chain.channels] = 0
-                parts.append((chain.output, samples))
-        block = np.zeros((self.channels, stop - start), np.float32)
-        if len(heard := np.flatnonzero(matrix.any(axis=0))):
-            inputs = self._routing.inputs.select(heard.tolist()).read(start, stop)
-            block = weighted_sum(np.ascontiguousarray(matrix[:, heard]), inputs)
-        for output, samples in parts:
-            block[output] += samples
-        return block
+def _repair(chain: Chain, context: Context) -> Signal | None:
+    """A chain's mix, or None if nothing in it cancels."""
+    meter = Meter(chain.inputs.rate, chain.frames, SAMPLED_FRAMES)
+    apart, plain = meter.before(chain.inputs, chain.gains[None], context.part(0, 0.05))
+    before = band_losses(apart, plain)
+    plan = survey(chain, meter.centres_hz, before, context.part(0.05, 0.3))
+    if plan.is_plain:
+        return None
+    mix = spooled(Repaired(chain, plan), context.part(0.3, 0.95))
+    return made_up(mix, meter.centres_hz, before, band_losses(apart, meter.after(mix, context.part(0.95, 1))))

@@ -22,10 +22,8 @@ class Chain:
     stft: Stft
     windows: Block
     """The analysis window times each channel's gain."""
-
-    @property
-    def stretch(self) -> int:
-        return 64 * self.stft.size
+    frames: int
+    """The length of the whole mix."""
 
 
 def chains_of(routing: Routing) -> list[Chain]:
@@ -37,7 +35,6 @@ def chains_of(routing: Routing) -> list[Chain]:
             if len(channels) > 1:
                 windows = aligned_zeros(len(channels), size)
                 windows[:] = np.outer(gains[channels], stft.window)
-                chains.append(
-                    Chain(output, channels, routing.inputs.select(channels), gains[channels], stft, windows)
-                )
+                inputs, frames = routing.inputs.select(channels), routing.inputs.frames
+                chains.append(Chain(output, channels, inputs, gains[channels], stft, windows, frames))
     return chains

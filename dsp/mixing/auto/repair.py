@@ -7,46 +7,50 @@ from dsp.fourier import Fourier, Samples, aligned_zeros, forward, inverse, spect
 from dsp.kernels import kernel
 from dsp.mixing.auto.chains import Chain
 from dsp.mixing.auto.survey import Plan
-from dsp.signals import Block
+from dsp.mixing.plain import weighted_sum
+from dsp.signals import Block, StretchedSignal
 
 Frames = NDArray[np.float32]
 """Spectra shaped (frames, 2, width)."""
 
+_STRETCH_FRAMES = 256
+_OVERLAPPED_POWER = np.float32(1.5)  # of four Hann windows
 _REACH = 4
 _LEAD = 4.0
 _SMOOTH = 0.25
 _FORCE = None
 
 
-def repaired(chain: Chain, plan: Plan, start: int, stop: int) -> Samples | None:
-    """The chain's mix. None if it is the plain sum."""
-    stft = chain.stft
-    wanted = stft.frames_touching(start, stop)
-    margin = _REACH * min(len(chain.channels) - 1, 3)
-    frames = range(wanted.start - margin, wanted.stop + margin)
-    amounts = plan.at(np.array(frames) * stft.hop + stft.size // 2)
-    if not (amounts.any() or plan.by_bin.any()):
-        return None
-    span = stft.samples_under(frames)
-    fourier, mix = Fourier.of_size(stft.size), aligned_zeros(len(frames), 2, spectrum_width(stft.size))
-    for index, window in enumerate(chain.windows):
-        samples = chain.inputs.select([index]).read(*span)[0]
-        if not index:
-            _analyze(fourier, samples, window, mix)
-        else:
-            covered = plan.covered[index - 1] if _FORCE is None else _FORCE
-            if covered:
-                _add_magnitudes(
-                    fourier, samples, window, mix, amounts[index - 1], plan.by_bin, np.float32(_SMOOTH)
-                )
+class Repaired(StretchedSignal):
+    """A chain's mix. A stretch in which the plan has nothing to do is its plain sum, sample for sample."""
+
+    def __init__(self, chain: Chain, plan: Plan) -> None:
+        super().__init__(rate=chain.inputs.rate, channels=1, frames=chain.frames)
+        self._chain = chain
+        self._plan = plan
+        self.stride = _STRETCH_FRAMES * chain.stft.hop
+
+    def _render(self, start: int, stop: int) -> Block:
+        chain, plan, stft = self._chain, self._plan, self._chain.stft
+        wanted = stft.frames_touching(start, stop)
+        # Each channel looks around in a mix that has itself looked around. Past three, that is negligible.
+        margin = _REACH * min(len(chain.channels) - 1, 3)
+        frames = range(wanted.start - margin, wanted.stop + margin)
+        by_frame = plan.at(np.array(frames) * stft.hop + stft.size // 2)
+        if not (by_frame.any() or plan.by_bin.any()):
+            return weighted_sum(chain.gains[None], chain.inputs.read(start, stop))
+        fourier, mix = Fourier.of_size(stft.size), aligned_zeros(len(frames), 2, spectrum_width(stft.size))
+        leader, *others = chain.inputs.read(*stft.samples_under(frames))
+        _analyze(fourier, leader, chain.windows[0], mix)
+        for samples, window, amounts, covered in zip(others, chain.windows[1:], by_frame, plan.covered, strict=True):
+            if covered if _FORCE is None else _FORCE:
+                _add_magnitudes(fourier, samples, window, mix, amounts, plan.by_bin, np.float32(_SMOOTH))
             else:
-                _add_turned(
-                    fourier, samples, window, mix, amounts[index - 1], plan.by_bin, _REACH, np.float32(_LEAD)
-                )
-    first, last = stft.samples_under(wanted)
-    total = np.zeros(last - first, np.float32)
-    _synthesize(fourier, mix[margin:-margin], stft.window / np.float32(1.5), total)
-    return total[start - first : stop - first]
+                _add_turned(fourier, samples, window, mix, amounts, plan.by_bin, _REACH, np.float32(_LEAD))
+        first, last = stft.samples_under(wanted)
+        total = np.zeros(last - first, np.float32)
+        _synthesize(fourier, mix[margin:-margin], stft.window / _OVERLAPPED_POWER, total)
+        return total[None, start - first : stop - first]
 
 
 @kernel

@@ -10,13 +10,15 @@ from dsp.context import Context
 from dsp.fourier import Fourier, aligned_zeros, forward, spectrum_width
 from dsp.kernels import kernel
 from dsp.mixing.auto.chains import Chain
-from dsp.quality.cancellation import SAMPLED_FRAMES, Meter, band_losses
+from dsp.quality.cancellation import Values
 from dsp.signals import Block
 
 _TILE_FRAMES = 8  # half-overlapping, so 170 ms
 _TILES_PER_BATCH = 24
-_EVIDENCE = (0.03, 0.06)
+_PROOF, _PROOF_TILES = 0.09, 12
+_EVIDENCE = (0.005, 0.01)
 _LINGER = 2
+_OPPOSED = -0.8
 _NOTCH_DB = (0.3, 0.8)
 _EXPOSED = 8.0
 _MOST_EXPOSED = 0.1
@@ -33,6 +35,10 @@ class Plan:
     by_bin: Block
     covered: NDArray[np.bool_]
 
+    @property
+    def is_plain(self) -> bool:
+        return not (self.by_tile.any() or self.by_bin.any())
+
     def at(self, samples: NDArray[np.int64]) -> Block:
         place = np.clip(samples / self.tile - 1, 0, self.by_tile.shape[1] - 1)
         below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
@@ -40,7 +46,7 @@ class Plan:
         return np.ascontiguousarray(amounts, np.float32)
 
 
-def survey(chain: Chain, context: Context) -> Plan:
+def survey(chain: Chain, centres_hz: Values, losses_db: Values, context: Context) -> Plan:
     size, inputs = chain.stft.size, chain.inputs
     tile = _TILE_FRAMES * size // 2
     tiles = max(-(-inputs.frames // tile), 2)
@@ -55,20 +61,19 @@ def survey(chain: Chain, context: Context) -> Plan:
         return _measure(Fourier.of_size(size), block, chain.windows, weights, sums)
 
     batches = range(0, tiles - 1, _TILES_PER_BATCH)
-    evidence, exposed, power = np.concatenate(list(context.part(0, 0.8).map(measure, batches)), axis=2)
-    lasting = ndimage.maximum_filter1d(evidence, 2 * _LINGER + 1, axis=1)
+    evidence, exposed, power = np.concatenate(list(context.map(measure, batches)), axis=2)
+    proven = ndimage.maximum_filter1d(evidence, 2 * _PROOF_TILES + 1, axis=1) > _PROOF
+    lasting = ndimage.maximum_filter1d(evidence * proven, 2 * _LINGER + 1, axis=1)
     by_tile = np.maximum.accumulate(_ramp(lasting, *_EVIDENCE), axis=0)
     share = exposed.sum(axis=1) / (power.sum(axis=1) + 1e-30)
-    by_bin = _notches(chain, hz, context.part(0.8, 1))
+    by_bin = _notches(centres_hz, losses_db, hz)
     DEBUG.update(evidence=evidence, share=share, by_bin=by_bin, by_tile=by_tile)
     return Plan(tile, by_tile, by_bin, share < _MOST_EXPOSED)
 
 
-def _notches(chain: Chain, hz: NDArray[np.float64], context: Context) -> Block:
-    meter = Meter(chain.inputs.rate, chain.inputs.frames, SAMPLED_FRAMES)
-    losses = np.nan_to_num(band_losses(*meter.before(chain.inputs, chain.gains[None], context)))
-    by_band = ndimage.maximum_filter1d(_ramp(losses, *_NOTCH_DB), 5)
-    by_bin = ndimage.maximum_filter1d(np.interp(hz, meter.centres_hz, by_band), 5)
+def _notches(centres_hz: Values, losses_db: Values, hz: Values) -> Block:
+    by_band = ndimage.maximum_filter1d(_ramp(np.nan_to_num(losses_db), *_NOTCH_DB), 5)
+    by_bin = ndimage.maximum_filter1d(np.interp(hz, centres_hz, by_band), 5)
     return np.asarray(ndimage.uniform_filter1d(by_bin, 3), np.float32)
 
 
@@ -106,18 +111,19 @@ def _measure(
             heard[k] = sums[1, 2, k]
         for channel in range(1, channels):
             row, last = sums[channel], before[channel]
-            evidence = exposed = power = zero
+            evidence = opposed = exposed = power = zero
             for k in range(width):
                 scale = np.float32(1) / (np.sqrt(row[2, k]) * np.sqrt(row[3, k]) + tiny)
                 real, imaginary = min(row[0, k] * scale, zero), row[1, k] * scale
                 evidence += weights[k] * (real * last[0, k] + imaginary * last[1, k])
-                last[0, k], last[1, k] = real, imaginary
                 level = np.sqrt(row[3, k])
+                opposed += level * weights[k] if max(real, last[0, k]) < np.float32(_OPPOSED) else zero
+                last[0, k], last[1, k] = real, imaginary
                 power += level * weights[k]
                 exposed += level * weights[k] if row[3, k] > np.float32(_EXPOSED) * heard[k] else zero
                 heard[k] += row[3, k]
             if tile:
-                found[0, channel - 1, tile - 1] = evidence
+                found[0, channel - 1, tile - 1] = max(evidence, opposed / (power + tiny) / 2)
             found[1, channel - 1, max(tile - 1, 0)] += exposed
             found[2, channel - 1, max(tile - 1, 0)] += power
     return found

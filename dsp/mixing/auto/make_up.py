@@ -1,0 +1,49 @@
+"""A repair can dig a notch of its own, where frames whose phases disagree overlap. This fills it."""
+
+import numpy as np
+from scipy import fft
+from scipy.signal import oaconvolve
+
+from dsp.quality.cancellation import Values
+from dsp.signals import Block, Signal
+from dsp.stft import hann, scaled_size
+
+_TAPS = 16_384
+_TOLERATED_DB = 0.5
+_MARGIN_DB = 0.3
+_MOST_BOOST_DB = 6
+
+
+def made_up(mix: Signal, centres_hz: Values, before_db: Values, after_db: Values) -> Signal:
+    """Raise each band that loses more than the plain sum's worst one did, or more than half a decibel."""
+    allowed = min(np.fmax.reduce(before_db), _TOLERATED_DB)
+    if not np.any(after_db > allowed):
+        return mix
+    boosts = np.clip(np.nan_to_num(after_db - allowed + _MARGIN_DB), 0, _MOST_BOOST_DB)
+    # A band's power can lie anywhere in it, so its boost holds to its edges and fades in its neighbours.
+    beside = np.pad(boosts, 1)
+    edges_hz = np.append(centres_hz, centres_hz[-1] * 2 ** (1 / 6)) * 2 ** (-1 / 12)
+    hz = fft.rfftfreq(4 * scaled_size(_TAPS, mix.rate), 1 / mix.rate)
+    gains_db = np.interp(hz, edges_hz, np.maximum(beside[:-1], beside[1:]), left=0, right=0)
+    return _Filtered(mix, _minimum_phase(gains_db))
+
+
+def _minimum_phase(gains_db: Values) -> Block:
+    """Taps that ring only after a sound, never before it: the folded cepstrum."""
+    cepstrum = fft.irfft(gains_db * np.log(10) / 20)
+    count = len(cepstrum) // 4
+    cepstrum[1 : 2 * count] *= 2
+    cepstrum[2 * count + 1 :] = 0
+    taps = fft.irfft(np.exp(fft.rfft(cepstrum)))[:count]
+    return np.asarray(taps * hann(2 * count)[count:] ** 0.5, np.float32)
+
+
+class _Filtered(Signal):
+    def __init__(self, source: Signal, taps: Block) -> None:
+        super().__init__(rate=source.rate, channels=1, frames=source.frames)
+        self._source = source
+        self._taps = taps
+
+    def _read(self, start: int, stop: int) -> Block:
+        samples = self._source.read(start - len(self._taps) + 1, stop)
+        return np.ascontiguousarray(oaconvolve(samples, self._taps[None], "valid"), np.float32)
