@@ -14,7 +14,7 @@ from dsp.views.density import Values, band_means, decibels, densities
 from dsp.views.ranges import RangeOptions
 
 _FRAME_SIZE = 2048
-_DARKEST_DB, _BRIGHTEST_DB = -70, -14
+_DARKEST_DB, _BRIGHTEST_DB = -80, -14
 _COLOURS = [(8, 10, 20), (38, 20, 84), (122, 34, 126), (208, 62, 104), (250, 142, 82), (253, 246, 190)]
 
 
@@ -65,7 +65,7 @@ def spectrogram(track: Track, options: SpectrogramOptions, context: Context) -> 
 
 def _png(brightness: Values) -> bytes:
     picture = Image.fromarray(np.ascontiguousarray(brightness.clip(0, 1) * 255, np.uint8))
-    stops = np.linspace(0, 255, len(_COLOURS))
+    stops = 255 * np.linspace(0, 1, len(_COLOURS)) ** 0.7  # the dark end is stretched, to keep quiet detail
     palette = np.column_stack([np.interp(np.arange(256), stops, part) for part in np.transpose(_COLOURS)])
     picture.putpalette(palette.astype(np.uint8).tobytes())
     content = io.BytesIO()

@@ -3,6 +3,9 @@
 import { postJson } from "./api.js";
 import { el, errorLine } from "./dom.js";
 
+// Browsers drop a download that another follows at once.
+const DOWNLOAD_GAP_MS = 300;
+
 export function actionButton(selector, content, action) {
   const error = errorLine();
   const button = el(selector, content);
@@ -17,10 +20,13 @@ export function actionButton(selector, content, action) {
 }
 
 /** By a signed link, so that the browser streams it to disk and needs no key. */
-export const downloadButton = (selector, content, file) =>
+export const downloadButton = (selector, content, files) =>
   actionButton(selector, content, async () => {
-    const { search } = new URL((await postJson(`/v1/files/${file.id}/link`)).url);
-    el("a", { href: file.url + search, download: file.name }).click();
+    for (const file of files) {
+      const { search } = new URL((await postJson(`/v1/files/${file.id}/link`)).url);
+      el("a", { href: file.url + search, download: file.name }).click();
+      await new Promise((resolve) => setTimeout(resolve, DOWNLOAD_GAP_MS));
+    }
   });
 
 export const copyButton = (label, text) =>

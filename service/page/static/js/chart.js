@@ -16,7 +16,8 @@ export function chart({ hz, lines, range, height, description }, signal) {
     grid: { stroke: colour("studio-line"), width: 1 },
     ticks: { show: false },
   };
-  const marks = ({ width }) => MARKS_HZ.filter((mark) => width > NARROW || Number.isInteger(Math.log10(mark)));
+  const inside = MARKS_HZ.filter((mark) => mark >= hz[0] && mark <= hz.at(-1));
+  const marks = ({ width }) => inside.filter((mark) => width > NARROW || Number.isInteger(Math.log10(mark)));
   const options = {
     cursor: { y: false, drag: { x: false } },
     scales: { x: { time: false, distr: 3, range: [hz[0], hz.at(-1)] }, y: { range } },

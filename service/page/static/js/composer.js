@@ -2,22 +2,21 @@
 
 import { postJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
-import { controls, folded, showFaults, tidied } from "./fields.js";
+import { showFaults, tidied } from "./fields.js";
 import { asNotes, jobLink, notesOf } from "./jobs.js";
 import { OPERATIONS, roleOf, suggested } from "./operations.js";
+import { candidates, optionsForm } from "./options.js";
 import { startPicking } from "./picking.js";
 import { optionsOf } from "./schema.js";
 import { trackRow } from "./track-row.js";
 import { addFiles, isUploading, setTracks, tracks } from "./tracks.js";
 
-// Options that most users of an operation will want, and so are not folded away.
-const PROMINENT = { downmix: ["layout"] };
-
 let chosen = null; // until the user chooses, the suggestion holds
 let values = {}; // by operation
 let rows = [];
-let shownOperation = null;
+let shownOptions = null;
 let runWhenUploaded = false;
+let submitting = false;
 
 const files = () => tracks.list.map((track) => track.file ?? {});
 const operation = () => chosen ?? suggested(files());
@@ -40,7 +39,7 @@ export function startComposer() {
   tracks.addEventListener("progress", () => rows.forEach((row) => row.showProgress()));
   byId("task").addEventListener("submit", (event) => {
     event.preventDefault();
-    runWhenUploaded = !runWhenUploaded;
+    runWhenUploaded = !submitting;
     showButton();
   });
 }
@@ -64,7 +63,7 @@ export function reopen(job, inputs, name = job.spec.operation) {
 }
 
 function open(name, options, list) {
-  [chosen, values, shownOperation, runWhenUploaded] = [name, options, null, false];
+  [chosen, values, shownOptions, runWhenUploaded] = [name, options, null, false];
   setTracks(list);
   location.hash = "#/";
 }
@@ -97,7 +96,7 @@ async function show() {
     radio.parentElement.classList.toggle("suggested", radio.value === suggested(files()));
   }
   showTracks(name, fields?.input ?? []);
-  if (fields && name !== shownOperation) showOptions(name, fields.job);
+  if (fields) showOptions(name, fields.job);
   showButton();
 }
 
@@ -118,13 +117,12 @@ function showTracks(name, fields) {
 }
 
 function showOptions(name, fields) {
-  const own = (values[name] ??= {});
-  const prominent = fields.filter((field) => field.required || PROMINENT[name]?.includes(field.name));
-  const rest = fields.filter((field) => !prominent.includes(field));
-  fill(byId("options"),
-    prominent.length > 0 && el("div.fields", controls(prominent, own)),
-    folded("More options", el("div.fields", controls(rest, own))));
-  shownOperation = name;
+  const state = JSON.stringify([name, candidates(tracks.list)]);
+  if (state === shownOptions) return;
+  const wasOpen = shownOptions && byId("options").querySelector("details").open;
+  fill(byId("options"), optionsForm(name, fields, (values[name] ??= {}), tracks.list));
+  byId("options").querySelector("details").open = Boolean(wasOpen);
+  shownOptions = state;
 }
 
 function showButton() {
@@ -132,20 +130,21 @@ function showButton() {
   const { action, unfit } = OPERATIONS[operation()];
   const uploading = tracks.list.some(isUploading);
   const obstacle = tracks.list.some((track) => track.error)
-    ? "One of the files cannot be used. Remove it to go on."
+    ? "Remove the files that are marked in red to go on."
     : unfit(files());
   const due = runWhenUploaded && !obstacle && !uploading;
   runWhenUploaded &&= !obstacle && uploading;
   const button = byId("run");
   button.textContent = action;
-  button.disabled = Boolean(obstacle) || due;
-  button.classList.toggle("busy", runWhenUploaded || due);
+  button.disabled = Boolean(obstacle);
+  button.classList.toggle("busy", runWhenUploaded || due || submitting);
   byId("run-hint").textContent = obstacle || (runWhenUploaded ? "It starts as soon as the files are uploaded." : "");
-  if (due) run().then(showButton);
+  if (due) run();
 }
 
 async function run() {
   const [name, list] = [operation(), [...tracks.list]];
+  submitting = true;
   byId("run-error").textContent = "";
   try {
     const fields = await optionsOf(name);
@@ -164,7 +163,9 @@ async function run() {
     const faults = error.errors ?? [];
     const homeless = showFaults(byId("composer"), faults);
     byId("run-error").textContent = faults.length
-      ? homeless.map(({ message }) => message).join(" ") || "Mend the option that is marked above."
+      ? homeless.map(({ message }) => message).join(" ") || "Correct what is marked in red, then try again."
       : error.message;
   }
+  submitting = false;
+  showButton();
 }

@@ -52,8 +52,9 @@ function store(field, values, value) {
   values[field.name] = value === field.initial ? undefined : value;
 }
 
-function select(choices, chosen, onChoice) {
-  const options = choices.map((choice) => el("option", { selected: choice === chosen }, String(choice ?? "automatic")));
+function select(choices, chosen, onChoice, wording = String) {
+  const options = choices.map((choice) =>
+    el("option", { selected: choice === chosen }, choice === null ? "automatic" : wording(choice)));
   return el("select", { onchange: (event) => onChoice(choices[event.target.selectedIndex]) }, options);
 }
 
@@ -92,8 +93,9 @@ const BUILDERS = {
 
   choice(field, values, path) {
     const choices = field.initial === null ? [null, ...field.choices] : field.choices;
-    const control = select(choices, values[field.name] ?? field.initial, (choice) => store(field, values, choice));
-    return labelled(field, path, control);
+    if (!choices.includes(values[field.name])) values[field.name] = undefined;
+    const onChoice = (choice) => store(field, values, choice);
+    return labelled(field, path, select(choices, values[field.name] ?? field.initial, onChoice, field.wording));
   },
 
   group(field, values, path) {

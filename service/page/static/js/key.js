@@ -21,7 +21,7 @@ export function askForKey() {
 export function startKeyForm() {
   const form = byId("key-form");
   byId("key-toggle").addEventListener("click", () =>
-    waiting.length ? byId("key").focus() : open(form.hidden, "Your API key"),
+    waiting.length ? byId("key").focus() : open(form.hidden, "Your key, if this service asks for one"),
   );
   byId("key-forget").addEventListener("click", () => use(""));
   form.addEventListener("submit", async (event) => {

@@ -25,10 +25,12 @@ startTheme();
 startKeyForm();
 startComposer();
 startHistory();
-byId("new").addEventListener("click", () => {
-  startAfresh();
-  scrollTo(0, 0);
-});
+for (const id of ["new", "back"]) {
+  byId(id).addEventListener("click", () => {
+    startAfresh();
+    scrollTo(0, 0);
+  });
+}
 addEventListener("hashchange", () => {
   route();
   scrollTo(0, 0);

@@ -15,7 +15,7 @@ export const OPERATIONS = {
   },
   downmix: {
     title: "Down-mix",
-    about: "Stereo or surround into fewer channels, with nothing lost.",
+    about: "Stereo or surround into fewer channels, without cancellation.",
     action: "Down-mix the file",
     working: "Down-mixing",
     done: "Your down-mix is ready",
@@ -48,7 +48,7 @@ export const OPERATIONS = {
   },
   shift: {
     title: "Shift",
-    about: "Move every frequency by a few hertz, as against feedback.",
+    about: "Move every frequency by a few hertz, to tame feedback.",
     action: "Shift the frequencies",
     working: "Shifting",
     done: "Your shifted file is ready",

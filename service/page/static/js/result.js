@@ -13,35 +13,33 @@ import { describeFile } from "./words.js";
 
 /** The main download, for beside the title. */
 export function mainDownload({ outputs }) {
-  return outputs.length === 1 && downloadButton("button.primary.large", [icon("download"), "Download"], outputs[0]);
+  const label = outputs.length > 1 ? `Download all ${outputs.length}` : "Download";
+  return outputs.length > 0 && downloadButton("button.primary.large", [icon("download"), label], outputs);
 }
 
 export function result(job, inputs, onRepair, signal) {
   const { operation } = job.spec;
   const promised = job.report.outputs.length;
   const whole = promised > 0 && job.outputs.length === promised;
-  const several = job.outputs.length > 1;
-  const made = job.outputs.map((file) => fileRow("Result", file.name, file, several));
+  const made = job.outputs.map((file) => fileRow("Result", file.name, file));
   const given = inputs.map(({ name, file }, index) => fileRow(roleOf(operation, index, inputs.length), name, file));
-  const files = (title, rows) => el("section.card", el("h2", title), el("ul.file-list", rows));
   return [
     operation === "compare" && grade(job.report),
     operation === "analyze" && verdict(job, inputs, onRepair),
     findings(job, inputs),
-    several && files("Downloads", made),
     operation === "analyze" && bandsChart(job, signal),
     whole ? studio(job, inputs, signal) : promised > 0 && el("p.notice", "This job's audio has been deleted."),
-    several ? files("Inputs", given) : files("Files", [made, given]),
+    el("section.card", el("h2", "Files"), el("ul.file-list", made, given)),
     command(job, inputs),
   ];
 }
 
-function fileRow(role, name, file, prominent = false) {
+function fileRow(role, name, file) {
   const content = [icon("download"), el("span.wide-only", "Download"), el("span.unseen", ` ${name}`)];
   return el("li.track",
     el("span.tag", role),
     el("div.what", el("bdi.name", name), el("p.soft", file ? describeFile(file) : "Not stored here")),
-    file && downloadButton(prominent ? "button.primary" : "button.quiet", content, file));
+    file && downloadButton("button.quiet", content, [file]));
 }
 
 function command(job, inputs) {

@@ -5,6 +5,7 @@ import { capital } from "./words.js";
 
 // These say where audio comes from and goes, which the page sees to itself.
 const PLUMBING = new Set(["operation", "inputs", "file", "url", "upload_url", "webhook", "metadata", "name"]);
+const RARE = new Set(["stream", "channels"]);
 const UNITS = { db: "dB", hz: "Hz", ms: "ms", lufs: "LUFS", dbtp: "dBTP", kbps: "kbit/s", seconds: "s" };
 
 let schemas;
@@ -13,7 +14,9 @@ let schemas;
 export async function optionsOf(operation) {
   schemas ??= (await getJson("/openapi.json")).components.schemas;
   const spec = resolved({ $ref: schemas.JobSpec.discriminator.mapping[operation] });
-  return { job: fieldsOf(spec), input: fieldsOf(resolved(spec.properties.inputs.items)) };
+  const input = fieldsOf(resolved(spec.properties.inputs.items));
+  input.sort((a, b) => RARE.has(a.name) - RARE.has(b.name));
+  return { job: fieldsOf(spec), input };
 }
 
 function resolved({ $ref, ...rest }) {

@@ -10,6 +10,12 @@ import { timeline } from "./timeline.js";
 import { transport } from "./transport.js";
 import { spectrumOf } from "./views.js";
 
+const WHAT_IS_HEARD = {
+  mix: "The plain sum is the tracks simply added, as any editor would.",
+  downmix: "The plain sum is the channels simply added, as any player would.",
+  align: "Both are the tracks simply added, as they would be in your editor.",
+};
+
 export function studio(job, inputs, signal) {
   const panel = el("section.studio", { "aria-label": "Listen and look" });
 
@@ -63,19 +69,19 @@ function contents(job, inputs, sides, signal) {
   return [
     el("div.part",
       el("div.row.transport", above, line.time),
-      operation === "align" && el("p.soft", "You hear the tracks added together, as they would be in your editor."),
+      sides.length > 1 && el("p.soft", "Press play, then switch back and forth. ", WHAT_IS_HEARD[operation]),
       lonely && el("p.soft", "There is no “before” to compare with, since the inputs are not stored here."),
       line.element,
       below),
     operation === "align" && closeupPart(job, inputs, line.waveforms, signal),
     el("div.part",
       el("div.row.spread", el("h2", "Over time"), pictures.span),
-      el("p.soft", "Low notes are at the bottom, and brighter is louder.", combed && " Dark stripes are sound that has cancelled."),
+      el("p.soft", "Low notes are at the bottom, and brighter is louder.", combed && " Dark stripes show where sound cancels."),
       pictures.element),
     el("div.part", el("h2", "From low to high"), spectraChart(sides, signal)),
     combed && sides.length > 1 && el("div.part",
-      el("h2", "What was put back"),
-      el("p.soft", "Each dip is a part of the sound that cancels when the tracks are simply added."),
+      el("h2", "The difference"),
+      el("p.soft", "Each dip is sound that cancels in A and is there in B."),
       differenceChart(sides, signal)),
   ];
 }

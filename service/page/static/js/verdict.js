@@ -33,6 +33,6 @@ export function bandsChart({ report: { bands } }, signal) {
   const lines = [{ label, tone: "before", db, filled: true }];
   return el("section.studio", el("div.part",
     el("h2", "What a plain sum loses, from low to high"),
-    el("p.soft", "Below 0 dB, sound cancels. At 3 dB it adds up perfectly."),
+    el("p.soft", "Below 0 dB, sound cancels. Above it, sound adds up in phase."),
     chart({ hz: bands.map((band) => band.hz), lines, range, height: 240, description: label }, signal)));
 }

@@ -29,5 +29,6 @@ export function describeFile(file) {
   const channels = file.layout && !file.layout.includes("+") ? file.layout : `${file.channels} channels`;
   return [length, channels, hertz(file.sample_rate), file.format.toUpperCase(), bytes(file.size)]
     .filter(Boolean)
+    .map((fact) => fact.replace(" ", "\u00a0"))
     .join(" · ");
 }
