@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.alignment.correlation import Pair, correlate
-from dsp.alignment.course import Course
+from dsp.alignment.course import Course, Values
 from dsp.alignment.drift import CLEAR_SEGMENT
 from dsp.alignment.matching import NEAR_SECONDS, finish, judge, near_reach, search
 from dsp.alignment.sketch import Sketch, sketch
-from dsp.alignment.verdict import Basis, Match, read_peak
+from dsp.alignment.verdict import SURE, Basis, Match, read_peak
 from dsp.context import Context
 from dsp.signals import Signal
 
@@ -72,7 +73,7 @@ def align(
     for index, placement in enumerate(placements):
         if not placement.related:
             doubts = [match.confidence for pair, match in matches.items() if index in pair and not match.sure]
-            placements[index] = Placement(index, confidence=max(doubts, default=0.0))
+            placements[index] = Placement(index, confidence=min(max(doubts, default=0.0), SURE - 0.01))
     # Tracks of unknown delay can only be mixed as a group if their sounds meet as they stand.
     reach = min(limit, near_reach(sketches[0])) + _MEETING_SECONDS * sketches[0].rate
     near = [pair for pair, match in matches.items() if match.kin and abs(match.course.delay) <= reach]
@@ -83,7 +84,13 @@ def _match_near(sketches: Sequence[Sketch], pairs: Sequence[Pair], context: Cont
     whites = [each.white for each in sketches]
     seconds = max(white.frames / white.rate for white in whites)
     most = max(round(seconds * _PAIRS_PER_TRACK * len(sketches) / len(pairs)), 16)
-    found = correlate(whites, pairs, near_reach(sketches[0]), context.part(0, 0.5), most_segments=most)
+
+    def loudness(starts: NDArray[np.int64], length: int) -> Values:
+        energies = np.array([each.energy(starts, length) for each in sketches])
+        return np.asarray(np.sqrt(energies / (energies.max(axis=1, keepdims=True) + 1e-30)).sum(axis=0))
+
+    reach = near_reach(sketches[0])
+    found = correlate(whites, pairs, reach, context.part(0, 0.5), most_segments=most, loudness=loudness)
     matches = {pair: read_peak(Course(), found[pair]) for pair in pairs}
     promise = {pair: np.abs(found[pair].shares) @ (found[pair].clarities > CLEAR_SEGMENT) + matches[pair].strength for pair in pairs}
     # The close look is costly, so it goes to the first track's pairs and to each track's most promising.

@@ -1,6 +1,6 @@
 """Cross-correlation of whitened sketches, segment by segment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,14 +97,17 @@ def correlate(
     context: Context,
     *,
     span: tuple[int, int] | None = None,
-    most_segments: int | None = None,
+    most_segments: int,
+    loudness: Callable[[NDArray[np.int64], int], Values],
 ) -> dict[Pair, Correlation]:
-    """Correlate each pair over `span`, or over segments spread evenly through it."""
+    """Correlate each pair over `span`, or over the loudest segment in each of `most_segments` parts of it."""
     segment = _SIZE - 2 * reach - (_SIZE - 2 * reach) % _ENVELOPE
     first, last = span or (0, max(signal.frames for signal in signals))
     every = np.arange(first, max(last, first + 1), segment)
-    count = min(len(every), most_segments or len(every))
-    starts = every[np.linspace(0, len(every) - 1, count).round().astype(int)]
+    count, starts = min(len(every), most_segments), every
+    if count < len(every):
+        scores = loudness(every, segment)
+        starts = every[[part[scores[part].argmax()] for part in np.array_split(np.arange(len(every)), count)]]
     involved = sorted({index for pair in pairs for index in pair})
 
     def batch(places: NDArray[np.int64]) -> dict[Pair, tuple[Values, Values]]:

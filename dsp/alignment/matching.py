@@ -14,7 +14,7 @@ from dsp.alignment.refining import block_centres, refine
 from dsp.alignment.retiming import SKETCH_TAPS, retimed
 from dsp.alignment.sketch import Sketch
 from dsp.alignment.tracking import REACH, follow
-from dsp.alignment.verdict import Match, confidence_of, read_peak
+from dsp.alignment.verdict import SURE_CLARITY, Match, confidence_of, read_peak
 from dsp.context import Context
 
 NEAR_SECONDS = 0.15
@@ -27,6 +27,7 @@ _LEAST_HIT_STRENGTH = 0.06
 _MOST_SEGMENTS = 96
 _TRIAL = 1 << 17  # 11 s in which to try following a source before all of a track is followed
 _EXPLAINED = 0.9
+_PASSAGE_GAIN = 4
 
 
 def near_reach(sketch: Sketch) -> int:
@@ -40,6 +41,8 @@ def judge(first: Sketch, second: Sketch, still: Match, context: Context, offset:
         match = _better(match, pair.along(line.plus(offset)), 1.02)
     if match.strength < _EXPLAINED and len(_strays(still.correlation)):
         match = pair.following(match, still)
+    if not match.sure:
+        match = pair.as_passage(match, still.correlation, offset)
     if not match.sure and match.strength > 6 * match.correlation.chance:
         match = pair.as_held_note(match, offset)
     if not match.sure and offset == 0 and match.strength > _LEAST_HIT_STRENGTH:
@@ -54,7 +57,7 @@ def search(first: Sketch, second: Sketch, near: Match, limit: float, context: Co
     if near.sure and near.strength > _EXPLAINED:
         return near
     matches = [near]
-    for offsets in likely_offsets(first.white, second.white, limit, reach, context):
+    for offsets in likely_offsets(first, second, limit, reach, context):
         for offset in offsets:
             if all(_apart(match, offset, pair) > reach - 64 for match in matches):
                 still = read_peak(Course(offset), pair.correlation(Course(offset)))
@@ -97,8 +100,19 @@ class _Pair:
     def correlation(self, course: Course) -> Correlation:
         frames, reach = self.first.white.frames, near_reach(self.first)
         signals = [self.first.white, retimed(self.second.white, course, frames + reach, taps=SKETCH_TAPS)]
-        span = self.overlap(course)
-        return correlate(signals, [(0, 1)], reach, self.context, span=span, most_segments=_MOST_SEGMENTS)[0, 1]
+        return correlate(
+            signals,
+            [(0, 1)],
+            reach,
+            self.context,
+            span=self.overlap(course),
+            most_segments=_MOST_SEGMENTS,
+            loudness=self.first.energy,
+        )[0, 1]
+
+    def around(self, centre: float) -> "_Pair":
+        start = int(np.clip(centre - _TRIAL / 2, 0, max(self.first.white.frames - _TRIAL, 0)))
+        return replace(self, within=(start, start + _TRIAL))
 
     def along(self, course: Course) -> Match:
         match = read_peak(course, self.correlation(course))
@@ -117,10 +131,8 @@ class _Pair:
             return match
         polarity = 1 if correlation.shares[correlation.clarities > CLEAR_SEGMENT].sum() >= 0 else -1
         line = replace(base.course, polarity=polarity)
-        if (frames := self.first.white.frames) > _TRIAL:
-            centre = correlation.centres[strays[np.abs(correlation.shares[strays]).argmax()]]
-            start = int(np.clip(centre - _TRIAL / 2, 0, frames - _TRIAL))
-            trial = replace(self, within=(start, start + _TRIAL))
+        if self.first.white.frames > _TRIAL:
+            trial = self.around(correlation.centres[strays[np.abs(correlation.shares[strays]).argmax()]])
             if not _moves(trial.followed(line), trial.correlation(match.course)):
                 return replace(match, kin=True)
         moving = self.followed(line)
@@ -128,6 +140,15 @@ class _Pair:
 
     def followed(self, line: Course) -> Match:
         return self.along(follow(self.first.white, self.second.white, line, self.overlap(line), self.context))
+
+    def as_passage(self, match: Match, still: Correlation, offset: int) -> Match:
+        """A short passage that is shared, which long stretches of each track's own noise have watered down."""
+        clear = np.flatnonzero(still.clarities > SURE_CLARITY)
+        agreed = clear[1:][np.abs(np.diff(still.lags[clear])) <= 1]
+        if not len(agreed):
+            return match
+        passage = self.around(still.centres[agreed[still.clarities[agreed].argmax()]])
+        return _better(match, read_peak(Course(offset), passage.correlation(Course(offset))), _PASSAGE_GAIN)
 
     def as_held_note(self, match: Match, offset: int) -> Match:
         course = Course(offset)

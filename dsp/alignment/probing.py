@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from dsp.alignment.sketch import Sketch
 from dsp.context import Context
 from dsp.signals import Signal
 
@@ -15,25 +16,28 @@ _HOP = _SIZE - _PROBE
 _ROUNDS = (4, 12)
 _HITS_PER_PROBE = 3
 _LEAST_CLARITY = 5.5
+_QUIET = 1e-3  # of the loudest probe
 
 
 def likely_offsets(
-    first: Signal, second: Signal, limit: float, apart: int, context: Context
+    first: Sketch, second: Sketch, limit: float, apart: int, context: Context
 ) -> Iterator[list[int]]:
-    """Offsets of the second whitened sketch, the likeliest first. Each further round tries more probes."""
-    short, long, sign = (first, second, 1) if first.frames <= second.frames else (second, first, -1)
+    """Offsets of the second sketch, the likeliest first. Each further round tries more probes."""
+    short, long, sign = (first, second, 1) if first.white.frames <= second.white.frames else (second, first, -1)
     places = _probe_places(short)
     for index, count in enumerate(_ROUNDS):
         starts, places = places[:count], places[count:]
         if starts:
-            hits = _hits(short, starts, long, limit, context.share(index, len(_ROUNDS)))
+            hits = _hits(short.white, starts, long.white, limit, context.share(index, len(_ROUNDS)))
             yield [sign * offset for offset in _most_voted(hits, apart)]
 
 
-def _probe_places(short: Signal) -> list[int]:
-    """Starts of probes that are not silent. Both ends come first, since any partial overlap holds one."""
-    starts = [*range(0, short.frames - _PROBE, _PROBE), max(short.frames - _PROBE, 0)]
-    live = np.array([start for start in starts if short.read(start, start + _PROBE).any()])
+def _probe_places(short: Sketch) -> list[int]:
+    """Starts of probes, spread over what is not silence. Both ends come first: any partial overlap holds one."""
+    last = max(short.white.frames - _PROBE, 0)
+    starts = np.array([*range(0, last, _PROBE), last])
+    energies = short.energy(starts, _PROBE)
+    live = starts[energies > _QUIET * energies.max()]
     chosen = live[:1].tolist()
     while len(chosen) < min(sum(_ROUNDS), len(live)):
         chosen.append(int(live[np.abs(live[:, None] - chosen).min(axis=1).argmax()]))

@@ -1,6 +1,7 @@
 """A track reduced to what matters for finding delays: one channel at a low rate, plain and whitened."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ _STFT = Stft(np.sqrt(hann(512)), 256)
 _TOP_BIN = 224  # the decimator lets aliases through above this
 _RELEASE = 0.8  # share of a bin's remembered power that is left after one hop
 _WARM_UP = 32 * _STFT.hop
+_ENERGY_STEP = 1024
 _FLOOR = 1e-6  # bins this far under the whole frame hold leakage and codec noise
 
 BANDWIDTH = _TOP_BIN / (_STFT.bins - 1)
@@ -38,6 +40,17 @@ class Sketch:
     @property
     def rate(self) -> float:
         return self.mono.rate / self.step
+
+    def energy(self, starts: NDArray[np.int64], length: int) -> NDArray[np.float64]:
+        """Roughly how much of the plain sketch lies in each of these ranges."""
+        grid = np.arange(len(self._running_energy)) * _ENERGY_STEP
+        return np.asarray(np.diff(np.interp([starts, starts + length], grid, self._running_energy), axis=0)[0])
+
+    @cached_property
+    def _running_energy(self) -> NDArray[np.float64]:
+        blocks = (self.plain.read(start, start + self.plain.stride) for start, _ in self.plain.spans())
+        energies = [np.square(block).reshape(-1, _ENERGY_STEP).sum(axis=1) for block in blocks]
+        return np.cumsum(np.concatenate([[0], *energies]), dtype=np.float64)
 
 
 def sketch(track: Signal, context: Context) -> Sketch:

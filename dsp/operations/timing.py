@@ -139,6 +139,6 @@ def _sentence(track: TrackTiming, placement: Placement, labels: Sequence[str], s
         words += f"; the delay moved between {min(delays):.1f} and {max(delays):.1f} ms"
     elif abs(track.drift_ppm) >= 0.05:
         words += f"; its clock drifted by {track.drift_ppm:.1f} ppm"
-    if placement.contested and not track.moved:
-        words += "; other sounds in it arrived at other times, so no one delay suits it"
+    if placement.contested:
+        words += "; some of its sound had other delays, so no one delay suits all of it"
     return words + "."

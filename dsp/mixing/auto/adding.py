@@ -1,0 +1,114 @@
+"""Two ways to add a channel to the mix so far, bin by bin, as if it had arrived in phase.
+
+Both go from the plain sum to the repaired one by the larger of a frame's amount and a bin's, less the
+share of the bin that is the channel's own noise.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.fourier import Fourier, Samples, forward
+from dsp.kernels import kernel
+from dsp.signals import Block
+
+Frames = NDArray[np.float32]
+"""Spectra shaped (frames, 2, width), a quarter of a frame apart."""
+
+REACH = 8
+"""Frames on each side over which `add_turned` averages."""
+
+_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-18)
+_NEIGHBOUR = np.float32(0.25)
+_MOST_RATIO = np.float32(30)
+_LEAD = np.float32(1.4)  # so that the phase does not flicker between two equal copies
+
+
+@kernel
+def add_magnitudes(
+    fourier: Fourier, samples: Samples, window: Samples, mix: Frames, by_frame: Samples, by_bin: Samples, noise: Samples
+) -> None:
+    """The sum of the magnitudes, with the mix's phase. It suits any number of sources, if the mix hears all.
+
+    The ratio of the magnitudes is smoothed over the neighbouring bins and frames: a jagged gain would spread
+    a transient over its frame.
+    """
+    count, _, width = mix.shape
+    spectra, levels = np.zeros((2, 2, width), np.float32), np.zeros((3, 2, width), np.float32)
+    near, unit = np.zeros((2, width + 2), np.float32), np.float32(1 / (1 + 2 * _NEIGHBOUR) ** 2)
+    for ahead in range(count + 1):
+        if ahead < count:
+            own, base, level = spectra[ahead % 2], mix[ahead], levels[ahead % 3]
+            forward(fourier, samples[ahead * len(window) // 4 :], window, own)
+            for k in range(width):
+                level[0, k] = np.sqrt(base[0, k] * base[0, k] + base[1, k] * base[1, k])
+                level[1, k] = np.sqrt(own[0, k] * own[0, k] + own[1, k] * own[1, k])
+        frame = ahead - 1
+        if frame < 0:
+            continue
+        earlier, level, later = levels[(frame + 2) % 3], levels[frame % 3], levels[ahead % 3]
+        for row in range(2):
+            for k in range(width):
+                near[row, k + 1] = unit * (level[row, k] + _NEIGHBOUR * (earlier[row, k] + later[row, k]))
+        own, base, amount = spectra[frame % 2], mix[frame], by_frame[frame]
+        for k in range(width):
+            base_level = near[0, k + 1] + _NEIGHBOUR * (near[0, k] + near[0, k + 2]) + _TINY
+            own_level = near[1, k + 1] + _NEIGHBOUR * (near[1, k] + near[1, k + 2]) + _TINY
+            share = max(amount, by_bin[k]) * max(_ONE - noise[k] / (own_level * own_level), _ZERO)
+            # Where the mix is all but silent, it has no phase to lend.
+            share *= min(_MOST_RATIO * base_level / own_level, _ONE)
+            gain = _ONE + share * own_level / base_level
+            base[0, k] = gain * base[0, k] + (_ONE - share) * own[0, k]
+            base[1, k] = gain * base[1, k] + (_ONE - share) * own[1, k]
+
+
+@kernel
+def add_turned(
+    fourier: Fourier, samples: Samples, window: Samples, mix: Frames, by_frame: Samples, by_bin: Samples, noise: Samples
+) -> None:
+    """The plain sum, with the weaker side's copy of the stronger side turned into phase.
+
+    If that copy is W times the stronger side, this adds |W| - W times the stronger side. Whatever else the
+    weaker side holds is left as it is, which suits close microphones with bleed.
+    """
+    count, _, width = mix.shape
+    spectra = np.zeros((REACH + 1, 2, width), np.float32)
+    products, averages = np.zeros((2 * REACH + 1, 4 * width), np.float32), np.zeros((4, width), np.float32)
+    for ahead in range(count + REACH):
+        row = products[ahead % len(products)].reshape(4, width)
+        if ahead < count:
+            own, base = spectra[ahead % len(spectra)], mix[ahead]
+            forward(fourier, samples[ahead * len(window) // 4 :], window, own)
+            for k in range(width):
+                a, b, c, d = base[0, k], base[1, k], own[0, k], own[1, k]
+                row[0, k], row[1, k] = a * c + b * d, a * d - b * c
+                row[2, k], row[3, k] = a * a + b * b, c * c + d * d
+        else:
+            row.fill(0)
+        frame = ahead - REACH
+        if frame < 0:
+            continue
+        _average(products, frame, averages.reshape(-1))
+        own, base, amount = spectra[frame % len(spectra)], mix[frame], by_frame[frame]
+        for k in range(width):
+            base_power, own_power = averages[2, k] + _TINY, averages[3, k] + _TINY
+            mix_leads = own_power <= _LEAD * base_power
+            scale = max(amount, by_bin[k]) * max(_ONE - noise[k] / own_power, _ZERO)
+            scale /= base_power if mix_leads else own_power
+            real, imaginary = scale * averages[0, k], (scale if mix_leads else -scale) * averages[1, k]
+            real = np.sqrt(real * real + imaginary * imaginary) - real
+            a, b = base[0, k] if mix_leads else own[0, k], base[1, k] if mix_leads else own[1, k]
+            base[0, k] += own[0, k] + real * a + imaginary * b
+            base[1, k] += own[1, k] + real * b - imaginary * a
+
+
+@kernel
+def _average(ring: Block, centre: int, mean: Samples) -> None:
+    """The mean of a ring's rows, under a triangle."""
+    scale, middle = np.float32(1 / (REACH + 1) ** 2), ring[centre % len(ring)]
+    for k in range(len(mean)):
+        mean[k] = scale * np.float32(REACH + 1) * middle[k]
+    for offset in range(1, REACH + 1):
+        weight = scale * np.float32(REACH + 1 - offset)
+        earlier, later = ring[(centre - offset) % len(ring)], ring[(centre + offset) % len(ring)]
+        for k in range(len(mean)):
+            mean[k] += weight * (earlier[k] + later[k])
