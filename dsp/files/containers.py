@@ -162,6 +162,10 @@ def _extent(demuxer: Demuxer, first: Packet, rate: int) -> _Extent:
         case "ogg":
             page, last = ogg.page_at(source, 0), ogg.last_page(source)
             chained = page and last and page.serial != last.serial and len(demuxer.container.streams) == 1
+            if skipped and not _lost_its_start(
+                demuxer, first
+            ):  # FFmpeg times Opus from 0, wherever it starts
+                skipped += max(stream.start_time or 0, 0)
             lone = stream.codec_context.name == "vorbis" and ogg.page_at(source, first.pos or 0) == last
             return _Extent(frames - skipped if frames and not chained else None, padded=lone)
         case "matroska" if skipped and (head := stream.codec_context.extradata or b"")[:8] == b"OpusHead":
@@ -177,7 +181,7 @@ def _seconds(demuxer: Demuxer, extent: _Extent, rate: int) -> float | None:
         return extent.frames / rate
     if demuxer.family in (*BARE_FRAMES, "ogg") or (demuxer.container.duration or 0) <= 0:
         return None
-    return (demuxer.container.duration or 0) / av.time_base
+    return (demuxer.container.duration or 0) / av.time_base - demuxer.origin
 
 
 def _counted_seconds(demuxer: Demuxer, packets: Iterator[Packet], usual_seconds: float) -> float | None:
@@ -190,21 +194,26 @@ def _counted_seconds(demuxer: Demuxer, packets: Iterator[Packet], usual_seconds:
     return round(seconds, 6) if next(packets, None) is None and not demuxer.failed else None
 
 
+def _lost_its_start(demuxer: Demuxer, first: Packet) -> bool:
+    """Audio that starts late was damaged if there are unread bytes enough to have held its beginning.
+
+    Otherwise it was recorded from a broadcast, or cut from something longer.
+    """
+    source, container = demuxer.source, demuxer.container
+    if demuxer.family not in ("ogg", "matroska") or len(container.streams) > 1:
+        return False
+    late, seconds = float((first.pts or 0) * first.time_base), (container.duration or 0) / av.time_base
+    unread = (first.pos or 0) - (ogg.end_of_headers(source) if demuxer.family == "ogg" else 0)
+    return late > _SLACK_SECONDS and unread / source.size > late / (late + seconds) / 4
+
+
 def _clock(demuxer: Demuxer, first: Packet, rate: int) -> Clock:
     if demuxer.family in BARE_FRAMES:
         return ByteClock(rate)
     tick = float(demuxer.stream.time_base or 0)
     if demuxer.family not in TIMESTAMPED or not tick:
         return Clock(rate)
-    # Audio that starts late has lost its beginning if there are unread bytes enough to have held it.
-    late, seconds = (first.pts or 0) * tick, (demuxer.container.duration or 0) / av.time_base
-    lost_start = (
-        demuxer.family in ("ogg", "matroska")
-        and late > _SLACK_SECONDS
-        and (first.pos or 0) / demuxer.source.size > late / (late + seconds) / 4
-        and len(demuxer.container.streams) == 1
-    )
-    origin = 0 if lost_start else None
+    origin = 0 if _lost_its_start(demuxer, first) else None
     if demuxer.family == "ogg":
         return OggClock(rate, tick, origin, demuxer.source)
     return TimestampClock(rate, tick, origin)

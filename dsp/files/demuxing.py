@@ -19,6 +19,8 @@ _OTHERS = ("wav", "w64", "aiff", "au", "caf", "asf", "avi", "mpeg", "mxf", "wv",
 
 # A parser holds all that it reads until it meets the next frame.
 _LONGEST_JUNK = 1 << 26
+_LONGEST_ENDING = 512
+_MATROSKA_METADATA = re.compile(rb"\x1c\x53\xbb\x6b|\x12\x54\xc3\x67")  # the IDs of Cues and Tags
 _PLAYLIST = re.compile(
     rb"(?is)\W*(EXTM3U|ffconcat |playlist\]|file\s+['\"]|(https?|file|rtsp|rtmp)://|v=0\s)"
     rb"|\W*<.*<?\b(MPD|asx|smil|playlist)\b|.*^FILE \".*^\s*TRACK ",
@@ -60,8 +62,11 @@ class Demuxer:
         except UncombError:
             self.container.close()
             raise
+        start, duration = self.container.start_time or 0, self.container.duration or 0
+        self.origin = start / av.time_base if self.family == "matroska" and 0 < start < duration else 0
+        """Seconds of the stated duration that pass before anything starts."""
         self.reach = 0.0
-        """The latest time that a packet has covered, in seconds."""
+        """The latest time that a packet has covered, in seconds from the origin."""
         self.failed = False
         """Whether reading stopped before the end of the file."""
 
@@ -118,18 +123,23 @@ class Demuxer:
         for stream in () if follow_all else self.container.streams:
             stream.discard = Discard.default if stream.index == index else Discard.all
         ticks = [float(stream.time_base or 0) for stream in self.container.streams]
+        read_to = 0
         try:
             for packet in self.container.demux(*([] if follow_all else [self.stream])):
                 if self.family in BARE_FRAMES:
                     self._cursor.horizon = self._cursor.tell() + _LONGEST_JUNK
                 if follow_all and packet.pts is not None:
                     end = (packet.pts + (packet.duration or 0)) * ticks[packet.stream_index]
-                    self.reach = max(self.reach, end)
+                    self.reach = max(self.reach, end - self.origin)
+                    read_to = (packet.pos or read_to) + packet.size
                 if packet.size and packet.stream_index == index:
                     yield packet
         except av.FFmpegError:
             self.failed = True
         self.failed |= self._cursor.horizon < self.source.size and self._cursor.tell() >= self._cursor.horizon
+        if follow_all and not self.container.duration:  # as from a browser: only the bytes can tell
+            rest = self.source.read(read_to, _LONGEST_ENDING + 1)
+            self.failed |= len(rest) > _LONGEST_ENDING and not _MATROSKA_METADATA.search(rest)
         drain: Packet = av.Packet()
         drain.stream = self.stream
         yield drain

@@ -33,6 +33,13 @@ def page_at(source: Source, at: int) -> Page | None:
     return Page(granule, serial, sequence, bool(flags & _CONTINUES), bool(flags & _LAST), end)
 
 
+def end_of_headers(source: Source) -> int:
+    end = 0
+    while (page := page_at(source, end)) and page.granule <= 0:
+        end = page.end
+    return end
+
+
 def last_page(source: Source) -> Page | None:
     start = max(source.size - 2 * _LONGEST_PAGE, 0)
     at = source.read(start, 2 * _LONGEST_PAGE).rfind(_CAPTURE)

@@ -95,7 +95,7 @@ def _bit_rate(options: OutputOptions, rate: int, channels: int, name: str) -> in
     if options.bit_rate_kbps not in allowed:
         raise UncombError(
             "unsupported_output",
-            f"{name} cannot have a bit_rate_kbps of {options.bit_rate_kbps} with {channels} channels "
-            f"at {rate} Hz. Choose from {choices}.",
+            f"{name} cannot have a bit_rate_kbps of {options.bit_rate_kbps} with {channels} "
+            f"channel{'s' * (channels > 1)} at {rate} Hz. Choose from {choices}.",
         )
     return options.bit_rate_kbps

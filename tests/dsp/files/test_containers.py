@@ -200,6 +200,30 @@ def test_a_damaged_last_page(arguments):
     assert "truncated_file" in read(coded(arguments)[:-9] + bytes(9)).warnings
 
 
+@pytest.mark.parametrize("arguments", [VORBIS, OPUS, WEBM, MKV])
+@pytest.mark.parametrize("start", [10, 90_000])
+def test_a_broadcast_that_was_joined_late_starts_with_its_audio(arguments, start):
+    x = X[:, : 2 * RATE]
+    reading = read(ffmpeg(x, f"-output_ts_offset {start} {arguments}"))
+    assert (reading.samples.shape, reading.warnings) == (x.shape, {})
+    assert null_db(x, reading.samples) > 20
+    assert reading.info.duration == pytest.approx(2, abs=0.03)
+
+
+@pytest.mark.parametrize("arguments", [VORBIS, OPUS])
+def test_a_lost_first_page_is_not_taken_for_a_late_start(arguments):
+    data = coded(arguments)
+    first_page = [found.start() for found in re.finditer(b"OggS", data)][2]
+    reading = read(tampered(data, (first_page + 500) / len(data), bytes(100)))
+    assert null_db(X[:, 2 * RATE : 7 * RATE], reading.samples[:, 2 * RATE : 7 * RATE]) > 20
+    assert "from 0:00.000" in reading.warnings["damaged_audio"]
+
+
+def test_damage_that_ends_a_stream_of_no_stated_length_is_named():
+    data = coded(f"-live 1 {WEBM}")
+    assert "truncated_file" in read(data[:-9000] + bytes(9000)).warnings
+
+
 def test_an_mp4_without_its_index():
     assert "moov" in refusal(coded("-f ipod")[:20_000]).message
 
