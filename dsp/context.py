@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
@@ -56,8 +56,13 @@ class Context:
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
         """`function` of each item, in order, on as many cores as are free."""
+
+        def after(before: list[Future[Value]], item: Item) -> Value:
+            wait(before)
+            return function(item)
+
         pending: deque[Future[Value]] = deque()
-        with ThreadPoolExecutor(min(usable_cores(), MOST_THREADS)) as pool:
+        with ThreadPoolExecutor(size := min(usable_cores(), MOST_THREADS)) as pool:
             try:
                 for index, item in enumerate(items):
                     self.on_progress(index / len(items))
@@ -65,7 +70,9 @@ class Context:
                     # One item more than threads, so that none idles while the caller takes a result.
                     ahead = min(threads + 1, len(items) - index) if threads > 1 else 0
                     while len(pending) < ahead:
-                        pending.append(pool.submit(function, items[index + len(pending)]))
+                        # The pool may have more threads than the work is allowed now.
+                        before = [pending[-threads]] if len(pending) >= threads < size else []
+                        pending.append(pool.submit(after, before, items[index + len(pending)]))
                     yield pending.popleft().result() if pending else function(item)
             finally:
                 pool.shutdown(cancel_futures=True)
