@@ -40,7 +40,7 @@ class KernelCache:
         for folder in self._folders():
             with suppress(OSError, EOFError, pickle.UnpicklingError):
                 stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
-                return CompileResult._rebuild(context, *pickle.loads(stored))
+                return CompileResult._rebuild(context, *pickle.loads(stored))  # type: ignore[no-untyped-call]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -49,7 +49,7 @@ class KernelCache:
         for folder in self._folders():
             with suppress(OSError):
                 path = folder / self._file_name(signature, compiled.codegen)
-                _write_whole(path, serialize.dumps(compiled._reduce()))
+                _write_whole(path, serialize.dumps(compiled._reduce()))  # type: ignore[no-untyped-call]
                 break
         # The other folders may serve several installations, so nothing there is known to be stale.
         with suppress(OSError):

@@ -28,7 +28,7 @@ def hann(size: int) -> Block:
 
 @dataclass(frozen=True)
 class Stft:
-    """Frame geometry. Frame m starts at sample m * hop, so the first frames to touch a signal are negative."""
+    """Frame geometry. Frame m starts at sample m * hop, so the first to touch a signal are negative."""
 
     window: Block
     hop: int
@@ -64,7 +64,7 @@ class Stft:
         overlap = np.resize(
             np.pad(self.window**2, (0, -self.size % self.hop)).reshape(-1, self.hop).sum(0), self.size
         )
-        window = self.window / overlap
+        window = (self.window / overlap).astype(np.float32)
         samples = np.zeros((len(spectra) - 1) * self.hop + self.size, np.float32)
         for first in range(0, len(spectra), BATCH):
             batch = fft.irfft(spectra[first : first + BATCH], self.size)
