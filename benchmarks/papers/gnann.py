@@ -1,5 +1,6 @@
 """Gnann and Spiertz's experiments: PEAQ's grade of a recording mixed with a delayed copy of itself."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,16 @@ from benchmarks.scenes import MUSIC, RATE, Samples, delayed, load
 DELAYS_MS = (0.05, 0.1, 0.2, 0.5, 1, 1.9, 5, 10, 20, 50)
 
 
-def mean_grades(music: list[Samples], method: dict[str, Any]) -> list[float]:
-    """Figure 7's set-up, at each delay: the mix is brought to the recording's energy and graded against it."""
+def mean_grades(
+    music: list[Samples], method: dict[str, Any], delays_ms: Sequence[float] = DELAYS_MS
+) -> list[float]:
+    """Figure 7's set-up: the mix is brought to the recording's energy and graded against it."""
 
     def grade(x: Samples, ms: float) -> float:
         mix = dsp.mix([x, delayed(x, ms)], RATE, method=method).audio
         return dsp.compare(x, mix * x.std() / mix.std(), RATE).report.odg
 
-    return [float(np.mean([grade(x, ms) for x in music])) for ms in DELAYS_MS]
+    return [float(np.mean([grade(x, ms) for x in music])) for ms in delays_ms]
 
 
 def show(number: int, curves: dict[str, list[float]], folder: Path) -> None:
@@ -52,3 +55,5 @@ def run(folder: Path) -> None:
     }
     show(8, by_start, folder)
     show(9, by_size, folder)
+    around_outlier = mean_grades(music, {"name": "sum"}, [1000 * samples / RATE for samples in (9, 10, 11)])
+    print("Gnann, Figure 8, sum at 9, 10 and 11 samples:", *(f"{grade:.2f}" for grade in around_outlier))

@@ -57,7 +57,9 @@ class Flag:
             {m: s["default"] for m, s in self.schemas.items() if s.get("default") is not None}
         )
         if self.sets is False:
-            sentences.append("This flag turns that off.")
+            on = next((methods for value, methods in defaults if value == "True"), [])
+            only = f" in {', '.join(on)}" * (0 < len(on) < len(self.schemas))
+            sentences = [f"Turn off what is on by default{only}:", *sentences]
         elif self.sets is None and defaults:
             named = [value + f" ({', '.join(methods)})" * (len(defaults) > 1) for value, methods in defaults]
             sentences.append(f"Default: {', '.join(named)}.")

@@ -70,6 +70,13 @@ def test_a_silent_input_changes_nothing(method, silent):
     assert null_db(tracks[1 - silent], mixed(method, tracks)) > 80
 
 
+@pytest.mark.parametrize("short", [0, 1])
+def test_once_a_short_track_has_ended_the_other_comes_out_as_it_is(method, short):
+    tracks = noise(2, 2 * RATE)
+    tracks[short, RATE // 2 :] = 0
+    assert null_db(tracks[1 - short, -RATE // 2 :], mixed(method, tracks)[-RATE // 2 :]) > 60
+
+
 def test_one_sample(method):
     assert mixed(method, [[0.25], [0.0]]) == pytest.approx([0.25], rel=1e-4)
 

@@ -61,6 +61,14 @@ def test_every_operation_is_a_command_with_help(operation, capsys):
     assert "--json" in capsys.readouterr().out
 
 
+def test_the_help_of_a_negative_flag_says_where_it_has_an_effect(capsys):
+    with pytest.raises(SystemExit):
+        main(["mix", "--help"])
+    words = " ".join(capsys.readouterr().out.split())
+    assert "--no-phase-align Turn off what is on by default: [coherence]" in words
+    assert "--no-method-align Turn off what is on by default in auto:" in words
+
+
 def test_the_list_of_commands_loads_no_numerics():
     script = "import sys, service.cli, dsp.errors; sys.exit(bool({'numpy', 'pydantic'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
