@@ -39,4 +39,4 @@ def difference_grade(index: float) -> float:
 
 
 def _sigmoid(x: Values) -> Values:
-    return np.asarray(np.asarray(1 + np.tanh(x / 2)) / 2)
+    return np.asarray((1 + np.tanh(x / 2)) / 2)
