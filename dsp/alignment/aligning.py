@@ -92,13 +92,20 @@ def _match_near(sketches: Sequence[Sketch], pairs: Sequence[Pair], context: Cont
     reach = near_reach(sketches[0])
     found = correlate(whites, pairs, reach, context.part(0, 0.5), most_segments=most, loudness=loudness)
     matches = {pair: read_peak(Course(), found[pair]) for pair in pairs}
-    promise = {pair: np.abs(found[pair].shares) @ (found[pair].clarities > CLEAR_SEGMENT) + matches[pair].strength for pair in pairs}
+    promise = {
+        pair: np.abs(found[pair].shares) @ (found[pair].clarities > CLEAR_SEGMENT) + matches[pair].strength
+        for pair in pairs
+    }
     # The close look is costly, so it goes to the first track's pairs and to each track's most promising.
     chosen = {pair for pair in pairs if pair[0] == pairs[0][0]}
     for track in range(len(sketches)):
-        chosen.update(heapq.nlargest(_JUDGED_PER_TRACK, (p for p in pairs if track in p), promise.__getitem__))
+        chosen.update(
+            heapq.nlargest(_JUDGED_PER_TRACK, (p for p in pairs if track in p), promise.__getitem__)
+        )
     for index, (a, b) in enumerate(sorted(chosen)):
-        matches[a, b] = judge(sketches[a], sketches[b], matches[a, b], context.part(0.5, 1).share(index, len(chosen)))
+        matches[a, b] = judge(
+            sketches[a], sketches[b], matches[a, b], context.part(0.5, 1).share(index, len(chosen))
+        )
     return matches
 
 

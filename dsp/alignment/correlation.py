@@ -73,9 +73,7 @@ class Correlation:
 def highest_peaks(curve: Values, count: int, apart: float, oversampling: int = 4) -> list[Peak]:
     """Peaks of either sign, between samples, of a band-limited curve whose middle is lag 0."""
     size = fft.next_fast_len(len(curve) + 64, real=True)
-    fine = (
-        fft.irfft(fft.rfft(curve, size), size * oversampling)[: len(curve) * oversampling] * oversampling
-    )
+    fine = fft.irfft(fft.rfft(curve, size), size * oversampling)[: len(curve) * oversampling] * oversampling
     level = np.abs(fine)
     tops = 1 + np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:]))
     before, top, after = level[tops - 1], level[tops], level[tops + 1]

@@ -94,7 +94,9 @@ class _Pair:
 
     def overlap(self, course: Course) -> tuple[int, int]:
         low, high = self.within or (0, self.first.white.frames)
-        start, stop = (round((end - course.delay) / (1 + course.drift)) for end in (0, self.second.white.frames))
+        start, stop = (
+            round((end - course.delay) / (1 + course.drift)) for end in (0, self.second.white.frames)
+        )
         return max(start, low), max(min(stop, high), max(start, low) + 1)
 
     def correlation(self, course: Course) -> Correlation:
@@ -158,7 +160,9 @@ class _Pair:
         if abs(peak.height) < 0.8 or lead < _SURE_COPY:
             return match
         course = Course(offset + peak.lag, polarity=1 if peak.height > 0 else -1)
-        return replace(match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, contested=False)
+        return replace(
+            match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, contested=False
+        )
 
     def as_single_hit(self, match: Match) -> Match:
         signals, rate = (self.first.mono, self.second.mono), self.first.mono.rate
@@ -168,7 +172,9 @@ class _Pair:
         # Two cuts from the middle of a dying note also start at once, but nothing quiet comes before.
         if max(first, second) < _QUIET_BEFORE_SECONDS * rate:
             return match
-        course = Course((second - first) / self.first.step, polarity=attack_polarity(*signals, (first, second)))
+        course = Course(
+            (second - first) / self.first.step, polarity=attack_polarity(*signals, (first, second))
+        )
         # One onset times a hit to about half a millisecond, and cannot prove that it is the same hit.
         return Match(course, match.correlation, 0.6, True, "onset")
 

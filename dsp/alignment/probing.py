@@ -23,7 +23,9 @@ def likely_offsets(
     first: Sketch, second: Sketch, limit: float, apart: int, context: Context
 ) -> Iterator[list[int]]:
     """Offsets of the second sketch, the likeliest first. Each further round tries more probes."""
-    short, long, sign = (first, second, 1) if first.white.frames <= second.white.frames else (second, first, -1)
+    short, long, sign = (
+        (first, second, 1) if first.white.frames <= second.white.frames else (second, first, -1)
+    )
     places = _probe_places(short)
     for index, count in enumerate(_ROUNDS):
         starts, places = places[:count], places[count:]

@@ -20,7 +20,9 @@ _BETTER_LOBE = 1.15
 _WHOLE = 1e-3  # a delay this near a whole number of samples is one, and needs no interpolation
 
 
-def refine(first: Signal, second: Signal, course: Course, centres: Values, slack: int, context: Context) -> Course:
+def refine(
+    first: Signal, second: Signal, course: Course, centres: Values, slack: int, context: Context
+) -> Course:
     """Correct the line of a course that is right to within `slack` samples, from blocks at these places.
 
     Bins are weighted by coherence / (1 - coherence), after Hannan and Thomson, so that a bass note in noise

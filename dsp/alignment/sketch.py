@@ -44,7 +44,9 @@ class Sketch:
     def energy(self, starts: NDArray[np.int64], length: int) -> NDArray[np.float64]:
         """Roughly how much of the plain sketch lies in each of these ranges."""
         grid = np.arange(len(self._running_energy)) * _ENERGY_STEP
-        return np.asarray(np.diff(np.interp([starts, starts + length], grid, self._running_energy), axis=0)[0])
+        return np.asarray(
+            np.diff(np.interp([starts, starts + length], grid, self._running_energy), axis=0)[0]
+        )
 
     @cached_property
     def _running_energy(self) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.mixing.routing import Routing
 from dsp.signals import Stacked
+from dsp.spool import spooled
 
 # This costs 0.3 dB at 20 kHz. Below it, all but exact copies are more likely panned than delayed.
 _LEAST_SAMPLES = 0.2
@@ -54,14 +55,14 @@ class Lineup:
         )
         return replace(routing, groups=tuple(group for group in groups if len(group) > 1))
 
-    def moved(self, routing: Routing) -> Routing:
-        if not self.movable:
-            return routing
+    def moved(self, routing: Routing, context: Context) -> Routing:
         parts = [routing.inputs.select(channels) for channels in routing.tracks]
-        for track in self.movable:
-            parts[track] = retimed(
-                parts[track], self.alignment.placements[track].course, routing.inputs.frames
-            )
+        for index, track in enumerate(sorted(self.movable)):
+            course = self.alignment.placements[track].course
+            parts[track] = retimed(parts[track], course, routing.inputs.frames)
+            # A method may read its inputs several times, and a changing delay is costly to take out.
+            if not course.is_static:
+                parts[track] = spooled(parts[track], context.share(index, len(self.movable)))
         return replace(routing, inputs=Stacked(parts))
 
 

@@ -9,7 +9,6 @@ from scipy import ndimage
 
 from dsp.context import Context
 from dsp.mixing.lineup import Lineup
-from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome, Spec
 from dsp.operations.blend import LineupOptions
 from dsp.operations.channels import check_channels
@@ -99,11 +98,11 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
         rate, frames = routing.inputs.rate, routing.inputs.frames
         timing = timing_report(lineup.alignment, labels, (), rate=rate, frames=frames)
 
-        meter = Meter(rate, frames)
+        meter = Meter.throughout(rate, frames)
         apart, plain = meter.before(routing.inputs, routing.matrix, context.part(0.6, 1))
         bands = [Band(hz=hz, before_db=db) for hz, db in audible_rows(meter, band_losses(apart, plain))]
         worst = sorted((b for b in bands if b.before_db > self.max_loss_db), key=lambda b: -b.before_db)
-        moments = _worst_moments(meter, apart, plain, self.max_loss_db)
+        moments = _worst_moments(meter, apart, plain, self.max_loss_db, frames / rate)
         echoes = [labels[index] for index in _echoes(lineup, routing.inputs.rate)]
         inverted = [track.label for track in timing.tracks if track.polarity < 0]
         report = AnalyzeReport(
@@ -124,7 +123,9 @@ def _changed(options: Options, part: type[Options]) -> set[str]:
     return {name for name, field in part.model_fields.items() if getattr(options, name) != field.default}
 
 
-def _worst_moments(meter: Meter, apart: Powers, plain: Powers, limit_db: float) -> list[Moment]:
+def _worst_moments(
+    meter: Meter, apart: Powers, plain: Powers, limit_db: float, duration: float
+) -> list[Moment]:
     wanted, obtained = (
         ndimage.convolve1d(powers.moments, np.ones(_MOMENT_FRAMES), mode="constant")
         for powers in (apart, plain)
@@ -134,7 +135,7 @@ def _worst_moments(meter: Meter, apart: Powers, plain: Powers, limit_db: float) 
     moments = [
         Moment(
             start_seconds=round(meter.seconds[max(start - 1, 0)], 2),
-            end_seconds=round(meter.seconds[min(stop, len(losses) - 1)], 2),
+            end_seconds=round(min(meter.seconds[min(stop, len(losses) - 1)], duration), 2),
             before_db=round(losses[start:stop].max(), 2),
         )
         for start, stop in edges

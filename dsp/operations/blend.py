@@ -17,7 +17,7 @@ from dsp.operations.channels import check_channels
 from dsp.operations.losses import Cancellation
 from dsp.operations.timing import TimingReport, timing_report
 from dsp.options import Options
-from dsp.quality.cancellation import SAMPLED_FRAMES, Meter
+from dsp.quality.cancellation import Meter
 from dsp.signals import Signal
 from dsp.spool import spooled
 
@@ -68,19 +68,21 @@ class BlendSpec(LineupOptions, RenderingSpec):
         method, given = self.method, self.referred(routing)
         rate, frames = given.inputs.rate, given.inputs.frames
         check_channels(given, labels, context.part(0, 0.02))
-        routing, timing, done = given, TimingReport(summary=[], tracks=[], groups=[]), 0.02
+        routing, timing, rest = given, TimingReport(summary=[], tracks=[], groups=[]), context.part(0.02, 1)
         if method.align or isinstance(method, Auto):
-            done = 0.5 if isinstance(method, Sum | Auto) else 0.2
-            lineup = Lineup.of(given, self.max_delay_ms, context.part(0.02, done))
+            lineup = Lineup.of(given, self.max_delay_ms, rest.part(0, 0.3))
             moved = lineup.movable if method.align else frozenset()
-            routing = lineup.grouped(lineup.moved(given) if moved else given)
+            routing = lineup.grouped(lineup.moved(given, rest.part(0.3, 0.35)) if moved else given)
             timing = timing_report(lineup.alignment, labels, moved, rate=rate, frames=frames)
-        mix = method.mix(routing, context.part(done, 0.9 if isinstance(method, Auto) else done))
+            rest = rest.part(0.35, 1)
+        # Only `auto` works before it is read.
+        mixing = 0.75 if isinstance(method, Auto) else 0
+        mix = method.mix(routing, rest.part(0, mixing))
         summary, cancellation = ["The tracks were added as they are."], None
         if method != Sum():
-            mix, meter = spooled(mix, context.part(0.9 if isinstance(method, Auto) else done, 0.94)), Meter(rate, frames, SAMPLED_FRAMES)
-            before = meter.before(given.inputs, given.matrix, context.part(0.94, 0.98))
-            cancellation = Cancellation.of(meter, *before, meter.after(mix, context.part(0.98, 1)))
+            mix, meter = spooled(mix, rest.part(mixing, 0.94)), Meter.overall(rate, frames)
+            before = meter.before(given.inputs, given.matrix, rest.part(0.94, 0.98))
+            cancellation = Cancellation.of(meter, *before, meter.after(mix, rest.part(0.98, 1)))
             summary = [*timing.summary, cancellation.sentence()]
         return mix, BlendReport(
             summary=summary,

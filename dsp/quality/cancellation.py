@@ -18,9 +18,9 @@ Values = NDArray[np.float64]
 
 MOST_LOSS_DB = 60.0
 """Total cancellation is reported as this."""
-SAMPLED_FRAMES = 240
-"""Covers 40 s whole, and keeps the cost of measuring the same at any greater length."""
 
+_MOST_FRAMES = 240  # 40 s
+_WHOLE = 1 << 19  # 11 s
 _FRAME = 16_384  # bins of 3 Hz, for the lowest bands
 _EDGES_HZ = 50 * 2 ** (np.arange(52) / 6)
 _AUDIBLE = 10**-4.5  # of the loudest band
@@ -37,20 +37,34 @@ class Powers:
 
 
 class Meter:
-    """Measures sixth-octave bands in half-overlapping frames: all of them, or some spread evenly."""
+    """Measures sixth-octave bands in the frames that begin at `starts`."""
 
-    def __init__(self, rate: int, frames: int, most_frames: int | None = None) -> None:
+    @classmethod
+    def throughout(cls, rate: int, frames: int) -> "Meter":
         size = scaled_size(_FRAME, rate)
-        self._window = hann(size)
-        every = np.arange(-size // 2, frames, size // 2)
-        count = min(len(every), most_frames or len(every))
-        self._starts = every[np.linspace(0, len(every) - 1, count).round().astype(int)]
+        return cls(rate, hann(size), np.arange(-size // 2, frames, size // 2))
+
+    @classmethod
+    def overall(cls, rate: int, frames: int) -> "Meter":
+        """For the bands alone, at a cost that does not grow with the length.
+
+        Short audio is one frame with no window, which would blur a drum's low bands. Long audio is sampled.
+        """
+        size = scaled_size(_FRAME, rate)
+        if frames <= _WHOLE:
+            return cls(rate, np.ones(max(frames, size), np.float32), np.zeros(1, int))
+        count = min(-(-2 * frames // size) + 1, _MOST_FRAMES)
+        return cls(rate, hann(size), np.linspace(-size // 2, frames - size // 2, count).astype(int))
+
+    def __init__(self, rate: int, window: Block, starts: NDArray[np.int64]) -> None:
+        size = len(window)
+        self._window = window
+        self._starts = starts
         edges = _EDGES_HZ[rate / 2 > _EDGES_HZ]
         self._edges = np.round(edges * size / rate).astype(int)
         self._moment_from = int(np.searchsorted(edges, _MOMENT_FROM_HZ))
-        self.edges_hz: Values = edges
         self.centres_hz: Values = np.sqrt(edges[:-1] * edges[1:])
-        self.seconds: Values = np.minimum(self._starts + size // 2, frames) / rate
+        self.seconds: Values = (starts + size // 2) / rate
 
     def before(self, inputs: Signal, matrix: Block, context: Context) -> tuple[Powers, Powers]:
         """The summed power of each output's inputs, and the power of their plain sum."""

@@ -13,7 +13,7 @@ from dsp.mixing.auto.survey import survey
 from dsp.mixing.method import Method
 from dsp.mixing.plain import PlainSum
 from dsp.mixing.routing import Routing
-from dsp.quality.cancellation import SAMPLED_FRAMES, Meter, band_losses
+from dsp.quality.cancellation import Meter, band_losses
 from dsp.signals import Signal, Stacked
 from dsp.spool import spooled
 
@@ -45,11 +45,11 @@ class Auto(Method):
 
 def _repair(chain: Chain, context: Context) -> Signal | None:
     """A chain's mix, or None if nothing in it cancels."""
-    meter = Meter(chain.inputs.rate, chain.frames, SAMPLED_FRAMES)
+    meter = Meter.overall(chain.inputs.rate, chain.frames)
     apart, plain = meter.before(chain.inputs, chain.gains[None], context.part(0, 0.05))
     before = band_losses(apart, plain)
     plan = survey(chain, meter.centres_hz, before, context.part(0.05, 0.3))
     if plan.is_plain:
         return None
     mix = spooled(Repaired(chain, plan), context.part(0.3, 0.95))
-    return made_up(mix, meter.centres_hz, before, band_losses(apart, meter.after(mix, context.part(0.95, 1))))
+    return made_up(mix, meter, apart, before, context.part(0.95, 1))

@@ -25,7 +25,13 @@ _LEAD = np.float32(1.4)  # so that the phase does not flicker between two equal 
 
 @kernel
 def add_magnitudes(
-    fourier: Fourier, samples: Samples, window: Samples, mix: Frames, by_frame: Samples, by_bin: Samples, noise: Samples
+    fourier: Fourier,
+    samples: Samples,
+    window: Samples,
+    mix: Frames,
+    by_frame: Samples,
+    by_bin: Samples,
+    noise: Samples,
 ) -> None:
     """The sum of the magnitudes, with the mix's phase. It suits any number of sources, if the mix hears all.
 
@@ -63,7 +69,13 @@ def add_magnitudes(
 
 @kernel
 def add_turned(
-    fourier: Fourier, samples: Samples, window: Samples, mix: Frames, by_frame: Samples, by_bin: Samples, noise: Samples
+    fourier: Fourier,
+    samples: Samples,
+    window: Samples,
+    mix: Frames,
+    by_frame: Samples,
+    by_bin: Samples,
+    noise: Samples,
 ) -> None:
     """The plain sum, with the weaker side's copy of the stronger side turned into phase.
 

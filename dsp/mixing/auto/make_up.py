@@ -4,22 +4,34 @@ import numpy as np
 from scipy import fft
 from scipy.signal import oaconvolve
 
-from dsp.quality.cancellation import Values
+from dsp.context import Context
+from dsp.quality.cancellation import Meter, Powers, Values, band_losses
 from dsp.signals import Block, Signal
 from dsp.stft import hann, scaled_size
 
 _TAPS = 16_384
 _TOLERATED_DB = 0.5
 _MARGIN_DB = 0.3
-_MOST_BOOST_DB = 6
+_MOST_BOOST_DB = 15
+_ROUNDS = 4
 
 
-def made_up(mix: Signal, centres_hz: Values, before_db: Values, after_db: Values) -> Signal:
+def made_up(mix: Signal, meter: Meter, apart: Powers, before_db: Values, context: Context) -> Signal:
     """Raise each band that loses more than the plain sum's worst one did, or more than half a decibel."""
     allowed = min(np.fmax.reduce(before_db), _TOLERATED_DB)
-    if not np.any(after_db > allowed):
-        return mix
-    boosts = np.clip(np.nan_to_num(after_db - allowed + _MARGIN_DB), 0, _MOST_BOOST_DB)
+    result, boosts = mix, np.zeros(len(before_db))
+    for step in range(_ROUNDS):
+        excess = np.nan_to_num(
+            band_losses(apart, meter.after(result, context.share(step, _ROUNDS))) - allowed, nan=-np.inf
+        )
+        if not np.any(excess > 0):
+            break
+        boosts = np.minimum(boosts + np.maximum(excess + _MARGIN_DB, 0), _MOST_BOOST_DB)
+        result = _boosted(mix, meter.centres_hz, boosts)
+    return result
+
+
+def _boosted(mix: Signal, centres_hz: Values, boosts: Values) -> Signal:
     # A band's power can lie anywhere in it, so its boost holds to its edges and fades in its neighbours.
     beside = np.pad(boosts, 1)
     edges_hz = np.append(centres_hz, centres_hz[-1] * 2 ** (1 / 6)) * 2 ** (-1 / 12)

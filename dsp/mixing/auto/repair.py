@@ -37,7 +37,15 @@ class Repaired(StretchedSignal):
         _analyze(fourier, leader, chain.windows[0], mix)
         for index, samples in enumerate(others):
             add = add_magnitudes if plan.covered[index] else add_turned
-            add(fourier, samples, chain.windows[index + 1], mix, by_frame[index], plan.by_bin, plan.noise[index])
+            add(
+                fourier,
+                samples,
+                chain.windows[index + 1],
+                mix,
+                by_frame[index],
+                plan.by_bin,
+                plan.noise[index],
+            )
         first, last = stft.samples_under(wanted)
         total = np.zeros(last - first, np.float32)
         _synthesize(fourier, mix[margin:-margin], stft.window / _OVERLAPPED_POWER, total)

@@ -19,7 +19,6 @@ _PROOF, _PROOF_TILES = 0.09, 12
 _EVIDENCE, _LINGER_TILES = (0.005, 0.01), 2
 _NOTCH_DB = (0.3, 0.8)
 _MOST_EXPOSED = 0.1
-DEBUG = {}
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,10 @@ class Plan:
 
     def at(self, samples: NDArray[np.int64]) -> Block:
         place = np.clip(samples / self.tile - 1, 0, self.by_tile.shape[1] - 1)
-        below, above = self.by_tile[:, np.floor(place).astype(int)], self.by_tile[:, np.ceil(place).astype(int)]
+        below, above = (
+            self.by_tile[:, np.floor(place).astype(int)],
+            self.by_tile[:, np.ceil(place).astype(int)],
+        )
         return np.ascontiguousarray(below + place % 1 * (above - below), np.float32)
 
 
@@ -56,7 +58,6 @@ def survey(chain: Chain, centres_hz: Values, losses_db: Values, context: Context
     by_tile = np.maximum.accumulate(_ramp(lasting, *_EVIDENCE), axis=0)
     by_band = ndimage.maximum_filter1d(_ramp(np.nan_to_num(losses_db), *_NOTCH_DB), 5)
     by_bin = ndimage.uniform_filter1d(ndimage.maximum_filter1d(np.interp(hz, centres_hz, by_band), 5), 3)
-    DEBUG.update(evidence=tiles.evidence, share=tiles.exposure, by_bin=by_bin, by_tile=by_tile)
     covered = tiles.exposure < _MOST_EXPOSED
     return Plan(tile_length(chain), by_tile, _ramp(by_bin, 1e-3, 1), covered, tiles.noise)
 

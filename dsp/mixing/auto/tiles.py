@@ -51,7 +51,10 @@ def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
         stop = min(first + _TILES_PER_BATCH, joints) + 1
         block = chain.inputs.read(first * length - size // 4, stop * length + size // 4)
         fourier, sums = Fourier.of_size(size), aligned_zeros(followers, 4, len(hz))
-        turns, found = aligned_zeros(followers, 2, len(hz)), np.zeros((stop - first, followers, 3), np.float32)
+        turns, found = (
+            aligned_zeros(followers, 2, len(hz)),
+            np.zeros((stop - first, followers, 3), np.float32),
+        )
         noise = np.full((2, followers, len(hz) // _NOISE_BINS), np.inf, np.float32)
         for tile, rows in enumerate(found):
             _accumulate(fourier, block, tile * length, chain.windows, sums)
@@ -67,12 +70,16 @@ def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
     evidence, exposed, level = np.concatenate(parts).T
     power, coherence = np.nan_to_num(noise, posinf=0)
     coherence = ndimage.uniform_filter1d(coherence, 5, axis=1)
-    noise = np.repeat(power * np.interp(coherence, _CHANCE_COHERENCE, [1, 0]).astype(np.float32), _NOISE_BINS, axis=1)
+    noise = np.repeat(
+        power * np.interp(coherence, _CHANCE_COHERENCE, [1, 0]).astype(np.float32), _NOISE_BINS, axis=1
+    )
     return Tiles(evidence, exposed.sum(axis=1) / (level.sum(axis=1) + 1e-30), noise)
 
 
 @kernel
-def _accumulate(fourier: Fourier, block: Block, start: int, windows: Block, sums: NDArray[np.float32]) -> None:
+def _accumulate(
+    fourier: Fourier, block: Block, start: int, windows: Block, sums: NDArray[np.float32]
+) -> None:
     """One tile's cross-spectrum (real, imaginary), the plain sum's power and the channel's own."""
     width = sums.shape[2]
     plain, own = np.zeros((2, width), np.float32), np.zeros((2, width), np.float32)
