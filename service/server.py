@@ -1,5 +1,6 @@
 """Runs the API on uvicorn."""
 
+import gc
 import logging
 import signal
 import socket
@@ -35,6 +36,8 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         self._backend.changes.start()
+        # A full collection would go through all that was imported, and stall every request meanwhile.
+        gc.freeze()
         if self._greeting:
             print(self._greeting, flush=True)
         else:

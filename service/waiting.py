@@ -7,7 +7,6 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from fastapi import Request
-from fastapi.concurrency import run_in_threadpool
 
 from service.backend import Backend
 from store.tables import ACTIVE, Job
@@ -28,7 +27,8 @@ async def follow(
     with changes.watch(job_id) as changed:
         while True:
             changed.clear()
-            job = await run_in_threadpool(backend.stores.jobs.get, tenant, job_id)
+            # Not on the framework's threads, which slow storage can fill with uploads and downloads.
+            job = await asyncio.to_thread(backend.stores.jobs.get, tenant, job_id)
             yield job
             left = deadline - time.monotonic()
             if job.status not in ACTIVE or left <= 0 or changes.stopping or await request.is_disconnected():

@@ -48,8 +48,8 @@ class Database:
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
             pool_pre_ping=not self._is_sqlite,
-            pool_size=8,
-            max_overflow=4,
+            pool_size=12,
+            max_overflow=0,
             pool_timeout=10,
             connect_args={"timeout": 20} if self._is_sqlite else _POSTGRES_TIMEOUTS,
         )

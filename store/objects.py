@@ -57,6 +57,8 @@ class Objects:
 
     def check(self) -> None:
         """Listing, unlike reading, tells a missing bucket from a missing object."""
+        if self._folder and not os.access(self._folder, os.W_OK):
+            raise StorageError(f"{self._folder} is gone, or cannot be written in")
         with _as_storage_error():
             obstore.list_with_delimiter(self._store, "ready")
 

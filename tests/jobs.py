@@ -1,6 +1,11 @@
 """What the service's tests share."""
 
+import socket
+
+import numpy as np
+
 from benchmarks.stack.client import noise, sum_of, wav
+from benchmarks.stack.processes import PATIENCE, until
 
 
 def problem(response, status, code):
@@ -28,3 +33,34 @@ def slow_spec(api):
     """Computes for far longer than any test waits for it."""
     files = [api.upload(noise(90, seed)) for seed in (1, 2)]
     return sum_of(*files, *files, method={"name": "magnitude", "iterations": 100})
+
+
+def check_whole(api, job, attempts=1):
+    """A job on `noise(1)` must succeed with just that as its output."""
+    job = api.finish(job)
+    np.testing.assert_array_equal(api.audio(job), noise(1))
+    assert (job["attempts"], len(job["outputs"])) == (attempts, 1)
+
+
+def check_no_orphans(api, deployment):
+    """For a deployment with one tenant."""
+    files = {file["id"] for file in api.everything("files")}
+    until(lambda: deployment.objects() == files, "the objects to be those of the files", 90)
+    until(lambda: not deployment.scratch_folders(), "the scratch folders to go", 90)
+
+
+def announce_upload(api, size):
+    """A connection that has sent the head of an upload, and none of its body."""
+    connection = socket.create_connection((api.base_url.host, api.base_url.port), PATIENCE)
+    connection.sendall(b"POST /v1/files HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % size)
+    return connection
+
+
+def begin_upload(api, deployment):
+    """A connection that has sent half of an upload."""
+    connection = announce_upload(api, 4 << 20)
+    connection.sendall(wav(noise(1)).ljust(2 << 20, b"\0"))
+    until(
+        lambda: any((folder / "0").exists() for folder in deployment.scratch_folders()), "the upload's file"
+    )
+    return connection

@@ -1,5 +1,6 @@
 """One attempt at a job: fetch the inputs, run it, publish the outputs."""
 
+import gc
 import hashlib
 import logging
 import time
@@ -14,7 +15,7 @@ import httpx
 from dsp.context import Context
 from dsp.execution import InputFile, OutputFile, Result, execute
 from store.database import OUTAGES
-from store.errors import ProblemError, StorageError
+from store.errors import StorageError
 from store.stores import Stores
 from store.tables import File, Job, Json
 from worker.audio import content_lost, file_record, limits_of, safe_name
@@ -39,26 +40,29 @@ class Attempt:
     def run(self, on_end: Callable[[], None]) -> None:
         """`on_end` is called once the job's record is final, ahead of the tidying up."""
         log.info("job started", extra={"operation": self._job.operation, "attempt": self._job.attempts})
-        started = time.monotonic()
+        started, failure = time.monotonic(), None
         try:
             with self._stores.scratch.folder() as folder:
                 self._publish(self._compute(folder))
                 on_end()
             log.info("job succeeded", extra={"seconds": round(time.monotonic() - started, 3)})
-            return
+            self._staged = []
         except LeaseLostError:
             log.info("job dropped, since this worker no longer holds it")
         except Exception as error:
-            # By now the scratch folder is gone, so a full disk has room for the record.
-            self._fail(as_problem(error))
+            failure = error_record(as_problem(error))
+        # Nameless temporary files last as long as their objects. A full disk needs their room for the record.
+        gc.collect()
+        if failure:
+            self._fail(failure)
             on_end()
         with suppress(*OUTAGES):
             self._stores.files.abandon(self._staged)
 
-    def _fail(self, problem: ProblemError) -> None:
+    def _fail(self, failure: Json) -> None:
         with suppress(LeaseLostError):
-            if self._lease.persist(lambda: self._stores.queue.fail(self._job, error_record(problem))):
-                log.info("job failed", extra={"code": problem.code})
+            if self._lease.persist(lambda: self._stores.queue.fail(self._job, failure)):
+                log.info("job failed", extra={"code": failure["code"]})
 
     def _compute(self, folder: Path) -> Result:
         spec = parse_spec(self._job.spec)

@@ -32,6 +32,8 @@ def celery_app(url: str) -> Celery:
         worker_prefetch_multiplier=1,
         broker_use_ssl={"ssl_cert_reqs": ssl.CERT_REQUIRED} if url.startswith("rediss") else None,
         broker_transport_options={
+            # Acknowledge in this process alone. One that the broker missed would never free its slot.
+            "ack_emulation": False,
             "max_retries": 0,
             "socket_connect_timeout": TIMEOUT_SECONDS,
             "socket_timeout": 5 * TIMEOUT_SECONDS,

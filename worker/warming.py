@@ -1,6 +1,7 @@
 """A pool process loads the kernels before it takes a job. The first start ever has to compile them."""
 
 import fcntl
+import gc
 import logging
 import threading
 import time
@@ -21,6 +22,8 @@ def warm_up() -> None:
             warming.warm_up()
     except Exception:
         log.exception("the kernels were not warmed, so the first jobs will be slow")
+    # Or a job now and then would wait for the collector to go through all of the compiler's objects.
+    gc.freeze()
     log.info("ready for jobs")
 
 

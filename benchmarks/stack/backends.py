@@ -42,6 +42,15 @@ class Backend(ABC):
         if hasattr(self, "process"):
             self.process.kill()
 
+    @contextmanager
+    def away(self) -> Iterator[None]:
+        """It crashes, and is started again at the end of the block."""
+        self.stop()
+        try:
+            yield
+        finally:
+            self.start()
+
     @abstractmethod
     def _launch(self) -> Process: ...
 

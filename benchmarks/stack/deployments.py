@@ -93,9 +93,10 @@ class Cluster(Deployment):
     def __init__(self, folder: Path, backends: Backends, **settings: Any) -> None:
         self.backends = backends
         self._prefix = secrets.token_hex(4)
+        self.database_url = backends.postgres.new_database()
         shared = variables(
             broker_url=backends.valkey.url(next(_broker_databases)),
-            database_url=backends.postgres.new_database(),
+            database_url=self.database_url,
             storage_url=f"s3://{backends.seaweed.bucket}/{self._prefix}",
         )
         super().__init__(folder, backends.seaweed.environment | shared | variables(**settings))

@@ -29,6 +29,13 @@ def until(probe: Callable[[], Value | None], what: str, seconds: float = PATIENC
     return value
 
 
+def is_running(process: psutil.Process) -> bool:
+    """An orphan that has ended stays a zombie where the first process reaps none."""
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def free_ports(count: int) -> list[int]:
     """From below the range that outgoing connections use, so each stays free while its server restarts."""
     ports: list[int] = []

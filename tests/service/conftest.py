@@ -11,11 +11,9 @@ _TENANTS = 400
 _tenants = itertools.count()
 
 
-@pytest.fixture(scope="session", params=["embedded", "cluster"])
-def deployment(request, tmp_path_factory, peer_server, backends):
-    """It runs one job at a time."""
-    folder = tmp_path_factory.mktemp(request.param)
-    settings = {
+@pytest.fixture(scope="session")
+def _settings(peer_server, backends):
+    return {
         "api_keys": ",".join(f"tenant{n}:key-of-{n}" for n in range(_TENANTS)),
         "allowed_url_hosts": f"{peer_server.host},127.0.0.1:{backends.seaweed.port}",
         "cors_origins": "https://studio.example",
@@ -24,17 +22,29 @@ def deployment(request, tmp_path_factory, peer_server, backends):
         "max_audio_seconds": 100,
         "max_inputs": 4,
         "max_queued_jobs": 8,
-        "sweep_seconds": 0.25,
+        "sweep_seconds": 0.5,
         "webhook_retry_seconds": "0.1,0.1",
     }
-    if request.param == "embedded":
-        with Embedded(folder, **settings) as embedded:
-            yield embedded.start()
-    else:
-        with Cluster(folder, backends, **settings) as cluster:
-            cluster.worker()
-            ready(cluster.api())
-            yield cluster
+
+
+@pytest.fixture(scope="session")
+def _embedded(tmp_path_factory, _settings):
+    with Embedded(tmp_path_factory.mktemp("embedded"), **_settings) as embedded:
+        yield embedded.start()
+
+
+@pytest.fixture(scope="session")
+def _cluster(tmp_path_factory, _settings, backends):
+    with Cluster(tmp_path_factory.mktemp("cluster"), backends, **_settings) as cluster:
+        cluster.worker()
+        ready(cluster.api())
+        yield cluster
+
+
+@pytest.fixture(params=["embedded", "cluster"])
+def deployment(request):
+    """It runs one job at a time. Each is started once, in whatever order the tests run."""
+    return request.getfixturevalue(f"_{request.param}")
 
 
 def _new_tenant(deployment):

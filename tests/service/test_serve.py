@@ -1,0 +1,117 @@
+"""`uncomb serve` starting, stopping and being killed."""
+
+import fcntl
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks.stack.client import Client, noise, sum_of, wav
+from benchmarks.stack.deployments import Embedded
+from benchmarks.stack.processes import is_running, until
+from dsp import warming
+from tests.jobs import check_no_orphans, check_whole, held_job
+
+
+@pytest.fixture
+def own(tmp_path, peer):
+    with Embedded(tmp_path / "my audio ?%41 é", allowed_url_hosts=peer.host, lease_seconds=5) as embedded:
+        yield embedded
+
+
+def refusal(process):
+    assert process.wait() == 1
+    assert "Traceback" not in process.output()
+    return process.output()
+
+
+def test_a_taken_port_is_named(own):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"Port {port} is taken" in refusal(own.launch("serve", f"--port={port}"))
+
+
+def test_a_data_folder_in_use_is_named_and_left_alone(own, service):
+    second = own.launch("serve", "--port=0", f"--data-dir={service.data}")
+    assert f"{service.data} is in use by another uncomb" in refusal(second)
+    with Client(service.url) as api:
+        check_whole(api, api.submit(sum_of(api.upload(noise(1)))))
+
+
+def test_a_data_folder_that_cannot_be_made_is_named(own):
+    (own.folder / "file").touch()
+    assert "--data-dir" in refusal(own.launch("serve", "--port=0", "--data-dir=file/data"))
+
+
+def test_listening_beyond_loopback_needs_keys(own):
+    assert "UNCOMB_API_KEYS" in refusal(own.launch("serve", "--host=0.0.0.0", "--port=0"))
+
+
+@pytest.mark.parametrize("role", ["api", "worker"])
+def test_a_single_role_names_the_settings_that_it_lacks(own, role):
+    said = refusal(own.launch(role))
+    assert all(f"UNCOMB_{name}_URL: not set" in said for name in ("BROKER", "DATABASE", "STORAGE"))
+
+
+def test_help_imports_none_of_the_heavy_libraries():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "service", "--help"], capture_output=True
+    )
+    assert b"serve" in done.stdout
+    assert b"argparse" in done.stderr
+    assert not any(name in done.stderr for name in (b"numpy", b"pydantic", b"sqlalchemy", b"celery"))
+
+
+def test_ctrl_c_stops_every_child_and_a_restart_finds_everything(own, peer):
+    with Client(own.start().url) as api:
+        take = api.upload(noise(1))
+        done = api.run(sum_of(take))
+        running, source = held_job(api, peer)
+        queued = api.submit(sum_of(take))
+    family = own.server.family()
+    assert own.server.stop(signal.SIGINT) == 0
+    until(lambda: not any(map(is_running, family)), "every child to end", 10)
+    assert "Traceback" not in own.server.output()
+    source.released.set()
+    with Client(own.start().url) as api:
+        assert api.job(done) == done
+        assert api.get(f"/v1/files/{take}/content").content == wav(noise(1))
+        for job in (done, running, queued):
+            check_whole(api, job)
+        check_no_orphans(api, own)
+    assert own.server.stop(signal.SIGTERM) == 0
+
+
+def test_killing_it_alone_or_with_its_children_does_not_block_the_next_start(own, peer):
+    with Client(own.start().url) as api:
+        job, source = held_job(api, peer)
+    family = own.server.family()
+    family[0].kill()
+    own.start()
+    until(lambda: not any(map(is_running, family)), "the orphans to end", 30)
+    source.wait_for(2)
+    own.server.kill()
+    source.released.set()
+    with Client(own.start().url) as api:
+        # The orphans handed the job back, which the killed children could not.
+        check_whole(api, job, attempts=2)
+        assert api.metric("uncomb_jobs_ended_total") == 1
+        check_no_orphans(api, own)
+
+
+def test_a_first_start_says_why_jobs_wait_and_children_that_die_are_replaced(own):
+    with Path(warming.__file__).open("rb") as compiling_elsewhere:
+        fcntl.flock(compiling_elsewhere, fcntl.LOCK_EX)
+        with Client(own.start().url) as api:
+            job = api.submit(sum_of(api.upload(noise(1))))
+            until(lambda: "compiling the kernels" in own.server.output(), "a word about the wait")
+            assert (api.job(job)["status"], api.job(job)["attempts"]) == ("queued", 0)
+    with Client(own.url) as api:
+        check_whole(api, job)
+        for child in own.server.family()[0].children():
+            child.kill()
+        check_whole(api, api.submit(job["spec"]))
+    assert all(own.logged(f"the {child} died, and is started again") for child in ("broker", "worker"))

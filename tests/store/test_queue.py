@@ -1,0 +1,123 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from store.errors import ProblemError
+from tests.store.records import exists, queued, staged, tick
+
+LOST = {"code": "worker_lost"}
+
+
+def endings(stores):
+    return sum(tally.jobs for tally in stores.queue.tallies())
+
+
+def drain(stores):
+    """Runs every job, and gives them in the order taken."""
+    jobs = []
+    while job := stores.queue.claim("worker"):
+        assert stores.queue.succeed(job, [], {}, [])
+        jobs.append(job)
+    return jobs
+
+
+def test_racing_workers_take_each_job_once(stores):
+    ids = [queued(stores).id for _ in range(40)]
+    with ThreadPoolExecutor(6) as pool:
+        taken = [job.id for jobs in pool.map(drain, [stores] * 6) for job in jobs]
+    assert sorted(taken) == sorted(ids)
+    assert endings(stores) == 40
+
+
+def test_of_racing_endings_exactly_one_counts(stores):
+    with ThreadPoolExecutor(3) as pool:
+        for count in range(1, 11):
+            queued(stores)
+            job = stores.queue.claim("worker")
+            succeeding = pool.submit(stores.queue.succeed, job, [], {}, [])
+            failing = pool.submit(stores.queue.fail, job, LOST)
+            pool.submit(stores.queue.cancel, job.id).result()
+            expected = {(True, False): "succeeded", (False, True): "failed", (False, False): "canceled"}
+            outcome = succeeding.result(), failing.result()
+            assert stores.jobs.get("ada", job.id).status == expected[outcome]
+            assert endings(stores) == count
+
+
+def test_an_attempt_that_lost_its_lease_has_no_say(stores, hasty):
+    queued(stores)
+    stale = hasty.queue.claim("frozen")
+    tick()
+    assert stores.queue.recover(LOST) == [stale.id]
+    current = stores.queue.claim("frozen")
+    late, right = (staged(stores, job_id=stale.id, output_index=0) for _ in range(2))
+    assert not stores.queue.renew(stale, 0.5)
+    assert not stores.queue.succeed(stale, [late], {}, [])
+    assert not stores.queue.fail(stale, LOST)
+    assert stores.queue.succeed(current, [right], {}, [])
+    stores.files.abandon([late, right])
+    stores.files.collect()
+    assert [file.id for file in stores.jobs.get("ada", stale.id).outputs] == [right.id]
+    assert (exists(stores, late), exists(stores, right)) == (False, True)
+
+
+def test_a_renewed_lease_is_left_alone(stores, hasty):
+    queued(stores)
+    job = hasty.queue.claim("worker")
+    assert stores.queue.renew(job, 0.25)
+    tick()
+    assert stores.queue.recover(LOST) == []
+    assert stores.jobs.get("ada", job.id).progress == 0.25
+
+
+def test_three_lost_attempts_fail_a_job_but_handing_back_is_free(stores, hasty):
+    job, statuses = queued(stores), []
+    for _ in range(3):
+        stores.queue.claim("stopping")
+        assert stores.queue.hand_back("another") == []
+        assert stores.queue.hand_back("stopping") == [job.id]
+        hasty.queue.claim("dying")
+        tick()
+        stores.queue.recover(LOST)
+        statuses.append(stores.jobs.get("ada", job.id).status)
+    assert statuses == ["queued", "queued", "failed"]
+    assert stores.jobs.get("ada", job.id).error == LOST
+
+
+def test_a_backlog_of_long_jobs_holds_up_neither_short_ones_nor_other_tenants(stores):
+    backlog = [queued(stores, seconds=3600).id for _ in range(30)]
+    stores.queue.claim("busy")
+    others = [queued(stores, seconds=5).id for _ in range(5)] + [queued(stores, "bo", 3600).id]
+    order = [job.id for job in drain(stores)]
+    assert set(order[:6]) == set(others)
+    assert order[6:] == backlog[1:]
+
+
+def test_a_stream_of_short_jobs_does_not_starve_a_long_one(stores):
+    long_jobs = [queued(stores, seconds=50).id for _ in range(2)]
+    for _ in range(20):
+        queued(stores, seconds=5)
+    # Equal shares of audio: ten short jobs for each long one.
+    assert [job.id for job in drain(stores)].index(long_jobs[1]) in (11, 12)
+
+
+def test_an_idempotency_key_makes_one_job_for_each_tenant(stores):
+    first = queued(stores, idempotency_key="key", fingerprint="body")
+    assert queued(stores, idempotency_key="key", fingerprint="body").id == first.id
+    assert queued(stores, "bo", idempotency_key="key", fingerprint="body").id != first.id
+    with pytest.raises(ProblemError, match=first.id):
+        queued(stores, idempotency_key="key", fingerprint="other body")
+
+
+def test_a_webhook_falls_due_when_its_job_ends_and_again_if_its_sender_dies(stores):
+    job = queued(stores, webhook_status="pending")
+    assert stores.deliveries.claim(60) is None
+    drain(stores)
+    assert stores.deliveries.claim(0).id == job.id
+    tick()
+    sending = stores.deliveries.claim(60)
+    assert stores.deliveries.claim(60) is None
+    stores.jobs.expire(0)
+    for _ in range(2):
+        stores.deliveries.record(sending, "The server answered 500.")
+    kept = stores.jobs.get("ada", job.id)
+    assert (kept.webhook_status, kept.webhook_attempts) == ("pending", 1)
