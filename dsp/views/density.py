@@ -35,9 +35,9 @@ def band_means(density: Values, edges_hz: Values, rate: int) -> Values:
     def power_under(places: Values) -> Values:
         places = places.clip(0, bins)
         whole = np.minimum(places.astype(int), bins - 1)
-        return running[:, whole] + density[:, whole] * (places - whole)
+        return np.asarray(running[:, whole] + density[:, whole] * (places - whole))
 
-    return (power_under(centres + widths / 2) - power_under(centres - widths / 2)) / widths
+    return np.asarray((power_under(centres + widths / 2) - power_under(centres - widths / 2)) / widths)
 
 
 def decibels(power: Values) -> Values:

@@ -7,6 +7,8 @@ from dsp.context import Context
 from dsp.tracks import Track
 from dsp.views.ranges import RangeFindings, RangeOptions
 
+_SAMPLES_A_READ = 1 << 20  # each read may be a request to a bucket
+
 
 class Waveform(RangeFindings):
     """The peaks of a range that is cut into equal steps. No sample is skipped."""
@@ -37,8 +39,9 @@ def waveform(track: Track, options: WaveformOptions, context: Context) -> Wavefo
     # A step that reaches past the file's end holds silence.
     low = np.where(edges[1:] > stop, 0.0, np.inf)
     high = -low
-    starts = range(frames.start, stop, signal.stride)
-    blocks = context.map(lambda at: signal.read(at, min(at + signal.stride, stop)), starts)
+    length = _SAMPLES_A_READ // signal.channels
+    starts = range(frames.start, stop, length)
+    blocks = context.map(lambda at: signal.read(at, min(at + length, stop)), starts)
     for start, block in zip(starts, blocks, strict=True):
         first, last = np.searchsorted(edges, [start, start + block.shape[1] - 1], "right") - 1
         steps = slice(first, last + 1)

@@ -12,7 +12,7 @@ from dsp.files.reading import with_channels
 from dsp.tracks import Track
 from dsp.views.example import Microphone, example_wav
 from dsp.views.ranges import RangeOptions
-from service.views.stored import open_stored
+from service.views.stored import open_stored, scratch_context
 from store.objects import Objects
 from store.scratch import Scratch
 from store.settings import Settings
@@ -51,7 +51,7 @@ class Shelf:
             )
         try:
             track = with_channels(self._track(file), None if options.channel is None else [options.channel])
-            return make(track, options, Context(scratch=self._scratch.root))
+            return make(track, options, scratch_context(self._scratch))
         except FileNotFoundError:
             raise content_lost(file) from None
 
@@ -62,7 +62,9 @@ class Shelf:
         with self._lock:
             latest = sorted(self._places.items(), key=lambda item: item[1].used_at)[-_MOST_FILES:]
             since = time.monotonic() - _KEPT_SECONDS
-            self._places = {key: place for key, place in latest if place.used_at > since}
+            self._places = {
+                key: place for key, place in latest if place.used_at > since or place.opening.locked()
+            }
 
     def _track(self, file: File) -> Track:
         with self._lock:
@@ -71,4 +73,5 @@ class Shelf:
         self.tidy()
         with place.opening:
             place.track = place.track or open_stored(file, self._objects, self._scratch, self._limits)
+            place.used_at = time.monotonic()
             return place.track

@@ -33,12 +33,17 @@ class _Remote(Source):
         )
 
 
+def scratch_context(scratch: Scratch) -> Context:
+    """For work that writes temporary files, and must stop before the disk is full."""
+    return Context(scratch=scratch.root, on_progress=lambda _: scratch.check_room())
+
+
 def open_stored(file: File, objects: Objects, scratch: Scratch, limits: Limits) -> Track:
     """Raises FileNotFoundError when the content is gone."""
     path = objects.path(file.id)
     if track := _in_place(file, Source(path, file.name) if path else _Remote(file, objects)):
         return track
-    context = Context(scratch=scratch.root, on_progress=lambda _: scratch.check_room())
+    context = scratch_context(scratch)
     if path:
         return open_track(path, file.name, InputOptions(), context, limits)
     scratch.check_room(file.size)

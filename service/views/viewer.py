@@ -21,6 +21,8 @@ from store.settings import Settings
 
 Value = TypeVar("Value")
 
+_COMMAND = (sys.executable, "-P", "-m", "service.views.process")
+
 
 class Viewer:
     def __init__(self, settings: Settings) -> None:
@@ -46,9 +48,7 @@ class Viewer:
         ours, theirs = socket.socketpair()
         with theirs:
             # In a group of its own, so that Ctrl-C reaches only the API.
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "service.views.process"], stdin=theirs, process_group=0
-            )
+            process = subprocess.Popen(_COMMAND, stdin=theirs.fileno(), process_group=0)
         connection = Connection(ours.detach())
         connection.send(self._settings)
         threading.Thread(target=self._collect, args=(connection, process), name="views", daemon=True).start()

@@ -1,16 +1,14 @@
 """What reaches the loudspeakers, sample by sample."""
 
-import io
-
 import numpy as np
 import pytest
-import soundfile
 import soxr
 
 from benchmarks.stack.processes import until
 from dsp.context import Context
 from dsp.quality.loudness import measure_loudness
 from dsp.signals import ArraySignal
+from tests.media import sound_file
 from tests.page.steps import button, finished
 
 LOW_RATE, RATE = 8000, 48_000
@@ -48,11 +46,8 @@ def lufs(samples):
 
 def test_a_b_is_gapless_and_level_matched_after_seeking_in_an_hour(tab, site, key, api):
     near = np.random.default_rng(3).integers(-4000, 4000, HOUR, np.int16)
-    tracks, files = [near, -np.roll(near, 13)], []
-    for samples in tracks:
-        content = io.BytesIO()
-        soundfile.write(content, samples, LOW_RATE, format="WAV")
-        files.append({"file": api.upload(content.getvalue())})
+    tracks = [near, -np.roll(near, 13)]
+    files = [{"file": api.upload(sound_file(samples, rate=LOW_RATE))} for samples in tracks]
     job = api.run({"operation": "mix", "inputs": files})
 
     sizes = []

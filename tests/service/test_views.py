@@ -9,15 +9,16 @@ import soundfile
 from PIL import Image
 
 from benchmarks.stack.client import RATE, noise, wav
-from benchmarks.stack.processes import until
+from benchmarks.stack.processes import is_running, until
 from tests.jobs import problem
+from tests.media import sound_file
 
 VIEWS = ("waveform", "spectrum", "spectrogram", "preview")
 
 
 def viewers(deployment):
     family = [member for process in deployment.processes for member in process.family()]
-    return [member for member in family if "service.views.process" in member.cmdline()]
+    return [member for member in family if is_running(member) and "service.views.process" in member.cmdline()]
 
 
 @pytest.mark.parametrize(
@@ -25,9 +26,7 @@ def viewers(deployment):
 )
 def test_each_view_shows_the_range_that_was_asked_for(api, deployment, format, subtype):
     samples = np.column_stack([noise(3), noise(3, 1) * 2])
-    content = io.BytesIO()
-    soundfile.write(content, samples, RATE, subtype, format=format)
-    path = f"/v1/files/{api.upload(content.getvalue())}"
+    path = f"/v1/files/{api.upload(sound_file(samples.T, subtype, format, RATE))}"
     stored = deployment.objects()
     second, part = {"start_seconds": 1, "end_seconds": 2}, samples[RATE : 2 * RATE]
 

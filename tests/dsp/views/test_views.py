@@ -57,13 +57,13 @@ class Hours(Signal):
 
 @pytest.mark.parametrize("points", [1, 7, 1000, 8192])
 def test_the_waveform_holds_each_steps_extremes(points):
-    samples = noise(7, channels=2)
+    samples = noise(25, channels=2)
     found = waveform(track(samples), WaveformOptions(start_seconds=0.5, points=points), Context())
     part = samples[:, RATE // 2 :]
     steps = np.split(part, np.arange(1, points) * part.shape[1] // points, axis=1)
     assert found.low == pytest.approx([step.min() for step in steps], abs=1e-6)
     assert found.high == pytest.approx([step.max() for step in steps], abs=1e-6)
-    assert (found.start_seconds, found.end_seconds, found.duration) == (0.5, 7, 7)
+    assert (found.start_seconds, found.end_seconds, found.duration) == (0.5, 25, 25)
 
 
 def test_a_waveform_is_silent_past_the_end_and_never_finer_than_the_samples():

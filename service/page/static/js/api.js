@@ -68,7 +68,11 @@ export async function upload(file, onProgress, signal) {
         ? resolve(JSON.parse(transfer.responseText))
         : reject(problemIn(transfer.responseText, transfer.status));
     transfer.onerror = () =>
-      reject(new Problem({ detail: "The upload broke off. Check that this is a file and not a folder, and your connection." }));
+      reject(
+        new Problem({
+          detail: "The upload broke off. Check that this is a file and not a folder, and your connection.",
+        }),
+      );
     transfer.onabort = () => reject(signal.reason);
     signal.addEventListener("abort", () => transfer.abort());
     transfer.send(file);

@@ -31,7 +31,8 @@ export const downloadButton = (selector, content, files) =>
 
 export const copyButton = (label, text) =>
   actionButton("button.small", label, async (button) => {
-    if (!navigator.clipboard) throw new Error("A browser copies for a page only over HTTPS. Please copy it by hand.");
+    if (!navigator.clipboard)
+      throw new Error("A browser copies for a page only over HTTPS. Please copy it by hand.");
     await navigator.clipboard.writeText(text);
     button.textContent = "Copied";
     setTimeout(() => (button.textContent = label), 1500);

@@ -73,10 +73,12 @@ function operationCard([name, { title, about }]) {
     chosen = name;
     show();
   };
-  return el("label.operation",
+  return el(
+    "label.operation",
     el("input", { type: "radio", name: "operation", value: name, onchange }),
     el("strong", title, el("span.tag", "Suggested")),
-    el("span.soft", about));
+    el("span.soft", about),
+  );
 }
 
 async function show() {
@@ -138,7 +140,8 @@ function showButton() {
   button.textContent = action;
   button.disabled = Boolean(obstacle);
   button.classList.toggle("busy", runWhenUploaded || due || submitting);
-  byId("run-hint").textContent = obstacle || (runWhenUploaded ? "It starts as soon as the files are uploaded." : "");
+  byId("run-hint").textContent =
+    obstacle || (runWhenUploaded ? "It starts as soon as the files are uploaded." : "");
   if (due) run();
 }
 
@@ -149,8 +152,12 @@ async function run() {
   try {
     const fields = await optionsOf(name);
     const options = tidied(only(fields.job, values[name] ?? {}));
-    if (options.method === fields.job.find((field) => field.name === "method")?.initial.name) delete options.method;
-    const inputs = list.map((track) => ({ file: track.file.id, ...tidied(only(fields.input, track.options)) }));
+    if (options.method === fields.job.find((field) => field.name === "method")?.initial.name)
+      delete options.method;
+    const inputs = list.map((track) => ({
+      file: track.file.id,
+      ...tidied(only(fields.input, track.options)),
+    }));
     const metadata = asNotes({
       names: list.map((track) => track.name),
       uploads: list.filter((track) => track.uploadedHere).map((track) => track.file.id),

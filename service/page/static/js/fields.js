@@ -31,7 +31,8 @@ export function showFaults(root, faults) {
     if (!home) return true;
     fill(home.querySelector(":scope > .error"), withCode(message));
     home.querySelector(":scope > input, :scope > select")?.setAttribute("aria-invalid", "true");
-    for (let fold = home.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+    for (let fold = home.closest("details"); fold; fold = fold.parentElement.closest("details"))
+      fold.open = true;
     return false;
   });
   const first = root.querySelector("[data-field] > .error:not(:empty)")?.parentElement;
@@ -54,17 +55,29 @@ function store(field, values, value) {
 
 function select(choices, chosen, onChoice, wording = String) {
   const options = choices.map((choice) =>
-    el("option", { selected: choice === chosen }, choice === null ? "automatic" : wording(choice)));
+    el("option", { selected: choice === chosen }, choice === null ? "automatic" : wording(choice)),
+  );
   return el("select", { onchange: (event) => onChoice(choices[event.target.selectedIndex]) }, options);
 }
 
 // Text that is no number goes to the API as it is, which then says what is wrong with it.
 function number(text) {
-  const plain = text.trim().replace("−", "-").replace(/^(-?\d*),(\d{1,2})$/, "$1.$2");
+  const plain = text
+    .trim()
+    .replace("−", "-")
+    .replace(/^(-?\d*),(\d{1,2})$/, "$1.$2");
   return plain && Number.isFinite(Number(plain)) ? Number(plain) : text;
 }
-const list = (text) => text.split(/[\s,[\]]+/).filter(Boolean).map(number);
-const table = (text) => text.split(/;|\]\s*,/).map(list).filter((row) => row.length);
+const list = (text) =>
+  text
+    .split(/[\s,[\]]+/)
+    .filter(Boolean)
+    .map(number);
+const table = (text) =>
+  text
+    .split(/;|\]\s*,/)
+    .map(list)
+    .filter((row) => row.length);
 const PARSERS = { number, list, table };
 
 function written(value) {
@@ -88,19 +101,33 @@ function typed(field, values, path) {
 const BUILDERS = {
   boolean(field, values, path) {
     const onchange = (event) => store(field, values, event.target.checked);
-    return labelled(field, path, el("input", { type: "checkbox", checked: values[field.name] ?? field.initial, onchange }));
+    return labelled(
+      field,
+      path,
+      el("input", { type: "checkbox", checked: values[field.name] ?? field.initial, onchange }),
+    );
   },
 
   choice(field, values, path) {
     const choices = field.initial === null ? [null, ...field.choices] : field.choices;
     if (!choices.includes(values[field.name])) values[field.name] = undefined;
     const onChoice = (choice) => store(field, values, choice);
-    return labelled(field, path, select(choices, values[field.name] ?? field.initial, onChoice, field.wording));
+    return labelled(
+      field,
+      path,
+      select(choices, values[field.name] ?? field.initial, onChoice, field.wording),
+    );
   },
 
   group(field, values, path) {
     const members = controls(field.fields, (values[field.name] ??= {}), `${path}.`);
-    return el("fieldset.group", { "data-field": path }, el("legend", field.label), errorLine(), el("div.fields", members));
+    return el(
+      "fieldset.group",
+      { "data-field": path },
+      el("legend", field.label),
+      errorLine(),
+      el("div.fields", members),
+    );
   },
 
   method(field, values, path) {

@@ -12,16 +12,43 @@ export function withNames(sentence, inputs) {
 }
 
 export function findings(job, inputs) {
-  return el("section.card", { "aria-label": "Findings" },
-    el("ul.findings", job.report.summary.map((sentence) => el("li", withNames(sentence, inputs)))),
+  return el(
+    "section.card",
+    { "aria-label": "Findings" },
+    el(
+      "ul.findings",
+      job.report.summary.map((sentence) => el("li", withNames(sentence, inputs))),
+    ),
     job.warnings.map(({ message }) => el("p.notice", el("strong", "Note "), withCode(message))),
-    job.report.tracks?.length > 1 && folded("Each track's timing", timings(job.report.tracks, inputs)));
+    job.report.tracks?.length > 1 && folded("Each track's timing", timings(job.report.tracks, inputs)),
+  );
 }
 
 export function table(headings, rows) {
-  return el("div.table", { tabindex: 0 }, el("table",
-    el("thead", el("tr", headings.map((heading) => el("th", { scope: "col" }, heading)))),
-    el("tbody", rows.map(([first, ...rest]) => el("tr", el("th", { scope: "row" }, first), rest.map((cell) => el("td", cell)))))));
+  return el(
+    "div.table",
+    { tabindex: 0 },
+    el(
+      "table",
+      el(
+        "thead",
+        el(
+          "tr",
+          headings.map((heading) => el("th", { scope: "col" }, heading)),
+        ),
+      ),
+      el(
+        "tbody",
+        rows.map(([first, ...rest]) =>
+          el(
+            "tr",
+            el("th", { scope: "row" }, first),
+            rest.map((cell) => el("td", cell)),
+          ),
+        ),
+      ),
+    ),
+  );
 }
 
 function timings(tracks, inputs) {

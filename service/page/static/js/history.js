@@ -53,11 +53,22 @@ function show(jobs) {
 function entry(job) {
   const href = jobLink(job.id);
   const count = job.spec.inputs.length;
-  const states = { queued: "Waiting", running: percent(job.progress), failed: "Failed", canceled: "Canceled" };
-  return el("li", el("a", { href, "aria-current": href === location.hash && "page" },
-    el("strong", OPERATIONS[job.spec.operation].title),
-    el(`span.state.${job.status}`, states[job.status] ?? when(job.created_at)),
-    el("bdi.soft", notesOf(job).names.join(" + ") || `${count} ${count > 1 ? "files" : "file"}`)));
+  const states = {
+    queued: "Waiting",
+    running: percent(job.progress),
+    failed: "Failed",
+    canceled: "Canceled",
+  };
+  return el(
+    "li",
+    el(
+      "a",
+      { href, "aria-current": href === location.hash && "page" },
+      el("strong", OPERATIONS[job.spec.operation].title),
+      el(`span.state.${job.status}`, states[job.status] ?? when(job.created_at)),
+      el("bdi.soft", notesOf(job).names.join(" + ") || `${count} ${count > 1 ? "files" : "file"}`),
+    ),
+  );
 }
 
 /** A job that another client deleted leaves its companions behind. */

@@ -32,13 +32,16 @@ export async function showJob(root, id, signal) {
       refreshHistory();
     }
     const stored = inputs.every(({ file }) => file);
-    const again = (selector) => stored && el(selector, { onclick: () => reopen(job, inputs) }, "Change and run again");
+    const again = (selector) =>
+      stored && el(selector, { onclick: () => reopen(job, inputs) }, "Change and run again");
     if (job.status === "succeeded") {
       const repair = stored && (() => reopen(job, inputs, inputs.length > 1 ? "mix" : "downmix"));
       const beside = el("div.row", again("button.large"), mainDownload(job));
       show(words.done, { below, beside }, result(job, inputs, repair, signal), footer(job, inputs));
     } else {
-      const cause = job.error ? errorLine(withCode(job.error.detail)) : el("p", "It was stopped before it made anything.");
+      const cause = job.error
+        ? errorLine(withCode(job.error.detail))
+        : el("p", "It was stopped before it made anything.");
       const card = el("section.card", cause, el("div.row", again("button.primary")));
       show(job.error ? "That did not work" : "Canceled", { below }, card, footer(job, inputs));
     }
@@ -48,17 +51,23 @@ export async function showJob(root, id, signal) {
     const next = missing
       ? el("button.primary", { onclick: startAfresh }, "Start a new job")
       : el("button.primary", { onclick: () => showJob(root, id, signal) }, "Try again");
-    show(missing ? "There is no such job" : "The job cannot be shown", {}, el("section.card", errorLine(cause), el("div.row", next)));
+    show(
+      missing ? "There is no such job" : "The job cannot be shown",
+      {},
+      el("section.card", errorLine(cause), el("div.row", next)),
+    );
   }
 }
 
 /** Each input's name, and its file unless that came by URL or has been deleted. */
 function inputsOf(job, signal) {
   const { names } = notesOf(job);
-  return Promise.all(job.spec.inputs.map(async (input, index) => {
-    const file = input.file ? await unlessMissing(getJson(`/v1/files/${input.file}`, { signal })) : null;
-    return { file, name: file?.name ?? names[index] ?? input.url ?? `input-${index + 1}` };
-  }));
+  return Promise.all(
+    job.spec.inputs.map(async (input, index) => {
+      const file = input.file ? await unlessMissing(getJson(`/v1/files/${input.file}`, { signal })) : null;
+      return { file, name: file?.name ?? names[index] ?? input.url ?? `input-${index + 1}` };
+    }),
+  );
 }
 
 function progressCard(job) {
@@ -71,10 +80,12 @@ function progressCard(job) {
   }
   update(job, false);
   const cancel = actionButton("button", "Cancel", () => postJson(`${jobPath(job.id)}/cancel`));
-  const card = el("section.card.working",
+  const card = el(
+    "section.card.working",
     el("div.row.spread", status, cancel),
     bar,
-    el("p.soft", "You can close this page. The job goes on, and you will find it in the history."));
+    el("p.soft", "You can close this page. The job goes on, and you will find it in the history."),
+  );
   return { card, update };
 }
 

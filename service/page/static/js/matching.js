@@ -11,8 +11,12 @@ export function matchLoudness(sides) {
   if (a === null && b === null) return unmatched("This is too short or too quiet to match in loudness.");
   const gap = (b ?? -Infinity) - (a ?? -Infinity);
   const [quieter, louder] = gap > 0 ? "AB" : "BA";
-  if (Math.abs(gap) > MOST_DB) return unmatched(`${quieter} is almost silent, so the loudness is not matched.`);
-  const note = Math.abs(gap) < 0.05 ? "They are equally loud." : `${louder} is ${Math.abs(gap).toFixed(1)} dB louder without it.`;
+  if (Math.abs(gap) > MOST_DB)
+    return unmatched(`${quieter} is almost silent, so the loudness is not matched.`);
+  const note =
+    Math.abs(gap) < 0.05
+      ? "They are equally loud."
+      : `${louder} is ${Math.abs(gap).toFixed(1)} dB louder without it.`;
   return { cutsDb: [Math.max(-gap, 0), Math.max(gap, 0)], note, possible: true };
 }
 

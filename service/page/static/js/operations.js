@@ -44,7 +44,8 @@ export const OPERATIONS = {
     working: "Comparing",
     done: "The comparison is done",
     roles: ["Reference", "Test"],
-    unfit: (files) => files.length !== 2 && "This takes two files: the original first, then the one to grade.",
+    unfit: (files) =>
+      files.length !== 2 && "This takes two files: the original first, then the one to grade.",
   },
   shift: {
     title: "Shift",

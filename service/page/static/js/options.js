@@ -12,7 +12,9 @@ export function candidates(tracks) {
 }
 
 export function optionsForm(operation, schemaFields, values, tracks) {
-  const fields = schemaFields.map((field) => (field.name === "reference" ? byName(field, candidates(tracks)) : field));
+  const fields = schemaFields.map((field) =>
+    field.name === "reference" ? byName(field, candidates(tracks)) : field,
+  );
   const prominent = fields.filter((field) => field.required || PROMINENT[operation]?.includes(field.name));
   const rest = fields.filter((field) => !prominent.includes(field));
   return [

@@ -20,8 +20,13 @@ export function peaksCanvas(traces, { fillOpacity, lineWidth }, signal) {
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { lineWidth, lineJoin: "round" });
-    for (const { waveform: { low, high }, colour, peak } of traces) {
-      const to = (value, index) => pen.lineTo(((index + 0.5) / low.length) * width, (0.5 - (0.46 * value) / peak) * height);
+    for (const {
+      waveform: { low, high },
+      colour,
+      peak,
+    } of traces) {
+      const to = (value, index) =>
+        pen.lineTo(((index + 0.5) / low.length) * width, (0.5 - (0.46 * value) / peak) * height);
       pen.beginPath();
       high.forEach(to);
       for (let index = low.length - 1; index >= 0; index--) to(low[index], index);

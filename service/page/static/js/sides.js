@@ -6,14 +6,17 @@ import { asNotes, follow, isActive, jobPath } from "./jobs.js";
 /** Resolves with one side or two, each with a label, a file and the gain that its job applied. */
 export async function sidesOf(job, inputs, onProgress, signal) {
   const { operation } = job.spec;
-  const plain = async (role, label, spec) => outputOf(await companion(job, role, spec, onProgress, signal), label);
+  const plain = async (role, label, spec) =>
+    outputOf(await companion(job, role, spec, onProgress, signal), label);
   const sources = job.spec.inputs;
   const complete = inputs.every(({ file }) => file);
 
   if (operation === "align") {
     const count = job.report.tracks.length;
     const sum = (inputs) =>
-      inputs.length > 1 ? { operation: "mix", inputs } : { operation: "downmix", inputs, matrix: [Array(count).fill(1)] };
+      inputs.length > 1
+        ? { operation: "mix", inputs }
+        : { operation: "downmix", inputs, matrix: [Array(count).fill(1)] };
     const given = sources.map(({ file, stream, channels }) => ({ file, stream, channels }));
     const aligned = job.outputs.map(({ id }) => ({ file: id }));
     return [
@@ -43,7 +46,12 @@ function outputOf(job, label) {
 async function companion(job, role, spec, onProgress, signal) {
   const submit = () =>
     postJson("/v1/jobs", {
-      json: { ...spec, method: "sum", output: { sample_format: "float32" }, metadata: asNotes({ companion_of: job.id }) },
+      json: {
+        ...spec,
+        method: "sum",
+        output: { sample_format: "float32" },
+        metadata: asNotes({ companion_of: job.id }),
+      },
       headers: { "Idempotency-Key": `uncomb-page ${role} ${job.id}` },
       signal,
     });
@@ -53,6 +61,7 @@ async function companion(job, role, spec, onProgress, signal) {
     made = await submit();
   }
   made = await follow(made, ({ progress }) => onProgress(progress), signal);
-  if (made.status !== "succeeded") throw new Problem(made.error ?? { detail: "Making the plain sum was canceled." });
+  if (made.status !== "succeeded")
+    throw new Problem(made.error ?? { detail: "Making the plain sum was canceled." });
   return made;
 }

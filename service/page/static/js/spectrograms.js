@@ -15,11 +15,15 @@ export function spectrograms({ player, sides, duration, signal }) {
   const highHz = Math.min(16000, Math.max(...sides.map(({ file }) => file.sample_rate / 2)));
   const length = Math.min(STRETCH_SECONDS, duration);
   const loudest = Math.max(...sides.map(({ spectrum }) => spectrum.loudness_lufs ?? -70));
-  const panes = sides.map((side, index) => pane(side, sideName(side, index, sides), highHz, () => player.choose(index)));
+  const panes = sides.map((side, index) =>
+    pane(side, sideName(side, index, sides), highHz, () => player.choose(index)),
+  );
   const [span, error] = [el("span.soft"), errorLine()];
   let shown = null;
   let fetching = new AbortController();
-  player.addEventListener("change", () => panes.forEach(({ figure }, index) => figure.classList.toggle("heard", index === player.side)));
+  player.addEventListener("change", () =>
+    panes.forEach(({ figure }, index) => figure.classList.toggle("heard", index === player.side)),
+  );
 
   async function show(start) {
     fetching.abort();
@@ -28,13 +32,20 @@ export function spectrograms({ player, sides, duration, signal }) {
       // Equally bright, as they are equally loud; but what has cancelled outright stays dark.
       const loudness = Math.max(spectrum.loudness_lufs ?? -70, loudest - 20);
       const gain = loudest > -70 ? SUITED_LUFS - loudness : 0;
-      const query = { ...SIZE, start_seconds: start, end_seconds: start + length, high_hz: highHz, gain_db: gain.toFixed(1) };
+      const query = {
+        ...SIZE,
+        start_seconds: start,
+        end_seconds: start + length,
+        high_hz: highHz,
+        gain_db: gain.toFixed(1),
+      };
       return spectrogramOf(file, query, AbortSignal.any([signal, own.signal]));
     };
     try {
       const pictures = await Promise.all(sides.map(pictureOf));
       panes.forEach(({ draw }, index) => draw(pictures[index]));
-      span.textContent = length < duration ? `${clock(start)} to ${clock(start + length)}, following the playhead` : "";
+      span.textContent =
+        length < duration ? `${clock(start)} to ${clock(start + length)}, following the playhead` : "";
       error.textContent = "";
     } catch ({ message }) {
       if (!own.signal.aborted) error.textContent = message;
@@ -46,7 +57,17 @@ export function spectrograms({ player, sides, duration, signal }) {
     if (start !== shown) show((shown = start));
     for (const { head } of panes) head.style.left = `${(100 * (seconds - start)) / length}%`;
   }
-  return { element: [el("div.panes", panes.map(({ figure }) => figure)), error], span, move };
+  return {
+    element: [
+      el(
+        "div.panes",
+        panes.map(({ figure }) => figure),
+      ),
+      error,
+    ],
+    span,
+    move,
+  };
 }
 
 function pane(side, name, highHz, onclick) {

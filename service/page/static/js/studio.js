@@ -25,15 +25,20 @@ export function studio(job, inputs, signal) {
     try {
       const found = await sidesOf(job, inputs, (progress) => (bar.value = progress), signal);
       bar.removeAttribute("value");
-      const sides = await Promise.all(found.map(async (side, index) => ({
-        ...side,
-        tone: index < found.length - 1 ? "before" : "after",
-        spectrum: await spectrumOf(side.file, signal),
-      })));
+      const sides = await Promise.all(
+        found.map(async (side, index) => ({
+          ...side,
+          tone: index < found.length - 1 ? "before" : "after",
+          spectrum: await spectrumOf(side.file, signal),
+        })),
+      );
       signal.throwIfAborted();
       fill(panel, contents(job, inputs, sides, signal));
     } catch (error) {
-      fill(panel, el("div.preparing", errorLine(error.message), el("button", { onclick: open }, "Try again")));
+      fill(
+        panel,
+        el("div.preparing", errorLine(error.message), el("button", { onclick: open }, "Try again")),
+      );
     }
   }
   open();
@@ -43,7 +48,11 @@ export function studio(job, inputs, signal) {
 function contents(job, inputs, sides, signal) {
   const duration = Math.max(...sides.map(({ spectrum }) => spectrum.duration));
   const context = new AudioContext({ sampleRate: RATE });
-  const player = new Player(context, sides.map(({ file }) => file), duration);
+  const player = new Player(
+    context,
+    sides.map(({ file }) => file),
+    duration,
+  );
   const shared = { player, context, sides, duration, signal };
   player.prepare();
   signal.addEventListener("abort", () => {
@@ -67,22 +76,34 @@ function contents(job, inputs, sides, signal) {
   const combed = operation !== "shift";
   const lonely = sides.length < 2 && inputs.some(({ file }) => !file);
   return [
-    el("div.part",
+    el(
+      "div.part",
       el("div.row.transport", above, line.time),
       sides.length > 1 && el("p.soft", "Press play, then switch back and forth. ", WHAT_IS_HEARD[operation]),
       lonely && el("p.soft", "There is no “before” to compare with, since the inputs are not stored here."),
       line.element,
-      below),
+      below,
+    ),
     operation === "align" && closeupPart(job, inputs, line.waveforms, signal),
-    el("div.part",
+    el(
+      "div.part",
       el("div.row.spread", el("h2", "Over time"), pictures.span),
-      el("p.soft", "Low notes are at the bottom, and brighter is louder.", combed && " Dark stripes show where sound cancels."),
-      pictures.element),
+      el(
+        "p.soft",
+        "Low notes are at the bottom, and brighter is louder.",
+        combed && " Dark stripes show where sound cancels.",
+      ),
+      pictures.element,
+    ),
     el("div.part", el("h2", "From low to high"), spectraChart(sides, signal)),
-    combed && sides.length > 1 && el("div.part",
-      el("h2", "The difference"),
-      el("p.soft", "Each dip is sound that cancels in A and is there in B."),
-      differenceChart(sides, signal)),
+    combed &&
+      sides.length > 1 &&
+      el(
+        "div.part",
+        el("h2", "The difference"),
+        el("p.soft", "Each dip is sound that cancels in A and is there in B."),
+        differenceChart(sides, signal),
+      ),
   ];
 }
 

@@ -13,7 +13,14 @@ export function timeline({ player, sides, duration, signal }) {
   const lanes = sides.map((side) => el("div.lane.loading", el(`span.label.${side.tone}`, side.label)));
   const [head, time, error] = [el("div.playhead"), el("span.time"), errorLine()];
   // A real slider lies unseen over the drawing, which gives keys, touch and a screen reader their usual ways.
-  const slider = el("input", { type: "range", min: 0, max: duration, step: "any", value: 0, "aria-label": "Position" });
+  const slider = el("input", {
+    type: "range",
+    min: 0,
+    max: duration,
+    step: "any",
+    value: 0,
+    "aria-label": "Position",
+  });
   let dragging = false;
 
   function place(seconds) {
@@ -34,9 +41,13 @@ export function timeline({ player, sides, duration, signal }) {
   });
   slider.addEventListener("change", seek);
   slider.addEventListener("pointerup", () => dragging && seek());
-  player.addEventListener("change", () => lanes.forEach((lane, index) => lane.classList.toggle("heard", index === player.side)));
+  player.addEventListener("change", () =>
+    lanes.forEach((lane, index) => lane.classList.toggle("heard", index === player.side)),
+  );
 
-  const waveforms = Promise.all(sides.map(({ file }) => waveformOf(file, { points: POINTS, end_seconds: duration }, signal)));
+  const waveforms = Promise.all(
+    sides.map(({ file }) => waveformOf(file, { points: POINTS, end_seconds: duration }, signal)),
+  );
   waveforms
     .then((all) => {
       // On one scale, as they were before their jobs turned them up or down.

@@ -47,7 +47,8 @@ export function moveUp(track) {
 /** Stops the upload, and deletes one that no job has used. */
 function discard(track) {
   track.transfer?.abort();
-  if (track.file && !track.inJob) remove(`/v1/files/${track.file.id}`, { keepalive: true }).catch(console.warn);
+  if (track.file && !track.inJob)
+    remove(`/v1/files/${track.file.id}`, { keepalive: true }).catch(console.warn);
 }
 
 function uploadNext() {

@@ -15,13 +15,29 @@ export function transport({ player, context, sides, duration, signal }) {
     else player.play();
   };
   const button = el("button.play", { onclick: toggle });
-  const radios = sides.map((_, index) => el("input", { type: "radio", name: "side", onchange: () => player.choose(index) }));
-  const choices = sides.map((side, index) => el(`label.side.${side.tone}`, radios[index], sideName(side, index, sides)));
+  const radios = sides.map((_, index) =>
+    el("input", { type: "radio", name: "side", onchange: () => player.choose(index) }),
+  );
+  const choices = sides.map((side, index) =>
+    el(`label.side.${side.tone}`, radios[index], sideName(side, index, sides)),
+  );
   const error = errorLine();
 
   const match = matchLoudness(sides);
-  const level = () => player.choose(player.side, gainsFor(sides, match.cutsDb.map((cut) => cut * matched.checked)));
-  const matched = el("input", { type: "checkbox", checked: match.possible, disabled: !match.possible, onchange: level });
+  const level = () =>
+    player.choose(
+      player.side,
+      gainsFor(
+        sides,
+        match.cutsDb.map((cut) => cut * matched.checked),
+      ),
+    );
+  const matched = el("input", {
+    type: "checkbox",
+    checked: match.possible,
+    disabled: !match.possible,
+    onchange: level,
+  });
 
   player.loop = duration >= LOOPED_SECONDS.least && duration <= LOOPED_SECONDS.most;
   const looped = el("input", { type: "checkbox", checked: player.loop, disabled: duration < 0.1 });
@@ -45,11 +61,18 @@ export function transport({ player, context, sides, duration, signal }) {
   return {
     above: [button, el("div.switch", { role: "radiogroup", "aria-label": "What you hear" }, choices)],
     below: [
-      el("div.row.settings",
+      el(
+        "div.row.settings",
         el("label", looped, "Loop"),
         sides.length > 1 && el("label", matched, "Match loudness"),
         el("span.soft", match.note),
-        el("span.soft.keys", el("kbd", "Space"), " plays", sides.length > 1 && [", ", el("kbd", "A"), " and ", el("kbd", "B"), " switch"])),
+        el(
+          "span.soft.keys",
+          el("kbd", "Space"),
+          " plays",
+          sides.length > 1 && [", ", el("kbd", "A"), " and ", el("kbd", "B"), " switch"],
+        ),
+      ),
       error,
     ],
   };

@@ -25,7 +25,8 @@ export function when(timestamp) {
 }
 
 export function describeFile(file) {
-  const length = file.duration != null && (file.duration < 10 ? `${+file.duration.toFixed(2)} s` : clock(file.duration));
+  const length =
+    file.duration != null && (file.duration < 10 ? `${+file.duration.toFixed(2)} s` : clock(file.duration));
   const channels = file.layout && !file.layout.includes("+") ? file.layout : `${file.channels} channels`;
   return [length, channels, hertz(file.sample_rate), file.format.toUpperCase(), bytes(file.size)]
     .filter(Boolean)
