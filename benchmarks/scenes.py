@@ -56,7 +56,7 @@ def warped(x: Samples, ms: Samples) -> Samples:
     """x under a delay that changes from sample to sample."""
     fine = signal.resample(x, 32 * len(x))
     at = 32 * (np.arange(len(x)) - ms * RATE / 1000)
-    return np.interp(at, np.arange(len(fine)), fine, left=0, right=0)
+    return np.asarray(np.interp(at, np.arange(len(fine)), fine, left=0, right=0))
 
 
 def turned(x: Samples, hz: float) -> Samples:
@@ -141,5 +141,5 @@ def notch_db(tracks: Sequence[Samples], mix: Samples, rate: int) -> float:
     def bands(x: Samples) -> Samples:
         return np.add.reduceat(abs(fft.rfft(x, size)) ** 2, edges)[:-1] + 1e-20
 
-    want = sum(bands(x) for x in tracks)
+    want = np.sum([bands(x) for x in tracks], axis=0)
     return float(np.max(10 * np.log10(want / bands(mix))[want > want.max() * 10**-4.5]))

@@ -2,25 +2,59 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from dsp.alignment.course import Course
+from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.execution import InputFile, execute
 from dsp.files.limits import Limits
 from dsp.files.options import OutputOptions
 from dsp.files.writing import write_track
-from dsp.operations.mix import MixSpec
+from dsp.operations.table import OPERATIONS
 from dsp.signals import ArraySignal
 from dsp.tracks import Track
 
+_RATE = 12_000
+
+# The commonest first. The tracks are chosen so that `auto` takes each of its ways.
+_JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
+    ("mix", ["noise", "late"], {}),
+    ("mix", ["noise", "moving"], {}),
+    ("mix", ["noise", "late"], {"method": {"name": "auto", "align": False}}),
+    (
+        "mix",
+        ["noise", "late"],
+        {"method": {"name": "auto", "align": False}, "inputs": [{"gain_db": -12}, {}]},
+    ),
+    ("mix", ["short", "short"], {"method": "magnitude"}),
+    ("mix", ["short", "short"], {"method": "coherence"}),
+    (
+        "mix",
+        ["short", "short"],
+        {"method": "active", "output": {"sample_format": "int16", "true_peak_dbtp": -1}},
+    ),
+    ("compare", ["short", "short"], {}),
+    ("shift", ["short"], {"shift_hz": 10, "method": "subband"}),
+]
+
 
 def warm_up() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        noise = InputFile(folder / "noise.wav", "noise.wav")
-        track = Track("noise", ArraySignal(np.random.default_rng(0).normal(0, 0.1, 4800), 48_000))
-        write_track(track, noise.path, noise.name, OutputOptions(), Context())
-        output = {"sample_format": "int16", "true_peak_dbtp": -1}
-        spec = MixSpec.model_validate({"inputs": [{}], "method": "sum", "output": output})
-        execute(spec, [noise], folder, Context(), Limits())
+    noise = ArraySignal(np.random.default_rng(0).normal(0, 0.05, 4 * _RATE), _RATE)
+    sway = 8 * np.sin(np.arange(48) / 8)
+    signals = {
+        "noise": noise,
+        "late": retimed(noise, Course(-10.5), noise.frames),
+        "moving": retimed(noise, Course(sway=sway, sway_step=noise.frames / len(sway)), noise.frames),
+        "short": retimed(noise, Course(), _RATE),
+    }
+    with tempfile.TemporaryDirectory() as place:
+        folder = Path(place)
+        files = {name: InputFile(folder / f"{name}.wav", name) for name in signals}
+        for name, signal in signals.items():
+            write_track(Track(name, signal), files[name].path, name, OutputOptions(), Context())
+        for operation, names, options in _JOBS:
+            spec = OPERATIONS[operation].model_validate({"inputs": [{}] * len(names), **options})
+            execute(spec, [files[name] for name in names], folder, Context(threads=lambda: 1), Limits())

@@ -54,7 +54,7 @@ def align(
     max_delay_ms: float | None = None,
     may_meet: Callable[[int, int], bool] = lambda first, second: True,
 ) -> Alignment:
-    """Anchors are references, the first one above all. Pinned tracks are timed, but nothing is timed by them."""
+    """Anchors are references, the first above all. Pinned tracks are timed, but time nothing else."""
     order = sorted(range(len(tracks)), key=lambda i: anchors.index(i) - len(anchors) if i in anchors else i)
     pairs = [pair for pair in combinations(order, 2) if may_meet(*pair)]
     if not pairs:

@@ -80,7 +80,7 @@ def highest_peaks(curve: Values, count: int, apart: float, oversampling: int = 4
     shift = (before - after) / (2 * (before - 2 * top + after))
     heights = top + (after - before) * shift / 4
     lags = (tops + shift) / oversampling - len(curve) // 2
-    peaks = []
+    peaks: list[Peak] = []
     while len(peaks) < count and heights.any():
         best = heights.argmax()
         peaks.append(Peak(float(lags[best]), float(heights[best] * np.sign(fine[tops[best]]))))

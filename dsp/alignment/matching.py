@@ -35,7 +35,7 @@ def near_reach(sketch: Sketch) -> int:
 
 
 def judge(first: Sketch, second: Sketch, still: Match, context: Context, offset: int = 0) -> Match:
-    """A better account than a fixed delay, if there is one. `still` has the second track moved by `offset`."""
+    """A better account than `still`, a fixed delay near `offset`, if there is one."""
     pair, match = _Pair(first, second, context), still
     if (line := fit_line(still.correlation)) is not None:
         match = _better(match, pair.along(line.plus(offset)), 1.02)
@@ -144,7 +144,7 @@ class _Pair:
         return self.along(follow(self.first.white, self.second.white, line, self.overlap(line), self.context))
 
     def as_passage(self, match: Match, still: Correlation, offset: int) -> Match:
-        """A short passage that is shared, which long stretches of each track's own noise have watered down."""
+        """A short shared passage, which long stretches of each track's own noise have watered down."""
         clear = np.flatnonzero(still.clarities > SURE_CLARITY)
         agreed = clear[1:][np.abs(np.diff(still.lags[clear])) <= 1]
         if not len(agreed):

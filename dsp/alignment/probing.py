@@ -35,7 +35,7 @@ def likely_offsets(
 
 
 def _probe_places(short: Sketch) -> list[int]:
-    """Starts of probes, spread over what is not silence. Both ends come first: any partial overlap holds one."""
+    """Probes spread over what is not silence. The ends come first: any partial overlap holds one."""
     last = max(short.white.frames - _PROBE, 0)
     starts = np.array([*range(0, last, _PROBE), last])
     energies = short.energy(starts, _PROBE)

@@ -86,7 +86,7 @@ def _best_lobe(cross: NDArray[np.complex128], powers: Values, size: int, slack: 
 
 
 def _fit(times: Values, delays: Values, weights: Values, known_drift: float) -> tuple[float, float]:
-    """What to add to the delay at sample 0 and to the drift. A slope that scatter could explain is left out."""
+    """What to add to the delay at sample 0 and to the drift. A drift that scatter could explain is none."""
     weights = weights / weights.sum()
     middle, mean = weights @ times, weights @ delays
     spread, blocks = weights @ (times - middle) ** 2, 1 / (weights @ weights)

@@ -79,7 +79,7 @@ class _Summed(Signal):
         self._source = source
 
     def _read(self, start: int, stop: int) -> Block:
-        return np.sum(self._source.read(start, stop), axis=0, keepdims=True)
+        return np.asarray(self._source.read(start, stop).sum(axis=0, keepdims=True))
 
 
 class _Decimated(Signal):

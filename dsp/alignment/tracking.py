@@ -70,7 +70,7 @@ def _viterbi(curves: NDArray[np.float32]) -> Values:
     path = np.zeros((2, blocks))
     place = scores[blocks].argmax()
     for block in range(blocks - 1, -1, -1):
-        lag = min(max(place - _FASTEST, 1), width - 2)
+        lag = min(max(int(place) - _FASTEST, 1), width - 2)
         left, top, right = curves[block, lag - 1], curves[block, lag], curves[block, lag + 1]
         shift = (left - right) / (2 * (left - 2 * top + right)) if 2 * top > left + right else 0.0
         path[0, block] = lag - width // 2 + min(max(shift, -1.0), 1.0)

@@ -38,4 +38,4 @@ def placement(
 def _nearest(speaker: str, target: Layout) -> NDArray[np.float64]:
     choices = (choice.split() for choice in [speaker, *_STAND_INS.get(speaker, [])])
     homes = next(homes for homes in choices if set(homes) <= set(target))
-    return np.array([each in homes for each in target]) / np.sqrt(len(homes))
+    return np.array([(each in homes) / len(homes) ** 0.5 for each in target])

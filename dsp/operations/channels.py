@@ -34,8 +34,8 @@ def check_channels(routing: Routing, labels: Sequence[str], context: Context) ->
     elif dead:
         context.warn(
             "dead_channel",
-            f"There is no sound in {listed(dead)}. To use one side of a stereo file alone, at its full level, "
-            "choose it with `channels`.",
+            f"There is no sound in {listed(dead)}. To use one side of a stereo file alone, "
+            "at its full level, choose it with `channels`.",
         )
     opposed = []
     for left, right in _stereo_pairs(routing, labels):
@@ -76,7 +76,7 @@ def _channel_names(routing: Routing, labels: Sequence[str]) -> list[str]:
 
 
 def _stereo_pairs(routing: Routing, labels: Sequence[str]) -> list[tuple[int, ...]]:
-    pairs = [channels for channels in routing.tracks if len(channels) == 2]
+    pairs: list[tuple[int, ...]] = [channels for channels in routing.tracks if len(channels) == 2]
     if "Left" in labels and "Right" in labels:
         pairs.append((labels.index("Left"), labels.index("Right")))
     return pairs

@@ -34,7 +34,7 @@ class TrackTiming(Findings):
         description="The track that it is timed against, counted from 0: itself if none.", examples=[0]
     )
     delay_samples: float = Field(
-        description="How much later than the reference it is at the start, at the inputs' highest sample rate.",
+        description="How much later than the reference it is at the start, at the highest input rate.",
         examples=[148.8],
     )
     delay_ms: float = Field(description="The same in milliseconds.", examples=[3.1])
@@ -63,7 +63,7 @@ class TrackTiming(Findings):
 
 class TimingReport(Report):
     tracks: list[TrackTiming] = Field(
-        description="In input order; for one file, its channels. Empty if the method does not look for delays.",
+        description="In input order; for one file, its channels. Empty if the method seeks no delays.",
         examples=[[]],
     )
     groups: list[list[int]] = Field(

@@ -118,4 +118,7 @@ def band_losses(apart: Powers, mixed: Powers) -> Values:
 
 
 def _weighted_sum(gains: Block, spectra: Spectra) -> Spectra:
-    return sum((gains[channel] * spectra[channel] for channel in np.flatnonzero(gains)), 0 * spectra[0])
+    total = np.zeros_like(spectra[0])
+    for channel in np.flatnonzero(gains):
+        total += gains[channel] * spectra[channel]
+    return total

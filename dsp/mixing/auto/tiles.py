@@ -61,11 +61,12 @@ def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
             _compare(sums, weights, turns, rows)
             if (first + tile + 1) * length <= chain.inputs.frames:
                 _keep_quietest(sums, noise)
-        return found[1:] + found[:1] * [0, 1, 1] / (len(found) - 1), noise
+        found[1, :, 1:] += found[0, :, 1:]
+        return found[1:], noise
 
     parts, noise = [], np.full((2, 1, 1), np.inf, np.float32)
     for found, least in context.map(measure, range(0, joints, _TILES_PER_BATCH)):
-        parts.append(found.astype(np.float32))
+        parts.append(found)
         noise = np.where(least[0] < noise[0], least, noise)
     evidence, exposed, level = np.concatenate(parts).T
     power, coherence = np.nan_to_num(noise, posinf=0)
@@ -103,7 +104,7 @@ def _accumulate(
 
 @kernel
 def _compare(sums: NDArray[np.float32], weights: Samples, turns: NDArray[np.float32], found: Block) -> None:
-    """Fill `found` with evidence, exposed level and level. `turns` carries what was out of phase last time."""
+    """Fill `found` with evidence, exposed level and level. `turns` holds what was last out of phase."""
     heard, zero = sums[0, 2].copy(), np.float32(0)
     for index in range(len(sums)):
         row, last = sums[index], turns[index]
