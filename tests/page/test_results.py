@@ -1,3 +1,4 @@
+import re
 import subprocess
 
 import numpy as np
@@ -172,3 +173,10 @@ def test_jobs_of_other_clients_are_shown_and_their_plain_sums_go_with_them(page,
     api.delete(f"/v1/jobs/{job['id']}")
     page.goto(site.url)
     until(lambda: not api.everything("jobs"), "the plain sum to go")
+
+
+def test_a_sound_too_short_for_a_loudness_is_matched_by_its_power(page):
+    uploaded(page, microphones(0.3))
+    run(page)
+    # In phase two copies add 6 dB; delayed, white noise adds 3.
+    expect(page.get_by_text(re.compile(r"B is (2\.[89]|3\.[012]) dB louder"))).to_be_visible()

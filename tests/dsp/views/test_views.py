@@ -152,6 +152,7 @@ def test_the_example_is_repeatable_and_its_sum_is_a_deep_comb():
     alone, summed = (spectrum(track(x), RangeOptions(), Context()) for x in (near, near + far))
     gain = np.array(summed.db) - alone.db
     # An inverted copy cancels at every multiple of one over its delay, and doubles half-way between.
-    teeth = RATE / DELAY_SAMPLES * np.arange(1, 6)
+    # Higher up, the bands are wider than the notches.
+    teeth = RATE / DELAY_SAMPLES * np.arange(1, 4)
     assert np.interp(teeth, alone.hz, gain).max() < -12
     assert np.interp(teeth - teeth[0] / 2, alone.hz, gain).min() > 5

@@ -11,6 +11,12 @@ export function withNames(sentence, inputs) {
   });
 }
 
+/** One that names a file is left alone, since a file may well be called "Track 2.wav". */
+function warning(message, inputs) {
+  const named = inputs.some(({ name }) => message.includes(name));
+  return withCode(message).map((part) => (named || part instanceof Node ? part : withNames(part, inputs)));
+}
+
 export function findings(job, inputs) {
   return el(
     "section.card",
@@ -19,7 +25,7 @@ export function findings(job, inputs) {
       "ul.findings",
       job.report.summary.map((sentence) => el("li", withNames(sentence, inputs))),
     ),
-    job.warnings.map(({ message }) => el("p.notice", el("strong", "Note "), withCode(message))),
+    job.warnings.map(({ message }) => el("p.notice", el("strong", "Note "), warning(message, inputs))),
     job.report.tracks?.length > 1 && folded("Each track's timing", timings(job.report.tracks, inputs)),
   );
 }

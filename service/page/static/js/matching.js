@@ -2,13 +2,21 @@
 
 // Beyond this, matching would leave nothing to hear on either side.
 const MOST_DB = 20;
+const SILENT_DB = -120;
+
+/** For what is too short to have a loudness, such as one drum hit. A band's width grows with its frequency. */
+function powerDb({ hz, db }) {
+  const level = 10 * Math.log10(hz.reduce((sum, at, band) => sum + at * 10 ** (db[band] / 10), 0));
+  return level > SILENT_DB ? level : null;
+}
 
 /** How far to turn each side down, in dB, and the same in words. */
 export function matchLoudness(sides) {
-  const [a, b] = sides.map((side) => side.spectrum.loudness_lufs);
+  const measured = sides.some((side) => side.spectrum.loudness_lufs !== null);
+  const [a, b] = sides.map(({ spectrum }) => (measured ? spectrum.loudness_lufs : powerDb(spectrum)));
   const unmatched = (note) => ({ cutsDb: sides.map(() => 0), note, possible: false });
   if (sides.length < 2) return unmatched("");
-  if (a === null && b === null) return unmatched("This is too short or too quiet to match in loudness.");
+  if (a === null && b === null) return unmatched("Both are silent.");
   const gap = (b ?? -Infinity) - (a ?? -Infinity);
   const [quieter, louder] = gap > 0 ? "AB" : "BA";
   if (Math.abs(gap) > MOST_DB)

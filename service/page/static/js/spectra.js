@@ -4,6 +4,7 @@ import { chart } from "./chart.js";
 
 const LOWEST_HZ = 35;
 const SHOWN_DB = 60;
+const LOWEST_TOP_DB = -70; // so that silence draws nothing
 
 /** Tilted by 3 dB an octave, as analyzers are, and as they were before their jobs turned them up or down. */
 function levels(sides) {
@@ -13,7 +14,7 @@ function levels(sides) {
   const curves = sides.map(({ spectrum, gainDb }) =>
     hz.map((at, band) => spectrum.db[first + band] + 10 * Math.log10(at) - gainDb),
   );
-  return { hz, curves, top: Math.ceil(Math.max(...curves.flat()) / 5) * 5 };
+  return { hz, curves, top: Math.ceil(Math.max(...curves.flat(), LOWEST_TOP_DB) / 5) * 5 };
 }
 
 export function spectraChart(sides, signal) {
