@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import soundfile
+import soxr
 from numpy.typing import NDArray
 from scipy import fft, signal
 
@@ -44,6 +45,17 @@ def load(name: str) -> Samples:
     x = np.resize(signal.resample_poly(x[:, 0], RATE, rate), LENGTH - RATE // 5)
     x = np.pad(x * signal.get_window(("tukey", 0.02), len(x)), (0, RATE // 5))
     return np.asarray(x * 0.05 / x.std())
+
+
+def programme(seconds: int) -> Samples:
+    """Speech and music that never repeat: pieces of the recordings, each at a speed of its own."""
+    rng, sources = np.random.default_rng(0), [load(name).astype(np.float32) for name in (*MUSIC, *TALKERS)]
+    pieces: list[Samples] = []
+    while sum(map(len, pieces)) < seconds * RATE:
+        piece = sources[rng.integers(len(sources))][rng.integers(4 * RATE) :][: 3 * RATE]
+        piece = soxr.resample(piece, RATE, RATE * rng.uniform(0.75, 1.3))
+        pieces.append(piece * signal.get_window(("tukey", 0.02), len(piece)).astype(np.float32))
+    return np.concatenate(pieces)[: seconds * RATE]
 
 
 def delayed(x: Samples, ms: float) -> Samples:

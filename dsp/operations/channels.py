@@ -32,11 +32,9 @@ def check_channels(routing: Routing, labels: Sequence[str], context: Context) ->
     if dead and len(dead) == used.sum():
         context.warn("silent_input", "The audio is digital silence from start to end.")
     elif dead:
-        context.warn(
-            "dead_channel",
-            f"There is no sound in {listed(dead)}. To use one side of a stereo file alone, "
-            "at its full level, choose it with `channels`.",
-        )
+        one_side = any(name in ("Left", "Right") or name.endswith(("(left)", "(right)")) for name in dead)
+        cure = " To use the other side alone, at its full level, choose it with `channels`." * one_side
+        context.warn("dead_channel", f"There is no sound in {listed(dead)}.{cure}")
     opposed = []
     for left, right in _stereo_pairs(routing, labels):
         pair = excerpts[[left, right]].astype(np.float64)

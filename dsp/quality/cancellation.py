@@ -118,7 +118,7 @@ def band_losses(apart: Powers, mixed: Powers) -> Values:
 
 
 def _weighted_sum(gains: Block, spectra: Spectra) -> Spectra:
-    total = np.zeros_like(spectra[0])
+    total = np.zeros(spectra.shape[1:], np.complex64)
     for channel in np.flatnonzero(gains):
         total += gains[channel] * spectra[channel]
     return total

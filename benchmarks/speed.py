@@ -1,0 +1,139 @@
+"""How fast jobs run, and how time and memory grow: python -m benchmarks.speed
+
+It wants Linux, ffmpeg, two idle cores and 3 GB in the temporary folder.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import psutil
+import soundfile
+from scipy import fft, signal
+
+from benchmarks.overhead import medians, seconds
+from benchmarks.scenes import RATE, Samples, delayed, programme, standard
+from benchmarks.stack.backends import SCRIPTS
+from benchmarks.stack.client import Client, wav
+from benchmarks.stack.deployments import Embedded
+from benchmarks.tables import print_table
+
+_RUNS = 5
+_CORES = sorted(os.sched_getaffinity(0))
+_JOBS = [("mix", "auto"), ("mix", "sum"), ("mix", "coherence"), ("mix", "magnitude"), ("compare", None)]
+_COMMANDS = [
+    "mix a.wav b.wav",
+    "mix a.wav b.wav --method magnitude",
+    "mix a.wav b.wav --method coherence",
+    "downmix ab.wav",
+    "align a.wav b.wav",
+    "shift a.wav --shift-hz 10",
+    "compare a.wav b.wav",
+    "analyze a.wav b.wav --max-loss-db 59",
+]
+
+
+def spaced_pair() -> Samples:
+    """Eight seconds that `auto` has to repair from start to end."""
+    return np.array(next(scene for scene in standard() if scene.kind == "spaced-pair").tracks, np.float32)
+
+
+def round_trip(tracks: Samples) -> None:
+    frames = np.lib.stride_tricks.sliding_window_view(tracks, 2048, axis=1)[:, ::512]
+    window = signal.get_window("hann", 2048).astype(np.float32)
+    for first in range(0, frames.shape[1], 32):
+        np.multiply(fft.irfft(fft.rfft(frames[:, first : first + 32] * window).sum(axis=0)), window)
+
+
+def jobs(folder: Path) -> Iterator[list[str]]:
+    tracks = np.tile(spaced_pair(), 15)
+    duration = tracks.shape[1] / RATE
+    with Embedded(folder / "service") as service:
+        service.start().wait_until_warm()
+        worker = psutil.Process(service.server.logged("ready for jobs")[0]["pid"])
+        with Client(service.url) as api:
+            inputs = [{"file": api.upload(wav(track, "PCM_24"))} for track in tracks]
+
+            def run(operation: str, method: str | None, cores: int) -> None:
+                worker.cpu_affinity(_CORES[:cores])
+                job = api.run(
+                    {"operation": operation, "inputs": inputs} | ({"method": method} if method else {})
+                )
+                assert job["status"] == "succeeded", job
+
+            for operation, method in _JOBS:
+                works = [partial(run, operation, method, cores) for cores in (1, 2)]
+                floor, one, two = medians(_RUNS, partial(round_trip, tracks), *works)
+                name = f"`{operation}`, `{method}`" if method else f"`{operation}`"
+                yield [
+                    name,
+                    f"{one:.2f} s",
+                    f"{duration / one:.0f}",
+                    f"{one / floor:.1f}",
+                    f"{one / two:.2f}",
+                ]
+
+
+def command(words: str, folder: Path, *options: str) -> tuple[float, float]:
+    """Seconds and peak megabytes. A fresh parent measures, since a child inherits its parent's peak."""
+    output = [] if words.startswith(("compare", "analyze")) else ["-o", "out/", "--overwrite"]
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    arguments = [sys.executable, "-c", script, str(SCRIPTS / "uncomb"), *words.split(), *output, *options]
+    peaks: list[bytes] = []
+    took = seconds(lambda: peaks.append(subprocess.check_output(arguments, cwd=folder)))
+    return took, int(peaks[0]) * 1024 / 1e6
+
+
+def write(path: Path, channels: Sequence[Samples] | Samples, repeats: int = 1) -> None:
+    with soundfile.SoundFile(path, "w", RATE, len(channels), "PCM_24") as file:
+        for _ in range(repeats):
+            file.write(np.transpose(channels))
+
+
+def durations(folder: Path) -> Iterator[list[str]]:
+    pair = spaced_pair()
+    for minutes in (3, 30):
+        (folder / str(minutes)).mkdir()
+        for name, channels in ("a", pair[:1]), ("b", pair[1:]), ("ab", pair):
+            write(folder / str(minutes) / f"{name}.wav", channels, round(minutes * 60 * RATE / pair.shape[1]))
+    for words in _COMMANDS:
+        (short, small), (long, large) = (command(words, folder / str(minutes)) for minutes in (3, 30))
+        alone, _ = command(words, folder / "30", "--threads=1")
+        name = " ".join(word for word in words.split(" --max")[0].split() if not word.endswith(".wav"))
+        yield [
+            f"`{name}`",
+            f"{short:.1f} s",
+            f"{long:.1f} s",
+            f"{alone / long:.2f}",
+            f"{small:.0f} MB",
+            f"{large:.0f} MB",
+        ]
+
+
+def track_counts(folder: Path) -> Iterator[list[str]]:
+    """Every microphone hears two sources, each with a delay of its own."""
+    rng, sources = np.random.default_rng(0), programme(360).reshape(2, -1)
+    for index in range(32):
+        write(folder / f"{index}.wav", [np.mean([delayed(x, rng.uniform(0, 8)) for x in sources], axis=0)])
+    for count in (2, 8, 32):
+        took, peak = command(" ".join(["mix", *(f"{index}.wav" for index in range(count))]), folder)
+        yield [str(count), f"{took:.1f} s", f"{took / count:.2f} s", f"{peak:.0f} MB"]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(prefix="uncomb-speed-") as place:
+        print_table(
+            ["Job", "One core", "Times real time", "Times the floor", "Gain from two cores"],
+            jobs(Path(place)),
+        )
+        header = ["Command", "3 min", "30 min", "Gain from two cores", "Memory, 3 min", "Memory, 30 min"]
+        print_table(header, durations(Path(place)))
+        print_table(["Tracks of 3 min", "Time", "For each track", "Memory"], track_counts(Path(place)))
