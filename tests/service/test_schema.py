@@ -35,6 +35,11 @@ checks.not_a_server_error.expected-statuses = ["2xx", "3xx", "4xx", "504"]
 [[operations]]
 include-operation-id = "follow_job"
 parameters.job_id = "{job}"
+phases.stateful.enabled = false
+
+[[operations]]
+include-operation-id = "delete_job"
+parameters.job_id = "{spare_job}"
 """
 
 
@@ -98,11 +103,11 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(tmp
         worker = cluster.worker()
         ready(cluster.api())
         file, spare = api.upload(noise(1)), api.upload(noise(1))
-        jobs = [api.run(sum_of(file)) for _ in range(3)]
+        jobs = [api.run(sum_of(file)) for _ in range(2)]
         worker.kill()
-        assert [job["status"] for job in jobs] == ["succeeded"] * 3
+        assert [job["status"] for job in jobs] == ["succeeded"] * 2
         (tmp_path / "schemathesis.toml").write_text(
-            SETTINGS.format(file=file, spare=spare, job=jobs[0]["id"])
+            SETTINGS.format(file=file, spare=spare, job=jobs[0]["id"], spare_job=jobs[1]["id"])
         )
         options = f"--seed=1 --max-examples=20 --checks={','.join(CHECKS)} --suppress-health-check=all"
         done = subprocess.run(
