@@ -1,5 +1,5 @@
-"""Windowed GCC-PHAT: Clifford and Reiss, "Using delay estimation to reduce comb filtering of arbitrary
-musical sources", JAES 2013."""
+"""Windowed GCC-PHAT: Clifford and Reiss, "Reducing comb filtering on different musical instruments using
+time delay estimation"."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal

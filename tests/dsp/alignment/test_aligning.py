@@ -132,6 +132,6 @@ def test_times_a_real_drum_hit_by_its_onset():
     folder = recordings() / "multimic" / "drum_snare_hard"
     (top, rate), (bottom, _) = (soundfile.read(folder / f"Snare_{side}.flac") for side in ("top", "bottom"))
     found = second(top, bottom, rate=rate)
-    # The drum is about 35 cm from the top microphone to the bottom one, which faces the other way.
+    # The bottom microphone faces the other way. Correlating the whole files would say -544 samples.
     assert (found.basis, found.course.polarity) == ("onset", -1)
     assert found.course.delay == pytest.approx(44, abs=10)

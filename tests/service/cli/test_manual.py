@@ -23,7 +23,9 @@ def examples(page, language):
     return "".join(blocks)
 
 
-@pytest.mark.parametrize("page", ["command-line", "compare", "downmix", "formats", "methods", "shift"])
+@pytest.mark.parametrize(
+    "page", ["align", "auto", "command-line", "compare", "downmix", "formats", "methods", "shift"]
+)
 def test_the_shell_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
