@@ -81,7 +81,8 @@ def finish(first: Sketch, second: Sketch, match: Match, context: Context) -> Cou
     on_course = np.abs(correlation.lags - correlation.peaks[0].lag) <= 1
     shares = np.abs(correlation.shares) * np.where(on_course, 1, 0.1)
     centres = block_centres(correlation.centres, shares, correlation.segment) * first.step
-    return refine(first.mono, second.mono, course, centres, SAME_DELAY * first.step, context)
+    slack = SAME_DELAY * first.step if match.strength < _EXPLAINED else 0
+    return refine(first.mono, second.mono, course, centres, slack, context)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,10 @@ def refine(
     stft, moved = Stft(hann(size), size // 2), retimed(second, course, first.frames)
     half, bins = (_FRAMES + 1) * stft.hop // 2, int(_TOP * stft.bins)
 
+    # Where both tracks are cut off, they share a click that has no delay.
+    low, high = half + max(-course.delay, 0), min(first.frames, second.frames - course.delay) - half
+    centres = np.clip(centres, low, high) if high - low > first.rate else centres
+
     def measure(centre: int) -> NDArray[np.complex128]:
         samples = np.vstack([signal.read(centre - half, centre + half) for signal in (first, moved)])
         a, b = stft.analyze(samples)[:, :, :bins]
@@ -41,7 +45,7 @@ def refine(
     sums = np.array(list(context.map(measure, centres.round().astype(int).tolist())))
     cross, powers = sums[:, 0], np.prod(sums[:, 1:].real.sum(axis=0), axis=0)
     frequency = 2 * np.pi * np.arange(bins) / size
-    delay, polarity = _best_lobe(cross, powers, size, slack)
+    delay, polarity = _best_lobe(cross, powers, size, slack) if slack else (0, 1)
     cross, drift = polarity * cross, 0.0
     for _ in range(4):
         turned = cross * np.exp(-1j * np.outer(delay + drift * centres, frequency)).astype(np.complex64)

@@ -18,6 +18,7 @@ _STFT = Stft(np.sqrt(hann(512)), 256)
 _TOP_BIN = 224  # the decimator lets aliases through above this
 _RELEASE = 0.8  # share of a bin's remembered power that is left after one hop
 _WARM_UP = 32 * _STFT.hop
+_FADE = 120
 _ENERGY_STEP = 1024
 _FLOOR = 1e-6  # bins this far under the whole frame hold leakage and codec noise
 
@@ -95,7 +96,12 @@ class _Decimated(Signal):
     def _read(self, start: int, stop: int) -> Block:
         margin = len(self._low_pass) // 2
         samples = self._mono.read(start * self._step - margin, stop * self._step + margin)
-        return _decimate(samples[0], self._low_pass, self._step)[None]
+        block = _decimate(samples[0], self._low_pass, self._step)
+        # Tracks that are cut off at the same place would seem to share a click.
+        if start < _FADE or stop > self.frames - _FADE:
+            inside = np.minimum(np.arange(start, stop), self.frames - np.arange(start, stop))
+            block *= np.sin(np.pi / 2 * np.minimum(inside / _FADE, 1)) ** 2
+        return block[None]
 
 
 class _Whitened(StretchedSignal):

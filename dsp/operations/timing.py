@@ -86,11 +86,11 @@ def timing_report(
         if placement.reference != index
     ]
     if untimed := [t.label for i, t in enumerate(tracks) if i in grouped and not t.related]:
-        summary.append(f"No one delay was found for {listed(untimed)}, though sound is shared.")
+        summary.append(f"No single delay fits {listed(untimed)}, though there is sound in common.")
     if len(tracks) > 1 and not grouped:
         summary.append("The tracks share no sound, so each stays where it is.")
     elif grouped and (alone := [label for index, label in enumerate(labels) if index not in grouped]):
-        summary.append(f"No sound of {listed(alone)} was found in another track.")
+        summary.append(f"{listed(alone)} had no sound in common with the others.")
     return TimingReport(summary=summary, tracks=tracks, groups=alignment.groups)
 
 
@@ -140,5 +140,5 @@ def _sentence(track: TrackTiming, placement: Placement, labels: Sequence[str], s
     elif abs(track.drift_ppm) >= 0.05:
         words += f"; its clock drifted by {track.drift_ppm:.1f} ppm"
     if placement.contested:
-        words += "; some of its sound had other delays, so no one delay suits all of it"
+        words += "; some of its sound had other delays, so no single move suits all of it"
     return words + "."

@@ -13,6 +13,7 @@ _TAPS = 16_384
 _TOLERATED_DB = 0.5
 _MARGIN_DB = 0.3
 _MOST_BOOST_DB = 15
+_SPILL = 30  # times its own power, that a band's boost may add at its neighbour's edge
 _ROUNDS = 4
 
 
@@ -27,16 +28,19 @@ def made_up(mix: Signal, meter: Meter, apart: Powers, before_db: Values, context
         if not np.any(excess > 0):
             break
         boosts = np.minimum(boosts + np.maximum(excess + _MARGIN_DB, 0), _MOST_BOOST_DB)
-        result = _boosted(mix, meter.centres_hz, boosts)
+        result = _boosted(mix, meter.centres_hz, boosts, apart.bands[0] + 1e-30)
     return result
 
 
-def _boosted(mix: Signal, centres_hz: Values, boosts: Values) -> Signal:
-    # A band's power can lie anywhere in it, so its boost holds to its edges and fades in its neighbours.
-    beside = np.pad(boosts, 1)
-    edges_hz = np.append(centres_hz, centres_hz[-1] * 2 ** (1 / 6)) * 2 ** (-1 / 12)
+def _boosted(mix: Signal, centres_hz: Values, boosts: Values, powers: Values) -> Signal:
+    # A band's power can lie anywhere in it, so its boost holds to its edges, but not beside a far louder band.
+    steps = powers[1:] / powers[:-1]
+    upward = np.minimum(boosts[:-1], 10 * np.log10(1 + _SPILL / steps))
+    downward = np.minimum(boosts[1:], 10 * np.log10(1 + _SPILL * steps))
+    edges = np.concatenate([boosts[:1], np.maximum(upward, downward), boosts[-1:]])
+    places = centres_hz[0] * 2 ** (np.arange(-1, 2 * len(boosts)) / 12)
     hz = fft.rfftfreq(4 * scaled_size(_TAPS, mix.rate), 1 / mix.rate)
-    gains_db = np.interp(hz, edges_hz, np.maximum(beside[:-1], beside[1:]), left=0, right=0)
+    gains_db = np.interp(hz, places, np.insert(edges, np.arange(1, len(edges)), boosts), left=0, right=0)
     return _Filtered(mix, _minimum_phase(gains_db))
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
+from scipy import signal
 
 from benchmarks.scenes import RATE, delayed, turned, warped
 from dsp.alignment.aligning import align
@@ -135,3 +136,8 @@ def test_times_a_real_drum_hit_by_its_onset():
     # The bottom microphone faces the other way. Correlating the whole files would say -544 samples.
     assert (found.basis, found.course.polarity) == ("onset", -1)
     assert found.course.delay == pytest.approx(44, abs=10)
+
+
+def test_a_cut_through_low_noise_is_no_match_at_zero():
+    low = signal.sosfilt(signal.butter(4, 1000, fs=RATE, output="sos"), noisy(0 * VOICE, 0.05))
+    assert second(low[10:], low[:-10]).course.delay == pytest.approx(10, abs=0.01)

@@ -10,7 +10,7 @@ from dsp.mixing.auto import Auto
 from dsp.mixing.routing import Routing
 from dsp.signals import ArraySignal
 from tests.recordings import recordings
-from tests.sounds import babble, noisy
+from tests.sounds import babble, noisy, tone
 
 X, Y, Z = (babble(6, seed) for seed in range(3))
 VOICE = signal.sosfilt(signal.butter(4, [300, 3000], "bandpass", fs=RATE, output="sos"), Y)
@@ -144,3 +144,14 @@ def test_real_microphones_lose_no_band(name, step):
     ]
     tracks, rate = [0.01 * x[:, 0] / x[:, 0].std() for x, _ in takes][::step], takes[0][1]
     assert notch_db(tracks, mix(*tracks, rate=rate), rate) < 1
+
+
+def test_tones_that_are_cut_off_together_are_unrelated():
+    result = dsp.mix([tone(2, [440]), tone(2, [1000])], RATE)
+    assert result.report.groups == []
+
+
+def test_a_shared_click_leaves_the_level_of_unrelated_tones():
+    tones = [np.pad(0.1 * np.sin(2 * np.pi * hz * TIME[: 3 * RATE]), 256) for hz in (300, 500, 700)]
+    levels = abs(np.fft.rfft(mix(*tones)[RATE : 2 * RATE]))[[300, 500, 700]] / (RATE / 2)
+    np.testing.assert_allclose(levels, 0.1, rtol=0.02)
