@@ -5,13 +5,13 @@ from scipy import fft
 
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
 from dsp.alignment.course import Values
-from dsp.alignment.sketch import BANDWIDTH
 from dsp.signals import Block, Signal
 from dsp.stft import Stft, hann
 
 _EXCERPT = 1 << 17
 _STFT = Stft(hann(2048), 1024)
 _OVERSAMPLING = 16
+_ALIAS_FREE = 0.75  # of a sketch's band: above, a bell's high partials fold in
 # What the best lag may seem to leave unexplained merely from interpolating between lags.
 _PRECISION = 2e-5
 
@@ -43,7 +43,7 @@ def _partials(pair: Block) -> Values:
     """Both signals without the bins that hold only noise, which is unexplained at every lag alike."""
     power = np.square(np.abs(_STFT.analyze(pair)), dtype=np.float64).sum(axis=(0, 1))
     gains = np.clip(power / (2 * np.median(power) + 1e-30) - 1, 0, 1)
-    gains[int(BANDWIDTH * len(gains)) :] = 0
+    gains[int(_ALIAS_FREE * len(gains)) :] = 0
     taps, size = fft.fftshift(fft.irfft(gains)) * _STFT.window, fft.next_fast_len(pair.shape[1], real=True)
     filtered = fft.irfft(fft.rfft(pair.astype(np.float64), size) * fft.rfft(taps, size), size)
     return np.asarray(filtered[:, len(taps) : pair.shape[1]])

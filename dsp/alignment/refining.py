@@ -94,7 +94,7 @@ def _fit(times: Values, delays: Values, weights: Values, known_drift: float) -> 
     weights = weights / weights.sum()
     middle, mean = weights @ times, weights @ delays
     spread, blocks = weights @ (times - middle) ** 2, 1 / (weights @ weights)
-    if spread <= 0 or blocks < (1.05 if known_drift else 2.5):
+    if spread <= 0 or blocks < (1.0001 if known_drift else 2.5):
         return float(mean), 0.0
     slope = weights @ ((times - middle) * (delays - mean)) / spread
     scatter = weights @ (delays - mean - slope * (times - middle)) ** 2
