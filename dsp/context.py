@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from dsp.signals import Block, Signal
@@ -17,6 +18,10 @@ Value = TypeVar("Value")
 
 # Each thread holds a few blocks, so this also bounds memory on a large machine.
 MOST_THREADS = 8
+
+# glibc keeps twice the largest block that was ever freed, and hands the rest back to the system. Without this
+# one, each batch would fault its working arrays in afresh, and threads would queue to do so.
+np.empty(16 << 20, np.uint8)
 
 
 class Notice(BaseModel, frozen=True):
