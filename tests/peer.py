@@ -53,8 +53,11 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class Peer(ThreadingHTTPServer):
-    def __init__(self):
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self._scheme = "https" if tls else "http"
         self.endpoints = {}
         self.host = f"127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
@@ -68,7 +71,7 @@ class Peer(ThreadingHTTPServer):
         """A held endpoint keeps a job running until `released` is set: it trickles, or withholds its answer."""
         key = secrets.token_hex(4)
         self.endpoints[key] = endpoint = Endpoint(
-            f"http://{self.host}/{key}/take.wav?{SECRET}", content, **behaviour
+            f"{self._scheme}://{self.host}/{key}/take.wav?{SECRET}", content, **behaviour
         )
         if not held:
             endpoint.released.set()

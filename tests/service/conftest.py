@@ -7,7 +7,7 @@ import pytest
 from benchmarks.stack.client import Client, noise
 from benchmarks.stack.deployments import Cluster, Embedded, ready
 
-_TENANTS = 400
+_TENANTS = 1000
 _tenants = itertools.count()
 
 

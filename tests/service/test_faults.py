@@ -39,6 +39,11 @@ class Site(Cluster):
             connection.execute(f"LOCK TABLE {table} IN EXCLUSIVE MODE")
             yield
 
+    def age_loose_objects(self):
+        """As if half a minute had passed, which is longer than their writers are given."""
+        with psycopg.connect(self.database_url) as connection:
+            connection.execute("UPDATE loose_objects SET expires_at = expires_at - 30 WHERE expires_at > 0")
+
     def runner_of(self, job, attempt=1):
         [start] = until(lambda: self.logged("job started", job_id=job["id"], attempt=attempt), "the attempt")
         return psutil.Process(start["pid"])
@@ -61,6 +66,7 @@ def api(site):
         assert client.metric("uncomb_jobs_ended_total") == len(jobs)
         successes = [entry["job_id"] for entry in site.logged("job succeeded")]
         assert len(successes) == len(set(successes))
+        site.age_loose_objects()
         check_no_orphans(client, site)
         assert not site.logged("unexpected error") + site.logged("chore failed")
 

@@ -22,7 +22,7 @@ from tests.jobs import (
 
 @pytest.fixture(scope="module")
 def strict(tmp_path_factory, peer_server):
-    settings = {"max_job_seconds": 2, "max_stall_seconds": 2, "allowed_url_hosts": peer_server.host}
+    settings = {"max_job_seconds": 2, "max_stall_seconds": 4, "allowed_url_hosts": peer_server.host}
     with Embedded(tmp_path_factory.mktemp("strict"), sweep_seconds=0.5, **settings) as embedded:
         yield embedded.start()
 
