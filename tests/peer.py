@@ -68,7 +68,7 @@ class Peer(ThreadingHTTPServer):
         self.server_close()
 
     def add(self, content=b"", *, held=False, **behaviour):
-        """A held endpoint keeps a job running until `released` is set: it trickles, or withholds its answer."""
+        """A held one keeps a job running until `released` is set: it trickles, or withholds its answer."""
         key = secrets.token_hex(4)
         self.endpoints[key] = endpoint = Endpoint(
             f"{self._scheme}://{self.host}/{key}/take.wav?{SECRET}", content, **behaviour
