@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 from scipy import fft, ndimage
-from scipy.signal import get_window
 
 from dsp.alignment.aligning import Alignment, Placement
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
@@ -67,6 +66,8 @@ class GccPhat(Options):
         self, first: Signal, second: Signal, reach: int, context: Context
     ) -> Iterator[NDArray[np.float32]]:
         """Batches of each block's GCC-PHAT, for lags from -reach to reach."""
+        from scipy.signal import get_window  # which takes most of a second to import
+
         size = self.block_size
         window = get_window("boxcar" if self.window == "rectangular" else self.window, size).astype(
             np.float32

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import fft
-from scipy.signal import oaconvolve
 
 from dsp.context import Context
 from dsp.quality.cancellation import Meter, Powers, Values, band_losses
@@ -62,4 +61,6 @@ class _Filtered(Signal):
 
     def _read(self, start: int, stop: int) -> Block:
         samples = self._source.read(start - len(self._taps) + 1, stop)
-        return np.ascontiguousarray(oaconvolve(samples, self._taps[None], "valid"), np.float32)
+        size = fft.next_fast_len(samples.shape[1], real=True)
+        filtered = fft.irfft(fft.rfft(samples, size) * fft.rfft(self._taps, size), size)
+        return np.ascontiguousarray(filtered[:, len(self._taps) - 1 : samples.shape[1]], np.float32)
