@@ -10,6 +10,7 @@ from dsp.signals import Block, Signal
 from dsp.stft import hann
 
 _EXCERPT = 1 << 16
+_EXCERPTS_AT_ONCE = 8  # with less to do, threads spend their time handing over the GIL
 # Likeness runs from 0 to 1. The best of many delays can reach the lower figure by chance.
 _LIKENESS_IN_STEP, _LIKENESS_AT_A_DELAY = 0.08, 0.35
 
@@ -24,18 +25,22 @@ class Level:
 
 
 def measure_level(signal: Signal, context: Context) -> Level:
+    at_once = max(_EXCERPTS_AT_ONCE // signal.channels, 1)
+
     def measure(start: int) -> tuple[Block, float]:
-        block = signal.read(start, min(start + _EXCERPT, signal.frames))
-        return np.einsum("cn,cn->c", block, block), max(float(block.max()), -float(block.min()))
+        count = min(-(-(signal.frames - start) // _EXCERPT), at_once)
+        block = signal.read(start, start + count * _EXCERPT).reshape(signal.channels, count, _EXCERPT)
+        return np.einsum("cen,cen->ce", block, block), max(float(block.max()), -float(block.min()))
 
     total = peak = highest = 0.0
     loudest = (0, 0)
-    starts = range(0, signal.frames, _EXCERPT)
+    starts = range(0, signal.frames, at_once * _EXCERPT)
     for start, (energies, height) in zip(starts, context.map(measure, starts), strict=True):
         total += float(energies.sum(dtype=np.float64))
         peak = max(peak, height)
         if energies.max() > highest:
-            highest, loudest = float(energies.max()), (int(energies.argmax()), start)
+            channel, excerpt = divmod(int(energies.argmax()), energies.shape[1])
+            highest, loudest = float(energies.max()), (channel, start + excerpt * _EXCERPT)
     return Level(total / (signal.frames * signal.channels), peak, loudest)
 
 

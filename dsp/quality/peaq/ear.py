@@ -22,7 +22,7 @@ from dsp.quality.peaq.scales import (
 from dsp.signals import Block
 
 _BINS = FRAME // 2 + 1
-_FFT_BATCH = 16
+_FFT_BATCH = 64
 
 # A full-scale sine of 1019.5 Hz peaks at 92 dB SPL. It lies between two bins, which costs it this much.
 _SCALLOPING = 0.84971762641205

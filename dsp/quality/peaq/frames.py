@@ -14,8 +14,8 @@ from dsp.quality.peaq import ear
 from dsp.quality.peaq.scales import FRAME, FULL_SCALE, HOP, Values
 from dsp.signals import Block, Signal
 
-BATCH = 128
-"""Frames that one thread measures at a time."""
+BATCH = 384
+"""Frames of all channels that one thread measures at a time. With fewer, threads wait for the GIL."""
 
 _LAGS = 256
 _LAG_WINDOW = np.sqrt(8 / 3) * np.hanning(_LAGS) / _LAGS
@@ -39,8 +39,9 @@ class Measures:
     spectral_distance_db: Values
 
 
-def batches(frames: range) -> list[range]:
-    return [frames[at : at + BATCH] for at in range(0, len(frames), BATCH)]
+def batches(frames: range, channels: int) -> list[range]:
+    size = -(-BATCH // channels)
+    return [frames[at : at + size] for at in range(0, len(frames), size)]
 
 
 def _samples(signal: Signal, frames: range) -> Block:
@@ -58,7 +59,7 @@ def sounding_frames(reference: Signal, context: Context) -> range:
         return None
 
     # One frame, filled up with zeros, follows the last whole one.
-    everything = batches(range(max(reference.frames // HOP, 1)))
+    everything = batches(range(max(reference.frames // HOP, 1)), reference.channels)
     first = first_sounding(everything, 0)
     last = None if first is None else first_sounding(reversed(everything), -1)
     return range(0) if first is None or last is None else range(first, last + 1)

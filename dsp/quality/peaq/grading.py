@@ -37,7 +37,7 @@ def grade(reference: Signal, test: Signal, context: Context) -> Grade:
     _check_sound(sounding)
 
     listener, variables, distance = Listener(test.channels), Variables(test.channels, sounding.start), Mean()
-    runs = batches(range(sounding.stop))
+    runs = batches(range(sounding.stop), test.channels)
     for frames, measures in zip(runs, context.map(partial(measure, reference, test), runs), strict=True):
         variables.add(frames, measures, listener.hear(measures.excitation))
         distance.add(measures.spectral_distance_db, np.array(frames) >= sounding.start)
