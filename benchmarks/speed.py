@@ -4,6 +4,7 @@ It wants Linux, ffmpeg, two idle cores and 3 GB in the temporary folder.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,8 +24,7 @@ from benchmarks.stack.client import Client, wav
 from benchmarks.stack.deployments import Embedded
 from benchmarks.tables import print_table
 
-_RUNS = 5
-_CORES = sorted(os.sched_getaffinity(0))
+_RUNS = 7
 _JOBS = [("mix", "auto"), ("mix", "sum"), ("mix", "coherence"), ("mix", "magnitude"), ("compare", None)]
 _COMMANDS = [
     "mix a.wav b.wav",
@@ -56,27 +56,20 @@ def jobs(folder: Path) -> Iterator[list[str]]:
     with Embedded(folder / "service") as service:
         service.start().wait_until_warm()
         worker = psutil.Process(service.server.logged("ready for jobs")[0]["pid"])
+        worker.cpu_affinity([min(os.sched_getaffinity(0))])
         with Client(service.url) as api:
             inputs = [{"file": api.upload(wav(track, "PCM_24"))} for track in tracks]
 
-            def run(operation: str, method: str | None, cores: int) -> None:
-                worker.cpu_affinity(_CORES[:cores])
+            def run(operation: str, method: str | None) -> None:
                 job = api.run(
                     {"operation": operation, "inputs": inputs} | ({"method": method} if method else {})
                 )
                 assert job["status"] == "succeeded", job
 
             for operation, method in _JOBS:
-                works = [partial(run, operation, method, cores) for cores in (1, 2)]
-                floor, one, two = medians(_RUNS, partial(round_trip, tracks), *works)
+                floor, took = medians(_RUNS, partial(round_trip, tracks), partial(run, operation, method))
                 name = f"`{operation}`, `{method}`" if method else f"`{operation}`"
-                yield [
-                    name,
-                    f"{one:.2f} s",
-                    f"{duration / one:.0f}",
-                    f"{one / floor:.1f}",
-                    f"{one / two:.2f}",
-                ]
+                yield [name, f"{took:.2f} s", f"{duration / took:.0f}", f"{took / floor:.1f}"]
 
 
 def command(words: str, folder: Path, *options: str) -> tuple[float, float]:
@@ -88,8 +81,8 @@ def command(words: str, folder: Path, *options: str) -> tuple[float, float]:
     )
     arguments = [sys.executable, "-c", script, str(SCRIPTS / "uncomb"), *words.split(), *output, *options]
     peaks: list[bytes] = []
-    took = seconds(lambda: peaks.append(subprocess.check_output(arguments, cwd=folder)))
-    return took, int(peaks[0]) * 1024 / 1e6
+    times = [seconds(lambda: peaks.append(subprocess.check_output(arguments, cwd=folder))) for _ in range(3)]
+    return statistics.median(times), max(map(int, peaks)) * 1024 / 1e6
 
 
 def write(path: Path, channels: Sequence[Samples] | Samples, repeats: int = 1) -> None:
@@ -100,19 +93,20 @@ def write(path: Path, channels: Sequence[Samples] | Samples, repeats: int = 1) -
 
 def durations(folder: Path) -> Iterator[list[str]]:
     pair = spaced_pair()
-    for minutes in (3, 30):
-        (folder / str(minutes)).mkdir()
+    places = [folder / name for name in ("clip", "short", "long")]
+    for place, repeats in zip(places, (1, 23, 225), strict=True):
+        place.mkdir()
         for name, channels in ("a", pair[:1]), ("b", pair[1:]), ("ab", pair):
-            write(folder / str(minutes) / f"{name}.wav", channels, round(minutes * 60 * RATE / pair.shape[1]))
+            write(place / f"{name}.wav", channels, repeats)
     for words in _COMMANDS:
-        (short, small), (long, large) = (command(words, folder / str(minutes)) for minutes in (3, 30))
-        alone, _ = command(words, folder / "30", "--threads=1")
+        (start, _), (short, small), (long, large) = (command(words, place) for place in places)
+        alone, _ = command(words, places[-1], "--threads=1")
         name = " ".join(word for word in words.split(" --max")[0].split() if not word.endswith(".wav"))
+        times = [f"{each:.1f} s" for each in (start, short, long)]
         yield [
             f"`{name}`",
-            f"{short:.1f} s",
-            f"{long:.1f} s",
-            f"{alone / long:.2f}",
+            *times,
+            f"{(alone - start) / (long - start):.2f}",
             f"{small:.0f} MB",
             f"{large:.0f} MB",
         ]
@@ -130,10 +124,15 @@ def track_counts(folder: Path) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="uncomb-speed-") as place:
-        print_table(
-            ["Job", "One core", "Times real time", "Times the floor", "Gain from two cores"],
-            jobs(Path(place)),
-        )
-        header = ["Command", "3 min", "30 min", "Gain from two cores", "Memory, 3 min", "Memory, 30 min"]
+        print_table(["Job", "Time", "Times real time", "Times the floor"], jobs(Path(place)))
+        header = [
+            "Command",
+            "8 s",
+            "3 min",
+            "30 min",
+            "Gain from two cores",
+            "Memory, 3 min",
+            "Memory, 30 min",
+        ]
         print_table(header, durations(Path(place)))
         print_table(["Tracks of 3 min", "Time", "For each track", "Memory"], track_counts(Path(place)))

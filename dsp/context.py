@@ -55,6 +55,10 @@ class Context:
         """The context of a step that takes this share of the progress."""
         return replace(self, on_progress=lambda done: self.on_progress(start + done * (stop - start)))
 
+    def alone(self) -> "Context":
+        """For many small steps, over which threads would only wait for each other."""
+        return replace(self, threads=lambda: 1)
+
     def share(self, index: int, count: int) -> "Context":
         """The context of one of `count` equal steps."""
         return self.part(index / count, (index + 1) / count)

@@ -15,14 +15,18 @@ Block = NDArray[np.float32]
 """Samples shaped (channels, frames), C-contiguous, with full scale at 1."""
 
 
-class Signal(ABC):
-    stride = 1 << 17
-    """Reads of this length, at multiples of it, waste no work."""
+def stride_for(channels: int) -> int:
+    """A power of two. Threads that take turns over short blocks spend their time waking each other."""
+    return max(1 << 20 >> max(channels - 1, 1).bit_length(), 1 << 15)
 
+
+class Signal(ABC):
     def __init__(self, *, rate: int, channels: int, frames: int) -> None:
         self.rate = rate
         self.channels = channels
         self.frames = frames
+        self.stride = stride_for(channels)
+        """Reads of this length, at multiples of it, waste no work and take little memory."""
 
     @abstractmethod
     def _read(self, start: int, stop: int) -> Block:
@@ -37,6 +41,13 @@ class Signal(ABC):
         if first < last:
             block[:, first - start : last - start] = self._read(first, last)
         return block
+
+    def excerpts(self, starts: Sequence[int], length: int) -> NDArray[np.float32]:
+        """Shaped (channels, starts, length). `starts` ascend, and excerpts that overlap are read at once."""
+        if starts[-1] - starts[0] >= len(starts) * length:
+            return np.stack([self.read(start, start + length) for start in starts], axis=1)
+        block = self.read(starts[0], starts[-1] + length)
+        return np.stack([block[:, start - starts[0] :][:, :length] for start in starts], axis=1)
 
     def spans(self) -> list[tuple[int, int]]:
         """The ranges in which to read the whole signal."""
@@ -81,12 +92,12 @@ class Stacked(Signal):
 
     def __init__(self, parts: Sequence[Signal]) -> None:
         self._parts = list(parts)
-        self.stride = max(part.stride for part in parts)
         super().__init__(
             rate=parts[0].rate,
             channels=sum(part.channels for part in parts),
             frames=max(part.frames for part in parts),
         )
+        self.stride = min(self.stride, *(part.stride for part in parts))
 
     def _read(self, start: int, stop: int) -> Block:
         blocks = [part.read(start, stop) for part in self._parts]

@@ -118,7 +118,7 @@ def _greeting(url: str, data_dir: Path, settings: Settings) -> str:
     return (
         f"uncomb is ready at {url}, with its data in {data_dir}\n"
         "Open that address in a browser, or mix two files with\n\n"
-        f"  curl -L{key} -F file=@a.wav -F file=@b.wav {url}/v1/render -o mix.wav\n\n"
+        f"  curl -L --fail-with-body{key} -F file=@a.wav -F file=@b.wav {url}/v1/render -o mix.wav\n\n"
         "Ctrl-C stops it."
     )
 

@@ -17,7 +17,7 @@ from dsp.signals import Signal
 Pair = tuple[int, int]
 
 _SIZE = 16_384
-_BATCH = 8
+_SEGMENTS_AT_ONCE = 64  # of all signals together
 _ENVELOPE = 64
 # Lags closer than this to a peak (about 0.4 ms) are its own ripple, and count as the same delay.
 SAME_DELAY = 5
@@ -112,9 +112,10 @@ def correlate(
         cuts = {index: _Segments(signals[index], places, segment, reach) for index in involved}
         return {pair: _correlate_batch(cuts[pair[0]], cuts[pair[1]], reach) for pair in pairs}
 
+    size = max(_SEGMENTS_AT_ONCE // len(involved), 4)
     totals = {pair: np.zeros(2 * reach + 1) for pair in pairs}
     rows: dict[Pair, list[Values]] = {pair: [] for pair in pairs}
-    for found in context.map(batch, [starts[at : at + _BATCH] for at in range(0, count, _BATCH)]):
+    for found in context.map(batch, [starts[at : at + size] for at in range(0, count, size)]):
         for pair, (total, row) in found.items():
             totals[pair] += total
             rows[pair].append(row)
@@ -136,7 +137,7 @@ class _Segments:
     """One signal's segments, each with `reach` samples of its surroundings on both sides."""
 
     def __init__(self, signal: Signal, starts: NDArray[np.int64], segment: int, reach: int) -> None:
-        self._wide = np.vstack([signal.read(at - reach, at - reach + _SIZE) for at in starts.tolist()])
+        self._wide = signal.excerpts((starts - reach).tolist(), _SIZE)[0]
         self._core = self._wide[:, reach : reach + segment]
         self.energy = np.einsum("ij,ij->i", self._core, self._core, dtype=np.float64)
         envelope = self._wide.reshape(len(starts), -1, _ENVELOPE)

@@ -42,7 +42,7 @@ def refine(
         sums = [(a * b.conj()).sum(axis=0), (a * a.conj()).sum(axis=0), (b * b.conj()).sum(axis=0)]
         return np.array(sums, np.complex128)
 
-    sums = np.array(list(context.map(measure, centres.round().astype(int).tolist())))
+    sums = np.array(list(context.alone().map(measure, centres.round().astype(int).tolist())))
     cross, powers = sums[:, 0], np.prod(sums[:, 1:].real.sum(axis=0), axis=0)
     frequency = 2 * np.pi * np.arange(bins) / size
     delay, polarity = _best_lobe(cross, powers, size, slack) if slack else (0, 1)

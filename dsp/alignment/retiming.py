@@ -32,6 +32,7 @@ class _Retimed(Signal):
     def __init__(self, source: Signal, course: Course, frames: int, taps: int) -> None:
         super().__init__(rate=source.rate, channels=source.channels, frames=frames)
         self._source = source
+        self.stride = source.stride
         self._course = course
         self._taps = taps
         self._fixed_taps = _sinc(course.delay % 1, taps)

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.context import Context
+from dsp.fourier import Fourier, Samples, aligned_zeros, forward, inverse, spectrum_width
 from dsp.kernels import kernel
 from dsp.signals import Block, Signal, StretchedSignal
 from dsp.spool import spooled
-from dsp.stft import Spectra, Stft, hann
+from dsp.stft import Stft, hann
 
 _RATE = 12_000
 _TAPS_PER_STEP = 16
@@ -67,7 +68,7 @@ def one_channel(track: Signal) -> Signal:
     if track.channels == 1:
         return track
     starts = np.linspace(0, max(track.frames - 4096, 0), 32).astype(int)
-    excerpts = np.hstack([track.read(start, start + 4096) for start in np.unique(starts).tolist()])
+    excerpts = track.excerpts(np.unique(starts).tolist(), 4096).reshape(track.channels, -1)
     powers = np.square(excerpts, dtype=np.float64).sum(axis=1)
     if np.square(excerpts.sum(axis=0), dtype=np.float64).sum() < powers.sum() / 2:
         return track.select([int(np.argmax(powers > powers.max() / 4))])
@@ -78,17 +79,17 @@ class _Summed(Signal):
     def __init__(self, source: Signal) -> None:
         super().__init__(rate=source.rate, channels=1, frames=source.frames)
         self._source = source
+        self.stride = source.stride
 
     def _read(self, start: int, stop: int) -> Block:
         return np.asarray(self._source.read(start, stop).sum(axis=0, keepdims=True))
 
 
 class _Decimated(Signal):
-    stride = 1 << 16
-
     def __init__(self, mono: Signal, step: int) -> None:
         super().__init__(rate=mono.rate // step, channels=1, frames=-(-mono.frames // step))
         self._mono = mono
+        self.stride = 2 * mono.stride // step
         self._step = step
         offsets = np.arange(_TAPS_PER_STEP * step) - _TAPS_PER_STEP * step // 2
         self._low_pass = (np.sinc(offsets / step) * hann(len(offsets)) / step).astype(np.float32)
@@ -111,9 +112,9 @@ class _Whitened(StretchedSignal):
 
     def _render(self, start: int, stop: int) -> Block:
         first, last = _STFT.samples_under(_STFT.frames_touching(start - _WARM_UP, stop))
-        spectra = _STFT.analyze(self._plain.read(first, last))[0]
-        _whiten(spectra)
-        return _STFT.synthesize(spectra)[None, start - first : stop - first]
+        white, spectrum = np.zeros(last - first, np.float32), aligned_zeros(2, spectrum_width(_STFT.size))
+        _whiten(Fourier.of_size(_STFT.size), self._plain.read(first, last)[0], _STFT.window, spectrum, white)
+        return white[None, start - first : stop - first]
 
 
 @kernel
@@ -128,15 +129,23 @@ def _decimate(samples: NDArray[np.float32], taps: NDArray[np.float32], step: int
 
 
 @kernel
-def _whiten(spectra: Spectra) -> None:
-    peak = np.zeros(_TOP_BIN, np.float32)
-    for frame in spectra:
+def _whiten(fourier: Fourier, plain: Samples, window: Samples, spectrum: Block, white: Samples) -> None:
+    peak, frame = np.zeros(_TOP_BIN, np.float32), np.zeros_like(window)
+    for at in range(0, len(plain) - len(window) + 1, len(window) // 2):
+        forward(fourier, plain[at:], window, spectrum)
         total = np.float32(0)
         for k in range(_TOP_BIN):
-            peak[k] = max(frame[k].real ** 2 + frame[k].imag ** 2, np.float32(_RELEASE) * peak[k])
+            power = spectrum[0, k] * spectrum[0, k] + spectrum[1, k] * spectrum[1, k]
+            peak[k] = max(power, np.float32(_RELEASE) * peak[k])
             total += peak[k]
         least = np.float32(_FLOOR * total + 1e-24)
         for k in range(_TOP_BIN):
-            frame[k] *= np.float32(1) / np.sqrt(peak[k] + least)
-        frame[0] = 0
-        frame[_TOP_BIN:] = 0
+            gain = np.float32(k > 0) / np.sqrt(peak[k] + least)
+            spectrum[0, k] *= gain
+            spectrum[1, k] *= gain
+        for k in range(_TOP_BIN, spectrum.shape[1]):
+            spectrum[0, k] = spectrum[1, k] = 0
+        inverse(fourier, spectrum, window, frame)
+        target = white[at:]
+        for n in range(len(frame)):
+            target[n] += frame[n]

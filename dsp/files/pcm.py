@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dsp.files.recording import LOUDEST_SAMPLE
 from dsp.files.source import Source
 from dsp.kernels import kernel
-from dsp.signals import Block, Signal
+from dsp.signals import Block, Signal, stride_for
 
 Kind = Literal["signed", "unsigned", "float", "alaw", "ulaw", "low24"]
 """`low24` is 24 bits at the bottom of four bytes. All other integers fill their bytes from the top."""
@@ -48,6 +48,7 @@ class PcmSignal(Signal):
         self._wanted = range(stored) if wanted is None else wanted
         self._frame_size = stored * encoding.width
         super().__init__(rate=rate, channels=len(self._wanted), frames=source.size // self._frame_size)
+        self.stride = stride_for(stored)
 
     def select(self, channels: Sequence[int]) -> Signal:
         wanted = [self._wanted[channel] for channel in channels]

@@ -26,6 +26,7 @@ class PlainSum(Signal):
         inputs = routing.inputs
         super().__init__(rate=inputs.rate, channels=len(routing.matrix), frames=inputs.frames)
         self._routing = routing
+        self.stride = min(self.stride, inputs.stride)
 
     def _read(self, start: int, stop: int) -> Block:
         return weighted_sum(self._routing.matrix, self._routing.inputs.read(start, stop))

@@ -25,7 +25,7 @@ def check_channels(routing: Routing, labels: Sequence[str], context: Context) ->
     """Warn of them, and name them."""
     inputs, names = routing.inputs, _channel_names(routing, labels)
     starts = np.unique(np.linspace(0, max(inputs.frames - _EXCERPT, 0), _EXCERPTS).astype(int))
-    excerpts = np.hstack([inputs.read(start, start + _EXCERPT) for start in starts.tolist()])
+    excerpts = inputs.excerpts(starts.tolist(), _EXCERPT).reshape(inputs.channels, -1)
     peaks = np.abs(excerpts).max(axis=1)
     used = routing.matrix.any(axis=0) & np.array([name != "LFE" for name in names])
     dead = [names[c] for c in _dead(inputs, np.flatnonzero(used).tolist(), peaks.tolist(), context)]

@@ -25,7 +25,7 @@ _FRAME = 16_384  # bins of 3 Hz, for the lowest bands
 _EDGES_HZ = 50 * 2 ** (np.arange(52) / 6)
 _AUDIBLE = 10**-4.5  # of the loudest band
 _MOMENT_FROM_HZ = 200  # below this, unrelated notes beat slowly enough to cancel for a moment
-_SAMPLES_PER_BATCH = 1 << 18
+_SAMPLES_PER_BATCH = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -84,22 +84,18 @@ class Meter:
         return self._gathered(lambda starts: self._bands(self._spectra(mix, starts)), mix.channels, context)
 
     def _gathered(self, measure: Callable[[list[int]], Values], channels: int, context: Context) -> Powers:
-        count = max(_SAMPLES_PER_BATCH // len(self._window) // -(-channels // 8), 1)
+        count = max(_SAMPLES_PER_BATCH // len(self._window) // -(-channels // 4), 1)
         batches = [self._starts[at : at + count].tolist() for at in range(0, len(self._starts), count)]
         bands, moments = np.zeros(1), []
-        for powers in context.map(measure, batches):
+        for powers in (context if len(self._starts) > _MOST_FRAMES else context.alone()).map(
+            measure, batches
+        ):
             bands = bands + powers.sum(axis=1)
             moments.append(powers[:, :, self._moment_from :].sum(axis=2))
         return Powers(bands, np.hstack(moments))
 
     def _spectra(self, signal: Signal, starts: list[int]) -> Spectra:
-        size = len(self._window)
-        if starts[-1] - starts[0] < len(starts) * size:
-            block = signal.read(starts[0], starts[-1] + size)
-            cuts = [block[:, start - starts[0] :][:, :size] for start in starts]
-        else:
-            cuts = [signal.read(start, start + size) for start in starts]
-        return fft.rfft(np.stack(cuts, axis=1) * self._window)[:, :, : self._edges[-1]]
+        return fft.rfft(signal.excerpts(starts, len(self._window)) * self._window)[:, :, : self._edges[-1]]
 
     def _bands(self, spectra: Spectra) -> Values:
         parts = np.square(spectra.view(np.float32))

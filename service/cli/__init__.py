@@ -3,7 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from importlib import import_module, metadata
 
 # Each module has `main(command, arguments) -> exit status`.
 COMMANDS = {
@@ -26,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Mix, down-mix and align audio without comb filtering.",
         epilog="`uncomb COMMAND --help` lists a command's options.",
     )
+    parser.add_argument("--version", action="version", version=f"uncomb {metadata.version('uncomb')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (_, summary) in COMMANDS.items():
         commands.add_parser(name, help=summary)

@@ -21,7 +21,7 @@ from dsp.spool import spooled
 from dsp.tracks import Track
 from tests.media import corrupted, ffmpeg, music, sound_file
 
-X = music(30, rate=16_000)
+X = np.tile(music(30, rate=16_000), 4)
 OUTPUTS = [
     {},
     {"sample_format": "float32"},

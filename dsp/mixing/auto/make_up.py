@@ -32,7 +32,7 @@ def made_up(mix: Signal, meter: Meter, apart: Powers, before_db: Values, context
 
 
 def _boosted(mix: Signal, centres_hz: Values, boosts: Values, powers: Values) -> Signal:
-    # A band's power can lie anywhere in it, so its boost holds to its edges, but not beside a far louder band.
+    # A band's power can lie anywhere in it, so its boost reaches its edges, unless a neighbour is far louder.
     steps = powers[1:] / powers[:-1]
     upward = np.minimum(boosts[:-1], 10 * np.log10(1 + _SPILL / steps))
     downward = np.minimum(boosts[1:], 10 * np.log10(1 + _SPILL * steps))

@@ -10,7 +10,7 @@ from dsp.mixing.auto.survey import Plan
 from dsp.mixing.plain import weighted_sum
 from dsp.signals import Block, StretchedSignal
 
-_STRETCH_FRAMES = 256
+_LEAST_FRAMES = 128  # in a stretch, so that its margins count for little
 _OVERLAPPED_POWER = np.float32(1.5)  # of four Hann windows
 
 
@@ -21,7 +21,7 @@ class Repaired(StretchedSignal):
         super().__init__(rate=chain.inputs.rate, channels=1, frames=chain.frames)
         self._chain = chain
         self._plan = plan
-        self.stride = _STRETCH_FRAMES * chain.stft.hop
+        self.stride = max(_LEAST_FRAMES * chain.stft.hop, chain.inputs.stride // 2)
 
     def _render(self, start: int, stop: int) -> Block:
         chain, plan, stft = self._chain, self._plan, self._chain.stft

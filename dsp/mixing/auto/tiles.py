@@ -13,8 +13,9 @@ from dsp.mixing.auto.chains import Chain
 from dsp.quality.cancellation import Values
 from dsp.signals import Block
 
+Rows = NDArray[np.float32]
+
 _TILE_FRAMES = 8  # half-overlapping
-_TILES_PER_BATCH = 24
 _LOWEST_HZ, _KNEE_HZ, _HIGHEST_HZ = 40, 500, 12_000
 _OPPOSED = np.float32(-0.8)
 _EXPOSED = np.float32(5.5)  # 7.4 dB
@@ -43,12 +44,13 @@ def tile_length(chain: Chain) -> int:
 def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
     size, length, followers = chain.stft.size, tile_length(chain), len(chain.channels) - 1
     joints = max(-(-chain.inputs.frames // length) - 1, 1)
+    batch = max(chain.inputs.stride // length, 8)
     # Each octave counts about the same, as it does to the ear.
     weights = (hz > _LOWEST_HZ) * (hz < min(_HIGHEST_HZ, chain.inputs.rate / 2)) / (hz + _KNEE_HZ)
     weights = (weights / weights.sum()).astype(np.float32)
 
     def measure(first: int) -> tuple[Block, Block]:
-        stop = min(first + _TILES_PER_BATCH, joints) + 1
+        stop = min(first + batch, joints) + 1
         block = chain.inputs.read(first * length - size // 4, stop * length + size // 4)
         fourier, sums = Fourier.of_size(size), aligned_zeros(followers, 4, len(hz))
         turns, found = (
@@ -56,16 +58,13 @@ def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
             np.zeros((stop - first, followers, 3), np.float32),
         )
         noise = np.full((2, followers, len(hz) // _NOISE_BINS), np.inf, np.float32)
-        for tile, rows in enumerate(found):
-            _accumulate(fourier, block, tile * length, chain.windows, sums)
-            _compare(sums, weights, turns, rows)
-            if (first + tile + 1) * length <= chain.inputs.frames:
-                _keep_quietest(sums, noise)
+        whole = chain.inputs.frames // length - first
+        _measure(fourier, block, chain.windows, weights, whole, sums, turns, found, noise)
         found[1, :, 1:] += found[0, :, 1:]
         return found[1:], noise
 
     parts, noise = [], np.full((2, 1, 1), np.inf, np.float32)
-    for found, least in context.map(measure, range(0, joints, _TILES_PER_BATCH)):
+    for found, least in context.map(measure, range(0, joints, batch)):
         parts.append(found)
         noise = np.where(least[0] < noise[0], least, noise)
     evidence, exposed, level = np.concatenate(parts).T
@@ -78,9 +77,27 @@ def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
 
 
 @kernel
-def _accumulate(
-    fourier: Fourier, block: Block, start: int, windows: Block, sums: NDArray[np.float32]
+def _measure(
+    fourier: Fourier,
+    block: Block,
+    windows: Block,
+    weights: Samples,
+    whole: int,
+    sums: Rows,
+    turns: Rows,
+    found: Rows,
+    noise: Rows,
 ) -> None:
+    """Every tile of a block. Only the first `whole` lie wholly within the audio."""
+    for tile in range(len(found)):
+        _accumulate(fourier, block, tile * _TILE_FRAMES * windows.shape[1] // 2, windows, sums)
+        _compare(sums, weights, turns, found[tile])
+        if tile < whole:
+            _keep_quietest(sums, noise)
+
+
+@kernel
+def _accumulate(fourier: Fourier, block: Block, start: int, windows: Block, sums: Rows) -> None:
     """One tile's cross-spectrum (real, imaginary), the plain sum's power and the channel's own."""
     width = sums.shape[2]
     plain, own = np.zeros((2, width), np.float32), np.zeros((2, width), np.float32)
@@ -103,7 +120,7 @@ def _accumulate(
 
 
 @kernel
-def _compare(sums: NDArray[np.float32], weights: Samples, turns: NDArray[np.float32], found: Block) -> None:
+def _compare(sums: Rows, weights: Samples, turns: Rows, found: Block) -> None:
     """Fill `found` with evidence, exposed level and level. `turns` holds what was last out of phase."""
     heard, zero = sums[0, 2].copy(), np.float32(0)
     for index in range(len(sums)):
@@ -125,7 +142,7 @@ def _compare(sums: NDArray[np.float32], weights: Samples, turns: NDArray[np.floa
 
 
 @kernel
-def _keep_quietest(sums: NDArray[np.float32], quietest: NDArray[np.float32]) -> None:
+def _keep_quietest(sums: Rows, quietest: Rows) -> None:
     """For each group of bins, the channel's power and its coherence in the quietest tile so far."""
     for index in range(len(sums)):
         row = sums[index]

@@ -8,14 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.context import Context
+from dsp.context import Context, usable_cores
 from dsp.kernels import kernel
 from dsp.quality.peaq import ear
 from dsp.quality.peaq.scales import FRAME, FULL_SCALE, HOP, Values
 from dsp.signals import Block, Signal
 
-BATCH = 384
-"""Frames of all channels that one thread measures at a time. With fewer, threads wait for the GIL."""
+BATCH = 768 if usable_cores() <= 4 else 384
+"""Frames of all channels that one thread measures at a time. Fewer wait for the GIL; more take memory."""
 
 _LAGS = 256
 _LAG_WINDOW = np.sqrt(8 / 3) * np.hanning(_LAGS) / _LAGS
