@@ -4,6 +4,7 @@ It wants Linux, ffmpeg, two idle cores and 3 GB in the temporary folder.
 """
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -74,14 +75,19 @@ def jobs(folder: Path) -> Iterator[list[str]]:
 
 def command(words: str, folder: Path, *options: str) -> tuple[float, float]:
     """Seconds and peak megabytes. A fresh parent measures, since a child inherits its parent's peak."""
-    output = [] if words.startswith(("compare", "analyze")) else ["-o", "out/", "--overwrite"]
+    output = [] if words.startswith(("compare", "analyze")) else ["-o", "out/"]
     script = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     arguments = [sys.executable, "-c", script, str(SCRIPTS / "uncomb"), *words.split(), *output, *options]
+    times: list[float] = []
     peaks: list[bytes] = []
-    times = [seconds(lambda: peaks.append(subprocess.check_output(arguments, cwd=folder))) for _ in range(3)]
+    for _ in range(3):
+        # Freeing and writing back what came before is no part of this command.
+        shutil.rmtree(folder / "out", ignore_errors=True)
+        os.sync()
+        times.append(seconds(lambda: peaks.append(subprocess.check_output(arguments, cwd=folder))))
     return statistics.median(times), max(map(int, peaks)) * 1024 / 1e6
 
 

@@ -24,6 +24,7 @@ class Shifted(StretchedSignal):
 
     def __init__(self, source: Signal, splitter: Splitter, shift_hz: float) -> None:
         super().__init__(rate=source.rate, channels=source.channels, frames=source.frames)
+        self.stride = min(self.stride, 1 << 17)  # a block passes through many complex copies
         self._source, self._splitter = source, splitter
         self._turns_per_sample = shift_hz / source.rate
         taps = analytic_band_pass(movable_band(shift_hz, source.rate), _GUARD_SLOPE_HZ, source.rate)
