@@ -68,6 +68,12 @@ class BlendSpec(LineupOptions, RenderingSpec):
         method, given = self.method, self.referred(routing)
         rate, frames = given.inputs.rate, given.inputs.frames
         check_channels(given, labels, context.part(0, 0.02))
+        if (given.matrix < 0).any() and not isinstance(method, Sum):
+            context.warn(
+                "negative_gains",
+                f"The matrix subtracts channels, but the method {method.name} undoes cancellation. "
+                "For a true difference, as in mid-side decoding, use the method sum.",
+            )
         routing, timing, rest = given, TimingReport(summary=[], tracks=[], groups=[]), context.part(0.02, 1)
         if method.align or isinstance(method, Auto):
             lineup = Lineup.of(given, self.max_delay_ms, rest.part(0, 0.3))

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from dsp.alignment.course import Course
+from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.files.options import InputOptions
 from dsp.layouts import LAYOUTS, Layout, layout_name, usual_layout
@@ -63,6 +65,11 @@ def route_tracks(
 ) -> tuple[Routing, list[str], Layout | None]:
     """The routing into the widest track's layout, each track's label, and that layout."""
     signals = at_highest_rate([track.signal for track in tracks], context)
+    # Inverted here and not in the gains, so that alignment sees the polarity that will be heard.
+    signals = [
+        retimed(signal, Course(polarity=-1 if options.invert else 1), signal.frames)
+        for signal, options in zip(signals, inputs, strict=True)
+    ]
     widest = max(tracks, key=lambda track: (track.signal.channels, track.layout is not None))
     width, layout = widest.signal.channels, widest.layout
     if width == 1 and any(options.pan is not None for options in inputs):
@@ -73,8 +80,7 @@ def route_tracks(
     for track, options in zip(tracks, inputs, strict=True):
         channels = track.signal.channels
         source = track.layout if channels == width else _layout_of(track, context)
-        gain = (-1 if options.invert else 1) * 10 ** (options.gain_db / 20)
-        gains.append(gain * placement(source, channels, layout, width, options.pan))
+        gains.append(10 ** (options.gain_db / 20) * placement(source, channels, layout, width, options.pan))
     edges = accumulate((signal.channels for signal in signals), initial=0)
     routing = Routing(
         Stacked(signals),

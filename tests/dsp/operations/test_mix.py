@@ -43,12 +43,22 @@ def test_each_channel_goes_to_its_loudspeaker(layouts, expected):
     assert gains(*layouts) == expected
 
 
-def test_gain_pan_and_polarity():
+def test_a_polarity_that_was_mended_by_hand_is_left_so():
+    result = dsp.mix([X, -delayed(X, 2)], RATE, inputs=[{}, {"invert": True}])
+    assert result.report.tracks[1].polarity == 1
+    assert null_db(2 * X, result.audio) > 80
+    assert not dsp.mix([X, X], RATE, method="sum", inputs=[{}, {"invert": True}]).audio.any()
+
+
+@pytest.mark.parametrize(("method", "codes"), [("auto", ["negative_gains"]), ("sum", [])])
+def test_warns_when_the_method_would_undo_a_difference(method, codes):
+    result = dsp.downmix(np.stack([X, Y]), RATE, matrix=[[1, -1]], method=method)
+    assert [warning.code for warning in result.warnings] == codes
+
+
+def test_gain_and_pan():
     assert gains("mono", inputs=[{"pan": -1}]) == {"FL": [1]}
-    assert gains("mono", inputs=[{"pan": 0.5, "invert": True, "gain_db": -20}]) == {
-        "FL": [-0.05],
-        "FR": [-0.1],
-    }
+    assert gains("mono", inputs=[{"pan": 0.5, "gain_db": -20}]) == {"FL": [0.05], "FR": [0.1]}
     assert gains("stereo", inputs=[{"pan": -0.25}]) == {"FL": [1, 0], "FR": [0, 0.75]}
 
 
