@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -33,7 +33,8 @@ class Placement:
     related: bool = False
     """Its delay against another track is known, or another's against it."""
     basis: Basis | None = None
-    contested: bool = False
+    rival: float | None = None
+    """How many samples later than the course another of its sounds arrives, if one has a delay of its own."""
     strength: float = 0.0
     """How much of it is a copy of the track that it was matched with, from 0 to 1."""
 
@@ -180,11 +181,16 @@ def _hang(
     match = links[first, second]
     course = finish(sketches[first], sketches[second], match, context)
     course = course if first == parent else course.inverse()
+    rival = match.rival and match.rival * sketches[first].step * (1 if first == parent else -1)
+    own = Placement(parent, course, match.confidence, True, match.basis, rival, match.strength)
     if above.reference == parent:
-        return Placement(parent, course, match.confidence, True, match.basis, match.contested, match.strength)
-    confidence, contested = min(match.confidence, above.confidence), match.contested or above.contested
-    return Placement(
-        above.reference, above.course.then(course), confidence, True, match.basis, contested, match.strength
+        return own
+    return replace(
+        own,
+        reference=above.reference,
+        course=above.course.then(course),
+        confidence=min(match.confidence, above.confidence),
+        rival=rival or above.rival,
     )
 
 

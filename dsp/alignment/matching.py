@@ -161,9 +161,7 @@ class _Pair:
         if abs(peak.height) < 0.8 or lead < _SURE_COPY:
             return match
         course = Course(offset + peak.lag, polarity=1 if peak.height > 0 else -1)
-        return replace(
-            match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, contested=False
-        )
+        return replace(match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, rival=None)
 
     def as_single_hit(self, match: Match) -> Match:
         signals, rate = (self.first.mono, self.second.mono), self.first.mono.rate

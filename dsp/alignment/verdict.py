@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.alignment.correlation import Correlation
+from dsp.alignment.correlation import Correlation, Peak
 from dsp.alignment.course import Course
 from dsp.alignment.sketch import BANDWIDTH
 
@@ -33,8 +33,8 @@ class Match:
     kin: bool
     """The tracks share a sound, whether or not its delay is known."""
     basis: Basis = "waveform"
-    contested: bool = False
-    """Other sounds arrive with other delays, so that moving the track helps one and may harm another."""
+    rival: float | None = None
+    """How much later another sound arrives, if one has a delay of its own: a move may then harm it."""
 
     @property
     def sure(self) -> bool:
@@ -54,16 +54,18 @@ def read_peak(course: Course, correlation: Correlation) -> Match:
     best, *others = correlation.peaks
     height = abs(best.height)
     # A periodic sound echoes its peak on both sides. A second source or a reflection has no such twin.
-    echoes, rivals = [0.0], [0.0]
+    echoes, rivals = [Peak(0, 0)], [Peak(0, 0)]
     for peak in others:
         twin = max(correlation.height_near(lag) for lag in (2 * best.lag - peak.lag, 2 * peak.lag - best.lag))
-        (echoes if twin > 0.6 * abs(peak.height) else rivals).append(abs(peak.height))
-    lead = (height - max(echoes)) / correlation.chance
+        (echoes if twin > 0.6 * abs(peak.height) else rivals).append(peak)
+    echo = max(abs(peak.height) for peak in echoes)
+    rival = max(rivals, key=lambda peak: abs(peak.height))
+    lead = (height - echo) / correlation.chance
     confidence = min(confidence_of(correlation.clarity, SURE_CLARITY), confidence_of(lead, 3))
     # A tone raises the correlation at all lags, and so hides a peak that is far above every other.
     if height > max(_STRONG_HEIGHT, 2 * SURE_CLARITY * correlation.chance):
         confidence = max(confidence, confidence_of(height / (abs(others[0].height) + 1e-9), _STRONG_LEAD))
-    if max(echoes) > 0.8 * height:
+    if echo > 0.8 * height:
         confidence = min(confidence, 0.4)
     kin = (
         confidence >= SURE
@@ -72,8 +74,8 @@ def read_peak(course: Course, correlation: Correlation) -> Match:
         or np.count_nonzero(correlation.clarities > _KIN_SEGMENT) >= 2
     )
     found = replace(course.plus(best.lag), polarity=course.polarity * (1 if best.height >= 0 else -1))
-    contested = max(rivals) > _RIVAL * height and _focus(correlation) < _ONE_SOURCE
-    return Match(found, correlation, confidence, bool(kin), contested=contested)
+    contested = abs(rival.height) > _RIVAL * height and _focus(correlation) < _ONE_SOURCE
+    return Match(found, correlation, confidence, bool(kin), rival=rival.lag - best.lag if contested else None)
 
 
 def confidence_of(value: float, threshold: float) -> float:

@@ -13,7 +13,7 @@ from dsp.spool import spooled
 
 # This costs 0.3 dB at 20 kHz. Below it, all but exact copies are more likely panned than delayed.
 _LEAST_SAMPLES = 0.2
-_EXACT_COPY = 0.95
+_EXACT_COPY, _MOSTLY_COPY = 0.95, 0.7
 # Up to this, repairing bins serves several sources better than a move that suits one of them.
 _REPAIRABLE_SECONDS = 0.012
 
@@ -69,7 +69,18 @@ class Lineup:
 def _worth_moving(placement: Placement, routing: Routing) -> bool:
     course = placement.course
     farthest = np.abs(course.at([0, *course.knots, routing.inputs.frames])).max()
-    if course.is_identity or (placement.contested and farthest < _REPAIRABLE_SECONDS * routing.inputs.rate):
+    if course.is_identity:
         return False
+    if farthest < _REPAIRABLE_SECONDS * routing.inputs.rate:
+        if placement.rival is not None:
+            return False
+    elif routing.in_sync and placement.strength < _MOSTLY_COPY:
+        return False  # an echo of the dialogue must not pull it away from the picture
+    elif (
+        placement.rival is not None
+        and course.is_static
+        and abs(placement.rival) > abs(course.delay + placement.rival)
+    ):
+        return False  # the other sound would end up further out than it is now
     least = _LEAST_SAMPLES / 10 if placement.strength > _EXACT_COPY else _LEAST_SAMPLES
     return bool(course.polarity < 0 or farthest > least)

@@ -20,6 +20,8 @@ class Routing:
     """The track that the user wants the others to follow."""
     pinned: frozenset[int] = frozenset()
     """Tracks that must not be moved in time."""
+    in_sync: bool = False
+    """The tracks are the channels of one programme, and so are on one clock already."""
     groups: tuple[tuple[int, ...], ...] = ()
     """Tracks that were found to share a sound, each group's leader first."""
 
@@ -28,6 +30,11 @@ class Routing:
         leading = () if self.reference is None else self.tracks[self.reference]
         heard = [int(channel) for channel in np.flatnonzero(self.matrix[output])]
         return sorted(heard, key=lambda channel: channel not in leading)
+
+    @property
+    def unheard(self) -> list[int]:
+        """Tracks that go to no output, as the LFE usually does."""
+        return [track for track in range(len(self.tracks)) if not self.outputs_of(track).any()]
 
     def outputs_of(self, track: int) -> NDArray[np.bool_]:
         """Which outputs hear a track."""

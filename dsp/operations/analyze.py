@@ -96,7 +96,9 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
         faults = check_channels(routing, labels, context.part(0.1, 0.15))
         lineup = Lineup.of(routing, self.max_delay_ms, context.part(0.15, 0.6))
         rate, frames = routing.inputs.rate, routing.inputs.frames
-        timing = timing_report(lineup.alignment, labels, (), rate=rate, frames=frames)
+        timing = timing_report(
+            lineup.alignment, labels, (), rate=rate, frames=frames, unheard=routing.unheard
+        )
 
         meter = Meter.throughout(rate, frames)
         apart, plain = meter.before(routing.inputs, routing.matrix, context.part(0.6, 1))

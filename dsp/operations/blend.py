@@ -15,11 +15,13 @@ from dsp.mixing.routing import Routing
 from dsp.operations.base import RenderingSpec
 from dsp.operations.channels import check_channels
 from dsp.operations.losses import Cancellation
-from dsp.operations.timing import TimingReport, timing_report
+from dsp.operations.timing import TimingReport, listed, timing_report
 from dsp.options import Options
 from dsp.quality.cancellation import Meter
 from dsp.signals import Signal
 from dsp.spool import spooled
+
+_NOTICEABLE_MS = 0.1
 
 
 class LineupOptions(Options):
@@ -79,7 +81,9 @@ class BlendSpec(LineupOptions, RenderingSpec):
             lineup = Lineup.of(given, self.max_delay_ms, rest.part(0, 0.3))
             moved = lineup.movable if method.align else frozenset()
             routing = lineup.grouped(lineup.moved(given, rest.part(0.3, 0.35)) if moved else given)
-            timing = timing_report(lineup.alignment, labels, moved, rate=rate, frames=frames)
+            timing = timing_report(
+                lineup.alignment, labels, moved, rate=rate, frames=frames, unheard=given.unheard
+            )
             rest = rest.part(0.35, 1)
         # Only `auto` works before it is read.
         mixing = 0.75 if isinstance(method, Auto) else 0
@@ -89,7 +93,9 @@ class BlendSpec(LineupOptions, RenderingSpec):
             mix, meter = spooled(mix, rest.part(mixing, 0.94)), Meter.overall(rate, frames)
             before = meter.before(given.inputs, given.matrix, rest.part(0.94, 0.98))
             cancellation = Cancellation.of(meter, *before, meter.after(mix, rest.part(0.98, 1)))
-            summary = [*timing.summary, cancellation.sentence()]
+            stayed = [t.label for t in timing.tracks if not t.moved and abs(t.delay_ms) >= _NOTICEABLE_MS]
+            kept = [f"The timing of {listed(stayed)} was left as it is."] if stayed else []
+            summary = [*timing.summary, *kept, cancellation.sentence()]
         return mix, BlendReport(
             summary=summary,
             tracks=timing.tracks,

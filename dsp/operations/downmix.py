@@ -105,7 +105,9 @@ class DownmixOptions(Options):
             _check_count(track, "Each row of matrix", matrix.shape[1])
         channels = range(track.signal.channels)
         labels = [SPEAKERS[source[i]] if source else f"Channel {i + 1}" for i in channels]
-        routing = Routing(track.signal, matrix.astype(np.float32), tuple((i,) for i in channels))
+        routing = Routing(
+            track.signal, matrix.astype(np.float32), tuple((i,) for i in channels), in_sync=True
+        )
         known = len(matrix) <= 2 or self.layout == "5.1"
         return routing, labels, usual_layout(len(matrix)) if known else None
 

@@ -73,7 +73,13 @@ class TimingReport(Report):
 
 
 def timing_report(
-    alignment: Alignment, labels: Sequence[str], moved: Collection[int], *, rate: int, frames: int
+    alignment: Alignment,
+    labels: Sequence[str],
+    moved: Collection[int],
+    *,
+    rate: int,
+    frames: int,
+    unheard: Collection[int] = (),
 ) -> TimingReport:
     tracks = [
         _timing(placement, label, index in moved, rate, frames)
@@ -89,7 +95,7 @@ def timing_report(
         summary.append(f"No single delay fits {listed(untimed)}, though there is sound in common.")
     if len(tracks) > 1 and not grouped:
         summary.append("The tracks share no sound, so each stays where it is.")
-    elif grouped and (alone := [label for index, label in enumerate(labels) if index not in grouped]):
+    elif grouped and (alone := [t.label for i, t in enumerate(tracks) if i not in {*grouped, *unheard}]):
         summary.append(f"{listed(alone)} had no sound in common with the others.")
     return TimingReport(summary=summary, tracks=tracks, groups=alignment.groups)
 
@@ -139,6 +145,6 @@ def _sentence(track: TrackTiming, placement: Placement, labels: Sequence[str], s
         words += f"; the delay moved between {min(delays):.1f} and {max(delays):.1f} ms"
     elif abs(track.drift_ppm) >= 0.05:
         words += f"; its clock drifted by {track.drift_ppm:.1f} ppm"
-    if placement.contested:
+    if placement.rival is not None:
         words += "; some of its sound had other delays, so no single move suits all of it"
     return words + "."

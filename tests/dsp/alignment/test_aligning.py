@@ -54,11 +54,12 @@ def test_follows_a_source_that_moves():
 
 def test_a_phase_response_is_neither_a_second_source_nor_an_inversion():
     found = second(VOICE, turned(delayed(VOICE, 1), 700))
-    assert (round(found.course.delay / 4), found.course.polarity, found.contested) == (12, 1, False)
+    assert (round(found.course.delay / 4), found.course.polarity, found.rival) == (12, 1, None)
 
 
-def test_two_sources_at_different_delays_are_contested():
-    assert second(VOICE + OTHER, delayed(VOICE, 1) + delayed(OTHER, -2)).contested
+def test_finds_a_second_source_at_another_delay():
+    found = second(VOICE + OTHER, delayed(VOICE, 1) + delayed(OTHER, -2))
+    assert sorted([found.course.delay, found.course.delay + found.rival]) == pytest.approx([-96, 48], abs=1)
 
 
 def test_finds_a_quiet_match_under_loud_unrelated_sound():

@@ -155,3 +155,16 @@ def test_a_shared_click_leaves_the_level_of_unrelated_tones():
     tones = [np.pad(0.1 * np.sin(2 * np.pi * hz * TIME[: 3 * RATE]), 256) for hz in (300, 500, 700)]
     levels = abs(np.fft.rfft(mix(*tones)[RATE : 2 * RATE]))[[300, 500, 700]] / (RATE / 2)
     np.testing.assert_allclose(levels, 0.1, rtol=0.02)
+
+
+@pytest.mark.parametrize(("late_start_ms", "moved"), [(0, False), (100, True)])
+def test_moves_talkers_far_apart_only_if_that_helps_both(late_start_ms, moved):
+    tracks = X + 0.5 * delayed(Y, 20), delayed(Y + 0.5 * delayed(X, 20), late_start_ms)
+    assert dsp.mix(tracks, RATE).report.tracks[1].moved == moved
+
+
+def test_an_echo_does_not_move_the_dialogue_of_a_down_mix():
+    film = np.stack([Y + 0.2 * delayed(X, 60), Z, X])
+    centre = dsp.downmix(film, RATE, layout="stereo").report.tracks[2]
+    assert (centre.related, centre.moved) == (True, False)
+    assert null_db(X, dsp.downmix(np.stack([X, delayed(X, 60)]), RATE).audio) > 80
