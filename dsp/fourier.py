@@ -103,6 +103,16 @@ def inverse(fourier: Fourier, spectrum: Spectrum, window: Samples, frame: Sample
 
 
 @kernel
+def add_inverse(
+    fourier: Fourier, spectrum: Spectrum, window: Samples, frame: Samples, total: Samples
+) -> None:
+    """Add `inverse` to the start of `total`. `frame` is scratch space, as long as the window."""
+    inverse(fourier, spectrum, window, frame)
+    for n in range(len(frame)):
+        total[n] += frame[n]
+
+
+@kernel
 def _transform(values: Spectrum, spare: Spectrum, twiddles: Spectrum, points: int) -> None:
     """Replace `values` with their DFT, by Stockham's algorithm in radix 4.
 

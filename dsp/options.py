@@ -1,5 +1,6 @@
 """The base of every model that users fill in."""
 
+from collections.abc import Iterable
 from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler
@@ -11,6 +12,10 @@ class Options(BaseModel):
     """Give each field a description and an example: OpenAPI, the command line and the page show them."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def changed(self, names: Iterable[str]) -> list[str]:
+        """Those of these fields that differ from their defaults."""
+        return [name for name in names if getattr(self, name) != type(self).model_fields[name].default]
 
 
 class Findings(BaseModel):

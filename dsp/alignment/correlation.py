@@ -61,13 +61,23 @@ class Correlation:
         Tones spread their correlation over all lags, and `chance` misses that. Coinciding clicks
         concentrate it, and the spread misses that. So the larger of the two counts as the noise.
         """
-        spread = float(np.median(np.abs(self.total))) / 0.6745
-        return abs(self.peaks[0].height) / max(spread, self.chance)
+        return abs(self.peaks[0].height) / max(spread_of(self.total), self.chance)
 
     def height_near(self, lag: float) -> float:
         """The largest magnitude within a sample of this lag."""
         index = round(lag) + len(self.total) // 2
         return float(np.abs(self.total[max(index - 1, 0) : max(index + 2, 0)]).max(initial=0))
+
+
+def spread_of(curve: Values) -> float:
+    """The standard deviation of a curve's noise, from its median, which its peaks do not raise."""
+    return float(np.median(np.abs(curve))) / 0.6745
+
+
+def best_of_parts(scores: Values, parts: int) -> NDArray[np.intp]:
+    """The place of the highest score in each of at most this many equal parts."""
+    places = np.array_split(np.arange(len(scores)), min(len(scores), parts))
+    return np.array([part[scores[part].argmax()] for part in places])
 
 
 def highest_peaks(curve: Values, count: int, apart: float, oversampling: int = 4) -> list[Peak]:
@@ -102,10 +112,9 @@ def correlate(
     segment = _SIZE - 2 * reach - (_SIZE - 2 * reach) % _ENVELOPE
     first, last = span or (0, max(signal.frames for signal in signals))
     every = np.arange(first, max(last, first + 1), segment)
-    count, starts = min(len(every), most_segments), every
-    if count < len(every):
-        scores = loudness(every, segment)
-        starts = every[[part[scores[part].argmax()] for part in np.array_split(np.arange(len(every)), count)]]
+    starts = (
+        every[best_of_parts(loudness(every, segment), most_segments)] if len(every) > most_segments else every
+    )
     involved = sorted({index for pair in pairs for index in pair})
 
     def batch(places: NDArray[np.int64]) -> dict[Pair, tuple[Values, Values]]:
@@ -115,7 +124,7 @@ def correlate(
     size = max(_SEGMENTS_AT_ONCE // len(involved), 4)
     totals = {pair: np.zeros(2 * reach + 1) for pair in pairs}
     rows: dict[Pair, list[Values]] = {pair: [] for pair in pairs}
-    for found in context.map(batch, [starts[at : at + size] for at in range(0, count, size)]):
+    for found in context.map(batch, [starts[at : at + size] for at in range(0, len(starts), size)]):
         for pair, (total, row) in found.items():
             totals[pair] += total
             rows[pair].append(row)
@@ -125,7 +134,7 @@ def correlate(
         mass = masses.sum() + 1e-12
         chance = np.sqrt(variances.sum() + 1e-24) / mass
         centres = (starts + np.minimum(starts + segment, last)) / 2
-        whole = mass * len(every) / count
+        whole = mass * len(every) / len(starts)
         return Correlation(
             totals[pair] / mass, whole, chance, segment, centres, lags, heights / mass, clarities
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.alignment.correlation import Correlation
+from dsp.alignment.correlation import Correlation, best_of_parts
 from dsp.alignment.course import Course
 
 MOST_DRIFT = 1200e-6  # a little over video pull-down
@@ -16,7 +16,7 @@ def fit_line(correlation: Correlation) -> Course | None:
     times, lags, shares = correlation.centres[clear], correlation.lags[clear], correlation.shares[clear]
     if len(times) < 3:
         return None
-    anchors = [part[np.abs(shares[part]).argmax()] for part in _strata(len(times))]
+    anchors = best_of_parts(np.abs(shares), _ANCHORS)
     first, second = (np.take(anchors, side) for side in np.triu_indices(len(anchors), 1))
     drifts = (lags[second] - lags[first]) / (times[second] - times[first])
     best_support, best = 0.0, np.zeros(len(times), bool)
@@ -33,7 +33,3 @@ def fit_line(correlation: Correlation) -> Course | None:
     if abs(drift) * np.ptp(correlation.centres) < 0.5:
         return None
     return Course(float(delay), float(drift))
-
-
-def _strata(count: int) -> list[np.ndarray]:
-    return np.array_split(np.arange(count), min(count, _ANCHORS))

@@ -10,7 +10,7 @@ from pydantic import Field
 from scipy import fft, ndimage
 
 from dsp.alignment.aligning import Alignment, Placement
-from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
+from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks, spread_of
 from dsp.alignment.course import Course, Values
 from dsp.alignment.sketch import one_channel
 from dsp.alignment.verdict import SURE, SURE_CLARITY, confidence_of
@@ -107,4 +107,4 @@ def _accumulated(curves: Iterator[NDArray[np.float32]]) -> tuple[Course, float]:
 def _best(curve: Values) -> tuple[Peak, float]:
     """The highest peak, and its height in standard deviations of the curve."""
     (peak,) = highest_peaks(curve, 1, SAME_DELAY)
-    return peak, abs(peak.height) / (float(np.median(np.abs(curve))) / 0.6745 + 1e-9)
+    return peak, abs(peak.height) / (spread_of(curve) + 1e-9)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.alignment.correlation import Peak, highest_peaks
+from dsp.alignment.correlation import Peak, best_of_parts, highest_peaks
 from dsp.alignment.course import Course, Values
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
@@ -62,8 +62,7 @@ def refine(
 def block_centres(centres: Values, shares: Values, segment: float) -> Values:
     """Where to measure: all through the best-matched segments, spread over the track."""
     per_segment = min(max(_MOST_BLOCKS // len(centres), 1), 3)
-    strata = np.array_split(np.arange(len(centres)), min(len(centres), _MOST_BLOCKS // per_segment))
-    best = centres[[part[shares[part].argmax()] for part in strata]]
+    best = centres[best_of_parts(shares, _MOST_BLOCKS // per_segment)]
     return np.add.outer(best, (np.arange(per_segment) - (per_segment - 1) / 2) * segment / 3).ravel()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.context import Context
-from dsp.fourier import Fourier, Samples, aligned_zeros, forward, inverse, spectrum_width
+from dsp.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 from dsp.kernels import kernel
 from dsp.signals import Block, Signal, StretchedSignal
 from dsp.spool import spooled
@@ -145,7 +145,4 @@ def _whiten(fourier: Fourier, plain: Samples, window: Samples, spectrum: Block, 
             spectrum[1, k] *= gain
         for k in range(_TOP_BIN, spectrum.shape[1]):
             spectrum[0, k] = spectrum[1, k] = 0
-        inverse(fourier, spectrum, window, frame)
-        target = white[at:]
-        for n in range(len(frame)):
-            target[n] += frame[n]
+        add_inverse(fourier, spectrum, window, frame, white[at:])

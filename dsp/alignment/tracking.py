@@ -25,7 +25,6 @@ def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], c
     """Add to `line` the sway that best matches two whitened sketches."""
     count = max(-(-(span[1] - span[0]) // _BLOCK), 4)
     course = replace(line, sway=np.zeros(count), sway_start=span[0] + _BLOCK / 2, sway_step=_BLOCK)
-    sway = np.zeros(count)
     # The first round finds the path. The second, with the blur of the movement gone, corrects it.
     for index, reach in enumerate((REACH, 2)):
         moved = retimed(second, course if index else line, first.frames, taps=SKETCH_TAPS)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dsp.context import Context
-from dsp.fourier import Fourier, Samples, aligned_zeros, forward, inverse, spectrum_width
+from dsp.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 from dsp.kernels import kernel
 from dsp.mixing.averaging import AveragingMethod, averaged, forgetting_factor, frames_to_forget, power
 from dsp.mixing.framed import Feed, FramedMix, FrameMixer
@@ -79,7 +79,4 @@ def _equalize(
             gain = min(np.sqrt(wanted[k]) / np.sqrt(obtained[k]), most_gain)
             plain[0, k] *= gain
             plain[1, k] *= gain
-        inverse(fourier, plain, window, frame)
-        target = total[at:]
-        for n in range(len(frame)):
-            target[n] += frame[n]
+        add_inverse(fourier, plain, window, frame, total[at:])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from dsp.context import Context
-from dsp.fourier import Fourier, Samples, Spectrum, aligned_zeros, forward, inverse, spectrum_width
+from dsp.fourier import Fourier, Samples, Spectrum, add_inverse, aligned_zeros, forward, spectrum_width
 from dsp.kernels import kernel
 from dsp.mixing.averaging import FLOOR, AveragingMethod, averaged, forgetting_factor, frames_to_forget, power
 from dsp.mixing.framed import Feed, FramedMix, FrameMixer
@@ -94,10 +94,7 @@ def _down_mix(
         for feeder in range(1, len(feed.channels)):
             forward(fourier, block[feed.channels[feeder], at:], feed.windows[feeder], other)
             _fold_in(mix, other, pairs[feeder - 1], tuning)
-        inverse(fourier, mix, window, frame)
-        target = total[at:]
-        for n in range(len(frame)):
-            target[n] += frame[n]
+        add_inverse(fourier, mix, window, frame, total[at:])
 
 
 @kernel

@@ -45,6 +45,13 @@ It is given the inputs under those frames, their numbers from the start of the r
 """
 
 
+def windows_for(gains: Samples, stft: Stft) -> Block:
+    """The analysis window times each gain."""
+    windows = aligned_zeros(len(gains), stft.size)
+    windows[:] = np.outer(gains, stft.window)
+    return windows
+
+
 def frame_length(size: int, rate: int) -> int:
     """`size` samples at 48 kHz, as a power of two at this rate."""
     return max(scaled_size(size, rate), SMALLEST_SIZE)
@@ -69,9 +76,7 @@ class FramedMix(StretchedSignal):
         self._feeds: dict[int, Feed] = {}
         for output, gains in enumerate(routing.matrix):
             if len(channels := routing.feeders(output)) > 1:
-                windows = aligned_zeros(len(channels), stft.size)
-                windows[:] = np.outer(gains[channels], stft.window)
-                self._feeds[output] = Feed(np.array(channels, np.intp), windows)
+                self._feeds[output] = Feed(np.array(channels, np.intp), windows_for(gains[channels], stft))
 
     @abstractmethod
     def _mixer(self, feed: Feed) -> FrameMixer:

@@ -1,6 +1,7 @@
 """What every mixing method has."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -11,6 +12,9 @@ from dsp.signals import Signal
 
 
 class Method(Options):
+    surveys: ClassVar[bool] = False
+    """It needs the routing's groups, and does most of its work in `mix` and not as the result is read."""
+
     align: bool = Field(
         default=False,
         description="Take out each track's delay, polarity and clock drift before mixing.",

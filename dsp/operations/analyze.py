@@ -8,15 +8,16 @@ from pydantic import Field, model_validator
 from scipy import ndimage
 
 from dsp.context import Context
+from dsp.files.options import InputOptions
 from dsp.mixing.lineup import Lineup
 from dsp.operations.base import Outcome, Spec
 from dsp.operations.blend import LineupOptions
-from dsp.operations.channels import check_channels
+from dsp.operations.channels import find_channel_faults
 from dsp.operations.downmix import DownmixOptions
 from dsp.operations.losses import Band, audible_rows, loss_in_words
 from dsp.operations.mix import MOST_TRACKS, MixInput, route_tracks
 from dsp.operations.timing import TimingReport, listed, timing_report
-from dsp.options import Findings, Options
+from dsp.options import Findings
 from dsp.quality.cancellation import Meter, Powers, band_losses, loss_db
 from dsp.tracks import Track
 
@@ -80,9 +81,10 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
     @model_validator(mode="after")
     def _all_apply(self) -> Self:
         if len(self.inputs) > 1:
-            idle, meant_for = _changed(self, DownmixOptions), "one file"
+            idle, meant_for = self.changed(DownmixOptions.model_fields), "one file"
         else:
-            idle, meant_for = _changed(self.inputs[0], MixInput) - {"stream", "channels"}, "several tracks"
+            of_mixing = MixInput.model_fields.keys() - InputOptions.model_fields.keys()
+            idle, meant_for = self.inputs[0].changed(of_mixing), "several tracks"
         if idle:
             raise ValueError(f"{min(idle)} is for analyzing {meant_for}; leave it out")
         return self
@@ -93,7 +95,7 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
         else:
             routing, labels, _ = route_tracks(tracks, self.inputs, context.part(0, 0.1))
         routing = self.referred(routing)
-        faults = check_channels(routing, labels, context.part(0.1, 0.15))
+        faults = find_channel_faults(routing, labels, context.part(0.1, 0.15))
         lineup = Lineup.of(routing, self.max_delay_ms, context.part(0.15, 0.6))
         rate, frames = routing.inputs.rate, routing.inputs.frames
         timing = timing_report(
@@ -119,10 +121,6 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
             inverted_channels=list(dict.fromkeys([*inverted, *faults.opposed])),
         )
         return Outcome(report)
-
-
-def _changed(options: Options, part: type[Options]) -> set[str]:
-    return {name for name, field in part.model_fields.items() if getattr(options, name) != field.default}
 
 
 def _worst_moments(

@@ -13,7 +13,7 @@ from dsp.mixing.methods import MixingMethod
 from dsp.mixing.plain import Sum
 from dsp.mixing.routing import Routing
 from dsp.operations.base import RenderingSpec
-from dsp.operations.channels import check_channels
+from dsp.operations.channels import find_channel_faults
 from dsp.operations.losses import Cancellation
 from dsp.operations.timing import TimingReport, listed, timing_report
 from dsp.options import Options
@@ -69,7 +69,7 @@ class BlendSpec(LineupOptions, RenderingSpec):
         """Mix by the chosen method. `labels` name the routing's tracks in the summary."""
         method, given = self.method, self.referred(routing)
         rate, frames = given.inputs.rate, given.inputs.frames
-        check_channels(given, labels, context.part(0, 0.02))
+        find_channel_faults(given, labels, context.part(0, 0.02))
         if (given.matrix < 0).any() and not isinstance(method, Sum):
             context.warn(
                 "negative_gains",
@@ -77,7 +77,7 @@ class BlendSpec(LineupOptions, RenderingSpec):
                 "For a true difference, as in mid-side decoding, use the method sum.",
             )
         routing, timing, rest = given, TimingReport(summary=[], tracks=[], groups=[]), context.part(0.02, 1)
-        if method.align or isinstance(method, Auto):
+        if method.align or method.surveys:
             lineup = Lineup.of(given, self.max_delay_ms, rest.part(0, 0.3))
             moved = lineup.movable if method.align else frozenset()
             routing = lineup.grouped(lineup.moved(given, rest.part(0.3, 0.35)) if moved else given)
@@ -85,8 +85,7 @@ class BlendSpec(LineupOptions, RenderingSpec):
                 lineup.alignment, labels, moved, rate=rate, frames=frames, unheard=given.unheard
             )
             rest = rest.part(0.35, 1)
-        # Only `auto` works before it is read.
-        mixing = 0.75 if isinstance(method, Auto) else 0
+        mixing = 0.75 if method.surveys else 0
         mix = method.mix(routing, rest.part(0, mixing))
         summary, cancellation = ["The tracks were added as they are."], None
         if method != Sum():

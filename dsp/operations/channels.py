@@ -21,7 +21,7 @@ class ChannelFaults:
     opposed: list[str]
 
 
-def check_channels(routing: Routing, labels: Sequence[str], context: Context) -> ChannelFaults:
+def find_channel_faults(routing: Routing, labels: Sequence[str], context: Context) -> ChannelFaults:
     """Warn of them, and name them."""
     inputs, names = routing.inputs, _channel_names(routing, labels)
     starts = np.unique(np.linspace(0, max(inputs.frames - _EXCERPT, 0), _EXCERPTS).astype(int))

@@ -76,7 +76,7 @@ class DownmixOptions(Options):
     @model_validator(mode="after")
     def _all_have_an_effect(self) -> Self:
         names = ["center_gain_db", "surround_gain_db", "lfe_gain_db"] + ["height_gain_db"] * bool(self.matrix)
-        changed = [name for name in names if getattr(self, name) != DownmixOptions.model_fields[name].default]
+        changed = self.changed(names)
         if self.matrix is None:
             if changed and self.layout == "5.1":
                 raise ValueError(

@@ -48,7 +48,7 @@ class Meter:
     def overall(cls, rate: int, frames: int) -> "Meter":
         """For the bands alone, at a cost that does not grow with the length.
 
-        Short audio is one frame with no window, which would blur a drum's low bands. Long audio is sampled.
+        Short audio is one bare frame, since a window would blur a drum's low bands. Long audio is sampled.
         """
         size = scaled_size(_FRAME, rate)
         if frames <= _WHOLE:

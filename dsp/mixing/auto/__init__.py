@@ -1,6 +1,6 @@
 """`auto`: once delays are taken out, a plain sum that is repaired where it would still cancel."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,8 @@ from dsp.spool import spooled
 
 class Auto(Method):
     """Takes out delays, polarity and drift, then repairs what still cancels. The rest is a plain sum."""
+
+    surveys: ClassVar[bool] = True
 
     name: Literal["auto"] = Field(default="auto", description="The method.", examples=["auto"])
     align: bool = Field(default=True, description=Method.model_fields["align"].description, examples=[False])

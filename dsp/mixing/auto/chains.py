@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from dsp.fourier import aligned_zeros
+from dsp.mixing.framed import windows_for
 from dsp.mixing.routing import Routing
 from dsp.signals import Block, Signal
 from dsp.stft import Stft, hann, scaled_size
@@ -33,8 +31,7 @@ def chains_of(routing: Routing) -> list[Chain]:
         for group in routing.groups:
             channels = [channel for track in group for channel in routing.tracks[track] if gains[channel]]
             if len(channels) > 1:
-                windows = aligned_zeros(len(channels), size)
-                windows[:] = np.outer(gains[channels], stft.window)
+                windows = windows_for(gains[channels], stft)
                 inputs, frames = routing.inputs.select(channels), routing.inputs.frames
                 chains.append(Chain(output, channels, inputs, gains[channels], stft, windows, frames))
     return chains

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.fourier import Fourier, Samples, aligned_zeros, forward, inverse, spectrum_width
+from dsp.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 from dsp.kernels import kernel
 from dsp.mixing.auto.adding import REACH, Frames, add_magnitudes, add_turned
 from dsp.mixing.auto.chains import Chain
@@ -62,7 +62,4 @@ def _analyze(fourier: Fourier, samples: Samples, window: Samples, mix: Frames) -
 def _synthesize(fourier: Fourier, mix: Frames, window: Samples, total: Samples) -> None:
     samples = np.zeros_like(window)
     for frame in range(len(mix)):
-        inverse(fourier, mix[frame], window, samples)
-        target = total[frame * len(window) // 4 :]
-        for n in range(len(samples)):
-            target[n] += samples[n]
+        add_inverse(fourier, mix[frame], window, samples, total[frame * len(window) // 4 :])
