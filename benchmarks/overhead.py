@@ -22,6 +22,7 @@ import psutil
 from benchmarks.stack.backends import SCRIPTS
 from benchmarks.stack.client import RATE, Client, Json, noise, sum_of, wav
 from benchmarks.stack.deployments import Embedded
+from benchmarks.tables import print_table
 from dsp.context import Context
 from dsp.execution import InputFile, execute
 from dsp.files.limits import Limits
@@ -178,10 +179,9 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=120, help="length of the long tracks")
     parser.add_argument("--megabytes", type=int, default=2000, help="size of the large upload")
     options = parser.parse_args()
-    print("| Measure | Result | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="uncomb-overhead-") as folder:
-        for row in measure(Path(folder), options.runs, options.seconds, options.megabytes):
-            print(f"| {' | '.join(row)} |", flush=True)
+        rows = measure(Path(folder), options.runs, options.seconds, options.megabytes)
+        print_table(["Measure", "Result", "Target"], rows)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from benchmarks.stack.backends import running_backends
 from benchmarks.stack.client import RATE, Client, noise
 from benchmarks.stack.deployments import Cluster, Deployment, Embedded, ready
 from benchmarks.stack.processes import Process
+from benchmarks.tables import print_table
 from dsp.files.wav_writer import wav_header
 
 _MINUTES = 60
@@ -58,24 +59,19 @@ def measure(deployment: Deployment, server: Process, format: str) -> list[str]:
     return [*cells, f"{memory / 1e6:.0f} MB", f"{1000 * np.percentile(waits, 99):.0f} ms"]
 
 
-def main() -> None:
-    def row(*cells: str) -> None:
-        print(f"| {' | '.join(cells)} |", flush=True)
-
-    headings = ["An hour of stereo", *_VIEWS, "Viewer's memory", "Other requests, p99"]
-    row(*headings)
-    row(*["---"] * len(headings))
-    with tempfile.TemporaryDirectory() as folder:
-        with Embedded(Path(folder, "embedded")) as embedded:
-            embedded.start()
-            embedded.server.wait_for(lambda: embedded.logged("ready for jobs"), "its worker was warm")
-            for format in ("WAV", "MP3"):
-                row(f"{format} in a folder", *measure(embedded, embedded.server, format))
-        with running_backends() as backends, Cluster(Path(folder, "cluster"), backends) as cluster:
-            server = ready(cluster.api())
-            for format in ("WAV", "MP3"):
-                row(f"{format} in S3", *measure(cluster, server, format))
+def rows(folder: Path) -> Iterator[list[str]]:
+    with Embedded(folder / "embedded") as embedded:
+        embedded.start().wait_until_warm()
+        for format in ("WAV", "MP3"):
+            yield [f"{format} in a folder", *measure(embedded, embedded.server, format)]
+    with running_backends() as backends, Cluster(folder / "cluster", backends) as cluster:
+        server = ready(cluster.api())
+        for format in ("WAV", "MP3"):
+            yield [f"{format} in S3", *measure(cluster, server, format)]
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as place:
+        print_table(
+            ["An hour of stereo", *_VIEWS, "Viewer's memory", "Other requests, p99"], rows(Path(place))
+        )

@@ -32,8 +32,7 @@ def browser():
 def site(browser, tmp_path_factory):
     keys = ",".join(f"tenant{n}:key-of-{n}" for n in range(_TENANTS))
     with Embedded(tmp_path_factory.mktemp("site"), api_keys=keys) as embedded:
-        embedded.start()
-        embedded.server.wait_for(lambda: embedded.logged("ready for jobs"), "its worker was warm")
+        embedded.start().wait_until_warm()
         yield embedded
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.stack.client import noise, sum_of, wav
 from benchmarks.stack.processes import until
-from tests.jobs import held_job, problem, slow_spec
+from tests.jobs import from_url, held_job, problem, slow_spec
 
 FIRST, SECOND = noise(1, seed=0), noise(1, seed=1)
 PARTS = [("file", ("a.wav", wav(FIRST))), ("file", ("b.wav", wav(SECOND)))]
@@ -104,7 +104,7 @@ def test_prefer_wait_answers_with_the_ended_job_or_when_the_time_is_up(api, peer
 def test_events_follow_a_job_to_its_end(api, peer):
     _, first = held_job(api, peer)
     second = peer.add(wav(FIRST), held=True)
-    job = api.submit(sum_of() | {"inputs": [{"url": second.url}]})
+    job = api.submit(from_url(second.url))
     statuses = []
     with api.stream("GET", f"/v1/jobs/{job['id']}/events") as response:
         assert response.headers["content-type"].startswith("text/event-stream")
@@ -127,9 +127,7 @@ def test_render_redirects_to_the_output_or_the_report(api, take):
 
 def test_render_names_the_job_that_failed_or_is_late(api, peer, take):
     missing = peer.add(statuses=[404])
-    failed = problem(
-        api.post("/v1/render", json=sum_of() | {"inputs": [{"url": missing.url}]}), 422, "download_failed"
-    )
+    failed = problem(api.post("/v1/render", json=from_url(missing.url)), 422, "download_failed")
     assert api.job({"id": failed["job"]})["status"] == "failed"
     _, source = held_job(api, peer)
     late = problem(

@@ -11,6 +11,7 @@ from dsp.shifting.sharp import Sharp
 from dsp.shifting.sideband import Shifted
 from dsp.shifting.subband import Subband
 from dsp.signals import ArraySignal
+from tests.media import null_db
 
 SIZE, LENGTH, HOP, FIRST_SHIFTED = 128, 125, 20, 6
 ABOVE_CUT_OFF = Band(CUT_OFF_HZ, RATE / 2)
@@ -20,10 +21,6 @@ def noise(count, highest_hz=9000):
     spectrum = np.fft.rfft(np.random.default_rng(0).normal(0, 0.1, count))
     x = np.fft.irfft(spectrum * (np.fft.rfftfreq(count, 1 / RATE) < highest_hz), count)
     return (x * signal.windows.tukey(count, 0.1)).astype(np.float32)
-
-
-def null_db(expected, result):
-    return 10 * np.log10(np.sum(expected**2) / np.sum((expected - result) ** 2))
 
 
 def guo(x, shift_hz, filtered):

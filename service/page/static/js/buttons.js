@@ -6,9 +6,8 @@ import { el, errorLine } from "./dom.js";
 // Browsers drop a download that another follows at once.
 const DOWNLOAD_GAP_MS = 300;
 
-export function actionButton(selector, content, action) {
-  const error = errorLine();
-  const button = el(selector, content);
+/** Runs `action` on a click, one at a time, and writes its failure into `error`. */
+export function onBusyClick(button, error, action) {
   button.addEventListener("click", async () => {
     if (button.classList.contains("busy")) return;
     button.classList.add("busy");
@@ -16,6 +15,12 @@ export function actionButton(selector, content, action) {
     await action(button).catch(({ message }) => (error.textContent = message));
     button.classList.remove("busy");
   });
+}
+
+export function actionButton(selector, content, action) {
+  const error = errorLine();
+  const button = el(selector, content);
+  onBusyClick(button, error, action);
   return el("div.action", button, error);
 }
 

@@ -1,6 +1,7 @@
 // The ways that files come in: dropped anywhere on the page, chosen, or the example's.
 
 import { request } from "./api.js";
+import { onBusyClick } from "./buttons.js";
 import { byId } from "./dom.js";
 
 export function startPicking({ onFiles, onExample }) {
@@ -25,17 +26,8 @@ export function startPicking({ onFiles, onExample }) {
     onFiles([...event.dataTransfer.files]);
   });
 
-  const button = byId("example");
-  button.addEventListener("click", async () => {
-    if (button.classList.contains("busy")) return;
-    button.classList.add("busy");
-    byId("example-error").textContent = "";
-    try {
-      onExample(await Promise.all(["near", "far"].map(exampleFile)));
-    } catch (error) {
-      byId("example-error").textContent = error.message;
-    }
-    button.classList.remove("busy");
+  onBusyClick(byId("example"), byId("example-error"), async () => {
+    onExample(await Promise.all(["near", "far"].map(exampleFile)));
   });
 }
 

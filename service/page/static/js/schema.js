@@ -8,11 +8,15 @@ const PLUMBING = new Set(["operation", "inputs", "file", "url", "upload_url", "w
 const RARE = new Set(["stream", "channels"]);
 const UNITS = { db: "dB", hz: "Hz", ms: "ms", lufs: "LUFS", dbtp: "dBTP", kbps: "kbit/s", seconds: "s" };
 
-let schemas;
+let loading, schemas;
 
 /** The options of an operation, and those of each of its inputs. */
 export async function optionsOf(operation) {
-  schemas ??= (await getJson("/openapi.json")).components.schemas;
+  loading ??= getJson("/openapi.json").catch((error) => {
+    loading = null;
+    throw error;
+  });
+  schemas = (await loading).components.schemas;
   const spec = resolved({ $ref: schemas.JobSpec.discriminator.mapping[operation] });
   const input = fieldsOf(resolved(spec.properties.inputs.items));
   input.sort((a, b) => RARE.has(a.name) - RARE.has(b.name));
