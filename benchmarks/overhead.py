@@ -26,7 +26,7 @@ from benchmarks.tables import print_table
 from dsp.context import Context
 from dsp.execution import InputFile, execute
 from dsp.files.limits import Limits
-from dsp.files.wav_writer import wav_header
+from dsp.files.writing.wav_writer import wav_header
 from worker.specs import parse_spec
 
 Row = tuple[str, str, str]

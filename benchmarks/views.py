@@ -15,7 +15,7 @@ from benchmarks.stack.client import RATE, Client, noise
 from benchmarks.stack.deployments import Cluster, Deployment, Embedded, ready
 from benchmarks.stack.processes import Process
 from benchmarks.tables import print_table
-from dsp.files.wav_writer import wav_header
+from dsp.files.writing.wav_writer import wav_header
 
 _MINUTES = 60
 _VIEWS = {

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from dsp.context import Context, Notice
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.operations.analyze import AnalyzeReport
 from dsp.operations.base import Report, Spec
 from dsp.operations.blend import BlendReport

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from dsp.context import Context, Notice
-from dsp.files.formats import open_recording
 from dsp.files.limits import Limits
-from dsp.files.options import LOSSY_RATES, InputOptions
-from dsp.files.probing import AudioInfo
-from dsp.files.reading import check_channels, load_track, with_channels
-from dsp.files.writing import write_track
+from dsp.files.reading.formats import open_recording
+from dsp.files.reading.loading import check_channels, load_track, with_channels
+from dsp.files.reading.options import InputOptions
+from dsp.files.reading.probing import AudioInfo
+from dsp.files.writing.options import LOSSY_RATES
+from dsp.files.writing.saving import write_track
 from dsp.operations.base import RenderingSpec, Spec
 from dsp.tracks import Track
 

@@ -11,8 +11,8 @@ from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.execution import InputFile, execute
 from dsp.files.limits import Limits
-from dsp.files.options import OutputOptions
-from dsp.files.writing import write_track
+from dsp.files.writing.options import OutputOptions
+from dsp.files.writing.saving import write_track
 from dsp.operations.table import OPERATIONS
 from dsp.signals import ArraySignal
 from dsp.tracks import Track

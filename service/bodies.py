@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from dsp.files.probing import probe
+from dsp.files.reading.probing import probe
 from service.names import name_in
 from store.errors import ProblemError
 from store.stores import Stores

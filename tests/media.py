@@ -18,9 +18,9 @@ import soundfile
 from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.options import InputOptions
-from dsp.files.probing import AudioInfo, probe
-from dsp.files.reading import open_track
+from dsp.files.reading.loading import open_track
+from dsp.files.reading.options import InputOptions
+from dsp.files.reading.probing import AudioInfo, probe
 from dsp.tracks import Track
 
 RATE = 48_000

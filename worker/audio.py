@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import asdict
 
 from dsp.files.limits import Limits
-from dsp.files.probing import AudioInfo
+from dsp.files.reading.probing import AudioInfo
 from store.errors import ProblemError
 from store.settings import Settings
 from store.tables import File

@@ -12,7 +12,7 @@ from dsp.alignment.gcc_phat import GccPhat
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.operations.base import Outcome, RenderingSpec
 from dsp.operations.blend import check_reference
 from dsp.operations.mix import MOST_TRACKS

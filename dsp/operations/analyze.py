@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from scipy import ndimage
 
 from dsp.context import Context
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.mixing.lineup import Lineup
 from dsp.operations.base import Outcome, Spec
 from dsp.operations.blend import LineupOptions

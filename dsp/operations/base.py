@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pydantic import Field
 
 from dsp.context import Context
-from dsp.files.options import InputOptions, OutputOptions
+from dsp.files.reading.options import InputOptions
+from dsp.files.writing.options import OutputOptions
 from dsp.options import Findings, Options
 from dsp.tracks import Track
 

@@ -11,7 +11,7 @@ from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.operations.base import Outcome, Report, Spec
 from dsp.options import Findings
 from dsp.quality.mismatch import Level, measure_level, rough_delay

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.layouts import LAYOUTS, SPEAKERS, Layout, layout_name, parse_layout, usual_layout
 from dsp.mixing.matrices import Target, downmix_matrix
 from dsp.mixing.routing import Routing

@@ -10,7 +10,7 @@ from pydantic import Field
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.layouts import LAYOUTS, Layout, layout_name, usual_layout
 from dsp.mixing.placing import placement
 from dsp.mixing.routing import Routing

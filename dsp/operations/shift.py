@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.options import InputOptions
+from dsp.files.reading.options import InputOptions
 from dsp.operations.base import Outcome, RenderingSpec, Report
 from dsp.options import Findings
 from dsp.shifting.method import Band, Splitter

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.wav_writer import wav_header
+from dsp.files.writing.wav_writer import wav_header
 from dsp.layouts import SPEAKERS, usual_layout
 from dsp.mixing.matrices import downmix_matrix
 from dsp.signals import Block

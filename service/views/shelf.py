@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.reading import with_channels
+from dsp.files.reading.loading import with_channels
 from dsp.tracks import Track
 from dsp.views.example import Microphone, example_wav
 from dsp.views.ranges import RangeOptions

@@ -6,8 +6,8 @@ from pydantic import ValidationError
 from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.options import InputOptions
-from dsp.files.reading import open_track
+from dsp.files.reading.loading import open_track
+from dsp.files.reading.options import InputOptions
 from dsp.layouts import LAYOUTS, SPEAKERS
 from dsp.operations.downmix import DownmixSpec
 from dsp.signals import ArraySignal

@@ -1,6 +1,6 @@
-"""What users can choose about reading and writing files."""
+"""What users can choose about writing a file."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,25 +11,6 @@ SampleFormat = Literal["int16", "int24", "float32"]
 _COMMON_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 LOSSY_RATES = {"mp3": _COMMON_RATES, "opus": (48_000,), "m4a": (*_COMMON_RATES, 64_000, 88_200, 96_000)}
 """The lossy formats, and the only sample rates that they have."""
-
-
-class InputOptions(Options):
-    """One input."""
-
-    stream: int | None = Field(
-        default=None,
-        ge=0,
-        description="Which audio stream of a file that has several, counted from 0. "
-        "By default, the one that a player would choose.",
-        examples=[1],
-    )
-    channels: tuple[Annotated[int, Field(ge=0)], ...] | None = Field(
-        default=None,
-        min_length=1,
-        max_length=1024,
-        description="Use only these channels of the file, in this order, counted from 0. By default, all.",
-        examples=[[0, 1]],
-    )
 
 
 class OutputOptions(Options):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from dsp.context import Context
-from dsp.files.options import OutputOptions
+from dsp.files.writing.options import OutputOptions
 from dsp.options import Findings
 from dsp.quality.loudness import Loudness
 

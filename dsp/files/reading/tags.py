@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from dsp.context import Context
-from dsp.files.source import Range, Source
+from dsp.files.reading.source import Range, Source
 
 _ID3V2 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"
 _ID3V1 = rb"TAG.{90}[0-9 \x00]{4}"

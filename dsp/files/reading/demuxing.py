@@ -9,9 +9,9 @@ from av.container import InputContainer
 from av.stream import Discard, Disposition
 
 from dsp.errors import UncombError
-from dsp.files.clocks import Packet
-from dsp.files.recording import damaged_file, no_audio
-from dsp.files.source import Cursor, Source
+from dsp.files.reading.clocks import Packet
+from dsp.files.reading.recording import damaged_file, no_audio
+from dsp.files.reading.source import Cursor, Source
 
 BARE_FRAMES = ("mp3", "aac", "ac3", "eac3", "dts")
 TIMESTAMPED = ("mov", "matroska", "ogg", "mpegts", "flv")

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from dsp.files.formats import open_recording
 from dsp.files.limits import Limits
+from dsp.files.reading.formats import open_recording
 from dsp.files.speakers import sorted_layout
 from dsp.layouts import Layout, layout_name
 

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.flac import MASK_TAG
-from dsp.files.quantizing import needs_dither, to_int16, to_int24
+from dsp.files.reading.flac import MASK_TAG
+from dsp.files.reading.trimming import set_padding, trim_of
 from dsp.files.speakers import to_mask
-from dsp.files.target import Target
-from dsp.files.trimming import set_padding, trim_of
-from dsp.files.wav_writer import SAMPLE_BYTES, wav_header
+from dsp.files.writing.quantizing import needs_dither, to_int16, to_int24
+from dsp.files.writing.target import Target
+from dsp.files.writing.wav_writer import SAMPLE_BYTES, wav_header
 from dsp.signals import Signal
 from dsp.tracks import Track
 

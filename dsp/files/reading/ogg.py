@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 
 from dsp.context import Context
-from dsp.files.source import Source
+from dsp.files.reading.source import Source
 
 _HEADER = struct.Struct("<5sBqII4xB")
 _CAPTURE = b"OggS\0"

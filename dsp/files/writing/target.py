@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.options import LOSSY_RATES, OutputOptions, SampleFormat
 from dsp.files.speakers import implied_layout, sorted_layout, to_mask
+from dsp.files.writing.options import LOSSY_RATES, OutputOptions, SampleFormat
 from dsp.layouts import LAYOUTS, Layout, layout_name, usual_layout
 from dsp.tracks import Track
 

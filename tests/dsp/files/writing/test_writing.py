@@ -12,10 +12,11 @@ from pydantic import ValidationError
 from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.options import InputOptions, OutputOptions
-from dsp.files.reading import open_track
-from dsp.files.wav_writer import wav_header
-from dsp.files.writing import write_track
+from dsp.files.reading.loading import open_track
+from dsp.files.reading.options import InputOptions
+from dsp.files.writing.options import OutputOptions
+from dsp.files.writing.saving import write_track
+from dsp.files.writing.wav_writer import wav_header
 from dsp.layouts import LAYOUTS
 from dsp.signals import ArraySignal
 from dsp.tracks import Broadcast, Track

@@ -9,17 +9,17 @@ import av
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files import ogg
-from dsp.files.chunks import CAF
-from dsp.files.clocks import ByteClock, Clock, OggClock, Packet, TimestampClock
-from dsp.files.decoded import OPENING_FRAMES, Decoded, Gap, Shape
-from dsp.files.demuxing import BARE_FRAMES, TIMESTAMPED, Demuxer, unreadable
 from dsp.files.limits import Limits
-from dsp.files.recording import Recording, damaged_file, warn_truncated
-from dsp.files.source import Source
+from dsp.files.reading import ogg
+from dsp.files.reading.chunks import CAF
+from dsp.files.reading.clocks import ByteClock, Clock, OggClock, Packet, TimestampClock
+from dsp.files.reading.decoded import OPENING_FRAMES, Decoded, Gap, Shape
+from dsp.files.reading.demuxing import BARE_FRAMES, TIMESTAMPED, Demuxer, unreadable
+from dsp.files.reading.recording import Recording, damaged_file, warn_truncated
+from dsp.files.reading.source import Source
+from dsp.files.reading.tags import start_of_trailing_tags, without_tags
+from dsp.files.reading.trimming import set_padding, trim_of
 from dsp.files.speakers import from_ffmpeg, sorted_layout
-from dsp.files.tags import start_of_trailing_tags, without_tags
-from dsp.files.trimming import set_padding, trim_of
 from dsp.layouts import Layout
 from dsp.signals import Signal
 

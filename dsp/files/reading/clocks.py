@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 import av
 import numpy as np
 
-from dsp.files import ogg
-from dsp.files.decoded import Gap
-from dsp.files.source import Source
+from dsp.files.reading import ogg
+from dsp.files.reading.decoded import Gap
+from dsp.files.reading.source import Source
 
 Packet: TypeAlias = "av.Packet[Any]"
 

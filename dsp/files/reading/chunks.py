@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from dsp.files.source import Source
+from dsp.files.reading.source import Source
 
 _NAME = re.compile(rb"[A-Za-z0-9_(\xa9][ -~]{2}[ -~\0]")
 _METADATA = re.compile(rb"LIST|[iI][dD]3 |bext|iXML|axml|cue |smpl|_PMX|NAME|AUTH|ANNO|COMT|MARK|APPL|info")

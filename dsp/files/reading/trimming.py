@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from dsp.files.clocks import Packet
+from dsp.files.reading.clocks import Packet
 
 _NOTE = struct.Struct("<II2x")
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dsp.context import Context
 from dsp.files.limits import Limits
-from dsp.files.options import InputOptions
-from dsp.files.reading import open_track
+from dsp.files.reading.loading import open_track
+from dsp.files.reading.options import InputOptions
 from dsp.tracks import Broadcast
 from tests.media import (
     ID3V1,

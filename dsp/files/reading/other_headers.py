@@ -3,12 +3,12 @@
 import math
 import struct
 
-from dsp.files.chunks import CAF, IFF
-from dsp.files.containers import stated_layout
-from dsp.files.pcm import Encoding, Kind
-from dsp.files.recording import damaged_file
-from dsp.files.source import Source
-from dsp.files.uncompressed import Header
+from dsp.files.reading.chunks import CAF, IFF
+from dsp.files.reading.containers import stated_layout
+from dsp.files.reading.pcm import Encoding, Kind
+from dsp.files.reading.recording import damaged_file
+from dsp.files.reading.source import Source
+from dsp.files.reading.uncompressed import Header
 
 _AIFC_ENCODINGS = {
     b"raw ": Encoding("unsigned", 1),

@@ -12,8 +12,8 @@ import numpy as np
 from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.pcm import silence_invalid
-from dsp.files.recording import clock, damaged_file, warn_invalid_samples
+from dsp.files.reading.pcm import silence_invalid
+from dsp.files.reading.recording import clock, damaged_file, warn_invalid_samples
 from dsp.signals import Block, Signal
 from dsp.spool import Spool
 

@@ -6,8 +6,13 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 
 from dsp.context import Context
-from dsp.files.encoding import encode, not_finite
-from dsp.files.levels import (
+from dsp.files.limits import Limits
+from dsp.files.reading.loading import open_track
+from dsp.files.reading.options import InputOptions
+from dsp.files.reading.probing import AudioInfo, describe
+from dsp.files.speakers import in_wav_order
+from dsp.files.writing.encoding import encode, not_finite
+from dsp.files.writing.levels import (
     Gain,
     Measurement,
     OutputLevels,
@@ -17,12 +22,8 @@ from dsp.files.levels import (
     report_levels,
     warn_of_levels,
 )
-from dsp.files.limits import Limits
-from dsp.files.options import InputOptions, OutputOptions
-from dsp.files.probing import AudioInfo, describe
-from dsp.files.reading import open_track
-from dsp.files.speakers import in_wav_order
-from dsp.files.target import Target, choose_target
+from dsp.files.writing.options import OutputOptions
+from dsp.files.writing.target import Target, choose_target
 from dsp.quality.loudness import measure_loudness
 from dsp.resampling import resampled
 from dsp.spool import Spool, spooled

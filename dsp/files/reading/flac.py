@@ -14,10 +14,10 @@ from itertools import islice, pairwise
 import av
 
 from dsp.context import Context
-from dsp.files.decoded import OPENING_FRAMES, Decoded, Gap, Shape
 from dsp.files.limits import Limits
-from dsp.files.recording import Recording, damaged_file, warn_truncated
-from dsp.files.source import Source
+from dsp.files.reading.decoded import OPENING_FRAMES, Decoded, Gap, Shape
+from dsp.files.reading.recording import Recording, damaged_file, warn_truncated
+from dsp.files.reading.source import Source
 from dsp.files.speakers import from_mask
 from dsp.layouts import Layout, usual_layout
 from dsp.signals import Signal

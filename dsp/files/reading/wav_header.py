@@ -4,12 +4,12 @@ import struct
 
 import numpy as np
 
-from dsp.files.chunks import IFF, RIFF, WAVE64, Chunk
-from dsp.files.pcm import Encoding, Kind
-from dsp.files.recording import damaged_file
-from dsp.files.source import Source
+from dsp.files.reading.chunks import IFF, RIFF, WAVE64, Chunk
+from dsp.files.reading.pcm import Encoding, Kind
+from dsp.files.reading.recording import damaged_file
+from dsp.files.reading.source import Source
+from dsp.files.reading.uncompressed import Header
 from dsp.files.speakers import from_mask
-from dsp.files.uncompressed import Header
 from dsp.tracks import Broadcast
 
 INTEGER, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE

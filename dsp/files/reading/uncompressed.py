@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.context import Context
-from dsp.files.chunks import Chunking
-from dsp.files.pcm import Encoding, PcmSignal, silence_invalid
-from dsp.files.recording import Recording, clock, damaged_file, no_audio, warn_invalid_samples, warn_truncated
-from dsp.files.source import Source
-from dsp.files.tags import start_of_trailing_tags
+from dsp.files.reading.chunks import Chunking
+from dsp.files.reading.pcm import Encoding, PcmSignal, silence_invalid
+from dsp.files.reading.recording import (
+    Recording,
+    clock,
+    damaged_file,
+    no_audio,
+    warn_invalid_samples,
+    warn_truncated,
+)
+from dsp.files.reading.source import Source
+from dsp.files.reading.tags import start_of_trailing_tags
 from dsp.layouts import Layout
 from dsp.signals import Signal
 from dsp.tracks import Broadcast

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.files.recording import LOUDEST_SAMPLE
-from dsp.files.source import Source
+from dsp.files.reading.recording import LOUDEST_SAMPLE
+from dsp.files.reading.source import Source
 from dsp.kernels import kernel
 from dsp.signals import Block, Signal, stride_for
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from dsp.errors import UncombError
-from dsp.files.containers import open_container
-from dsp.files.demuxing import no_such_stream
-from dsp.files.flac import has_flac_frames, open_flac
 from dsp.files.limits import Limits
-from dsp.files.other_headers import read_aiff_header, read_au_header, read_caf_header
-from dsp.files.recording import Recording, no_audio
-from dsp.files.source import Source
+from dsp.files.reading.containers import open_container
+from dsp.files.reading.demuxing import no_such_stream
+from dsp.files.reading.flac import has_flac_frames, open_flac
+from dsp.files.reading.other_headers import read_aiff_header, read_au_header, read_caf_header
+from dsp.files.reading.recording import Recording, no_audio
+from dsp.files.reading.source import Source
+from dsp.files.reading.tags import without_leading_tags
+from dsp.files.reading.uncompressed import open_uncompressed
+from dsp.files.reading.wav_header import read_wav_header
 from dsp.files.speakers import implied_layout
-from dsp.files.tags import without_leading_tags
-from dsp.files.uncompressed import open_uncompressed
-from dsp.files.wav_header import read_wav_header
 
 _HEADER_READERS = {
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff.{20}wave": read_wav_header,

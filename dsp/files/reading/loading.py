@@ -6,10 +6,10 @@ from pathlib import Path
 
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.formats import open_recording
 from dsp.files.limits import Limits
-from dsp.files.options import InputOptions
-from dsp.files.recording import Recording
+from dsp.files.reading.formats import open_recording
+from dsp.files.reading.options import InputOptions
+from dsp.files.reading.recording import Recording
 from dsp.files.speakers import implied_layout, in_wav_order
 from dsp.tracks import Track
 

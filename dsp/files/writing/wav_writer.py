@@ -2,9 +2,9 @@
 
 import struct
 
-from dsp.files.options import SampleFormat
+from dsp.files.reading.wav_header import BEXT, EXTENSIBLE, FLOAT, INTEGER
 from dsp.files.speakers import to_mask
-from dsp.files.wav_header import BEXT, EXTENSIBLE, FLOAT, INTEGER
+from dsp.files.writing.options import SampleFormat
 from dsp.layouts import Layout
 from dsp.tracks import Broadcast
 

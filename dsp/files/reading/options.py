@@ -1,0 +1,26 @@
+"""What users can choose about reading a file."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from dsp.options import Options
+
+
+class InputOptions(Options):
+    """One input."""
+
+    stream: int | None = Field(
+        default=None,
+        ge=0,
+        description="Which audio stream of a file that has several, counted from 0. "
+        "By default, the one that a player would choose.",
+        examples=[1],
+    )
+    channels: tuple[Annotated[int, Field(ge=0)], ...] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=1024,
+        description="Use only these channels of the file, in this order, counted from 0. By default, all.",
+        examples=[[0, 1]],
+    )
