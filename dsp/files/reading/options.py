@@ -24,3 +24,14 @@ class InputOptions(Options):
         description="Use only these channels of the file, in this order, counted from 0. By default, all.",
         examples=[[0, 1]],
     )
+
+
+class TrackOptions(InputOptions):
+    """One input of an operation that takes any number of tracks."""
+
+    split: bool = Field(
+        default=False,
+        description="Make each channel of the file a track of its own, as for a recorder's polyphonic file. "
+        "`reference` and the report then count those tracks.",
+        examples=[True],
+    )

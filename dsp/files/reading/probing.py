@@ -39,6 +39,9 @@ class AudioInfo:
     duration: float | None
     """Seconds; None when only decoding can tell."""
     media_type: str
+    channel_names: list[str] | None = None
+    """A recorder's name for each channel."""
+    has_picture: bool = False
 
 
 def describe(
