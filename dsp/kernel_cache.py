@@ -7,9 +7,7 @@ everything that went into it.
 
 import hashlib
 import os
-import pickle
 import re
-import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
@@ -18,54 +16,44 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core import serialize
-from numba.core.compiler import CompileResult
-
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 
 
 class KernelCache:
-    """Stands in for the cache of a numba dispatcher."""
+    """The files of one kernel."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         source = Path(function.__code__.co_filename)
         self._name = f"{function.__module__}.{function.__name__}"
         # Taken at import, so that it describes the code that is running even if the files change later.
         self._version = _version(source, root=source.parents[function.__module__.count(".")])
-        self.cache_path = source.parent / "__pycache__"
+        self._beside_source = source.parent / "__pycache__"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        for folder in self._folders():
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
-                stored = (folder / self._file_name(signature, context.codegen())).read_bytes()
-                return CompileResult._rebuild(context, *pickle.loads(stored))  # type: ignore[no-untyped-call]
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold only in this process
-            return
+    def read(self, target: str) -> Iterator[bytes]:
+        """Each stored compilation for a target: the arguments' types, the processor and the compiler."""
         for folder in self._folders():
             with suppress(OSError):
-                path = folder / self._file_name(signature, compiled.codegen)
-                _write_whole(path, serialize.dumps(compiled._reduce()))  # type: ignore[no-untyped-call]
+                yield (folder / self._file_name(target)).read_bytes()
+
+    def write(self, target: str, compilation: bytes) -> None:
+        for folder in self._folders():
+            with suppress(OSError):
+                _write_whole(folder / self._file_name(target), compilation)
                 break
         # The other folders may serve several installations, so nothing there is known to be stale.
         with suppress(OSError):
-            for path in self.cache_path.glob(f"{self._name}-*.kernel"):
+            for path in self._beside_source.glob(f"{self._name}-*.kernel"):
                 if self._version not in path.name:
                     path.unlink()
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        target = signature, codegen.magic_tuple(), numba.__version__, sys.implementation.cache_tag
-        return f"{self._name}-{self._version}-{_digest(repr(target).encode())}.kernel"
+    def _file_name(self, target: str) -> str:
+        return f"{self._name}-{self._version}-{_digest(target.encode())}.kernel"
 
     def _folders(self) -> Iterator[Path]:
         """Kernels are read from any of these, and written to the first that takes them."""
         if chosen := os.environ.get("NUMBA_CACHE_DIR"):
             yield Path(chosen)
-        yield self.cache_path
+        yield self._beside_source
         with suppress(RuntimeError):  # a user with no home
             yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "uncomb")
         with suppress(OSError):

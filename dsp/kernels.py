@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
-import numba
-
-from dsp.kernel_cache import KernelCache
+from dsp.numba_internals import compiled
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -24,6 +22,4 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     """Compile with numba, cached on disk. Kernels release the GIL, so threads share a job among cores."""
     assert not function.__closure__, "the cache cannot tell one closure from another"
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = KernelCache(function)
-    return cast(Callable[Arguments, Value], compiled)
+    return cast(Callable[Arguments, Value], compiled(function, _OPTIONS))

@@ -25,10 +25,10 @@ def toy(tmp_path):
     return tmp_path / "toy"
 
 
-def call(toy):
+def call(toy, script=CALL):
     folder = str(toy.parent)
     places = {"PYTHONPATH": f"{ROOT}{os.pathsep}{folder}", "HOME": folder, "TMPDIR": folder}
-    done = subprocess.run([sys.executable, "-B", "-c", CALL], env=places, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-B", "-c", script], env=places, capture_output=True, text=True)
     assert not done.stderr
     return done.stdout.strip()
 
@@ -57,3 +57,31 @@ def test_a_read_only_install_falls_back_to_any_private_folder(toy):
     (toy.parent / ".cache").unlink()
     call(toy)
     assert len(list(toy.parent.glob(".cache/uncomb/*"))) == 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.codegen.JITCodeLibrary",
+        "del numba.core.compiler.CompileResult._rebuild, numba.core.compiler.CompileResult._reduce",
+    ],
+)
+def test_a_numba_with_other_insides_compiles_plainly(toy, change):
+    call(toy)
+    assert call(toy, f"import numba; {change}; {CALL}") == "21 compiled"
+
+
+def test_a_caller_runs_its_own_copy_of_a_kernel_whichever_was_compiled_first(toy):
+    """The callee is too long to be inlined. A weak copy would give way to any other in the process."""
+    steps = "".join(f"    x = x * x % {prime} + x // 3\n" for prime in range(101, 161))
+    (toy / "inner.py").write_text(
+        f"from dsp.kernels import kernel\n@kernel\ndef scaled(x):\n{steps}    return x"
+    )
+    script = """
+from toy.outer import run
+run(1)
+for line in run.inspect_llvm(run.signatures[0]).splitlines():
+    if line.startswith("define") and "scaled" in line:
+        print(line.split()[1])
+"""
+    assert call(toy, script) == "internal"
