@@ -15,6 +15,7 @@ from dsp.mixing.matrices import Target, downmix_matrix
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
 from dsp.operations.blend import BlendReport, BlendSpec
+from dsp.operations.left_out import warn_of_dropped_lfe, without_ltc
 from dsp.options import Options
 from dsp.tracks import Track
 
@@ -100,6 +101,8 @@ class DownmixOptions(Options):
         if self.matrix is None:
             source = source or _assumed_layout(track, context)
             matrix = self._standard_matrix(track, source, context)
+            matrix = without_ltc(track, matrix, context)
+            warn_of_dropped_lfe(track, source, matrix, context)
         else:
             matrix = np.array(self.matrix)
             _check_count(track, "Each row of matrix", matrix.shape[1])
@@ -161,7 +164,7 @@ class DownmixSpec(DownmixOptions, BlendSpec):
         mix, findings = self.blend(routing, labels, context)
         matrix = routing.matrix.astype(float).round(6).tolist()
         report = DownmixReport(**dict(findings), matrix=matrix, input_channels=labels)
-        return Outcome(report, [Track("downmix", mix, layout, track.broadcast)])
+        return Outcome(report, [track.output("downmix", mix, layout)])
 
 
 def _linear(gain_db: float | None) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from dsp.context import Context
 from dsp.signals import Block, Signal
@@ -25,6 +25,8 @@ _FRAME = 16_384  # bins of 3 Hz, for the lowest bands
 _EDGES_HZ = 50 * 2 ** (np.arange(52) / 6)
 _AUDIBLE = 10**-4.5  # of the loudest band
 _MOMENT_FROM_HZ = 200  # below this, unrelated notes beat slowly enough to cancel for a moment
+_MOMENT_FRAMES = 5  # about a second
+_AUDIBLE_MOMENT = 1e-3  # of the loudest
 _SAMPLES_PER_BATCH = 1 << 19
 
 
@@ -111,6 +113,16 @@ def band_losses(apart: Powers, mixed: Powers) -> Values:
     """Each band's loss in dB, in the output where it is worst. NaN where a band is too quiet to matter."""
     audible = apart.bands > _AUDIBLE * apart.bands.max()
     return np.asarray(np.fmax.reduce(np.where(audible, loss_db(apart.bands, mixed.bands), np.nan)))
+
+
+def moment_losses(apart: Powers, mixed: Powers) -> Values:
+    """The loss in dB over the second around each frame, in the output where it is worst."""
+    wanted, obtained = (
+        ndimage.convolve1d(powers.moments, np.ones(_MOMENT_FRAMES), mode="constant")
+        for powers in (apart, mixed)
+    )
+    audible = wanted > _AUDIBLE_MOMENT * wanted.max()
+    return np.asarray(np.where(audible, loss_db(wanted, obtained), 0).max(axis=0))
 
 
 def _weighted_sum(gains: Block, spectra: Spectra) -> Spectra:

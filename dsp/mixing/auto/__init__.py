@@ -13,9 +13,12 @@ from dsp.mixing.auto.survey import survey
 from dsp.mixing.method import Method
 from dsp.mixing.plain import PlainSum
 from dsp.mixing.routing import Routing
-from dsp.quality.cancellation import Meter, band_losses
+from dsp.quality.cancellation import Meter, band_losses, moment_losses
 from dsp.signals import Signal, Stacked
 from dsp.spool import spooled
+
+# `analyze` fails a loss of 3 dB. A note at a band's edge reads a decibel or more apart on other meters.
+_BAND_DB, _MOMENT_DB = 1.75, 2.5
 
 
 class Auto(Method):
@@ -27,22 +30,49 @@ class Auto(Method):
     align: bool = Field(default=True, description=Method.model_fields["align"].description, examples=[False])
 
     def mix(self, routing: Routing, context: Context) -> Signal:
-        chains, rest = chains_of(routing), routing.matrix.copy()
-        parts, outputs = [], []
-        for index, chain in enumerate(chains):
-            if (part := _repair(chain, context.share(index, len(chains)))) is not None:
-                rest[chain.output, chain.channels] = 0
-                parts.append(part)
-                outputs.append(chain.output)
-        if not parts:
-            return PlainSum(routing)
-        matrix = np.eye(len(rest), dtype=np.float32)[:, outputs]
-        if len(heard := np.flatnonzero(rest.any(axis=0))):
-            parts.append(routing.inputs.select(heard.tolist()))
-            matrix = np.hstack([matrix, rest[:, heard]])
-        if matrix.shape == (1, 1):
-            return parts[0]
-        return PlainSum(Routing(Stacked(parts), np.ascontiguousarray(matrix), tracks=()))
+        chains, share = chains_of(routing), 0.6 if routing.in_sync else 1
+        whole = {
+            chain.output for chain in chains if len(chain.channels) == len(routing.feeders(chain.output))
+        }
+        repaired = _with_repairs(routing, chains, context.part(0, share))
+        if routing.in_sync:
+            # The sides of finished music can cancel in a band or a bar without having a delay in common.
+            rest = [
+                Chain.of(repaired, output, channels)
+                for output in range(len(repaired.matrix))
+                if output not in whole and len(channels := repaired.feeders(output)) > 1
+            ]
+            checking = context.part(share, 0.7)
+            failing = [chain for i, chain in enumerate(rest) if _cancels(chain, checking.share(i, len(rest)))]
+            repaired = _with_repairs(repaired, failing, context.part(0.7, 1))
+        if repaired is not routing and repaired.matrix.shape == (1, 1):
+            return repaired.inputs
+        return PlainSum(repaired)
+
+
+def _with_repairs(routing: Routing, chains: list[Chain], context: Context) -> Routing:
+    """The routing with one repaired channel in place of each chain that needs it."""
+    rest, parts, outputs = routing.matrix.copy(), [], []
+    for index, chain in enumerate(chains):
+        if (part := _repair(chain, context.share(index, len(chains)))) is not None:
+            rest[chain.output, chain.channels] = 0
+            parts.append(part)
+            outputs.append(chain.output)
+    if not parts:
+        return routing
+    matrix = np.eye(len(rest), dtype=np.float32)[:, outputs]
+    if len(heard := np.flatnonzero(rest.any(axis=0))):
+        parts.append(routing.inputs.select(heard.tolist()))
+        matrix = np.hstack([matrix, rest[:, heard]])
+    return Routing(parts[0] if len(parts) == 1 else Stacked(parts), np.ascontiguousarray(matrix), tracks=())
+
+
+def _cancels(chain: Chain, context: Context) -> bool:
+    """Whether the plain sum loses a band or a second, measured as `analyze` does."""
+    powers = Meter.throughout(chain.inputs.rate, chain.frames).before(
+        chain.inputs, chain.gains[None], context
+    )
+    return bool(np.any(band_losses(*powers) > _BAND_DB) or np.any(moment_losses(*powers) > _MOMENT_DB))
 
 
 def _repair(chain: Chain, context: Context) -> Signal | None:

@@ -23,15 +23,18 @@ class Chain:
     frames: int
     """The length of the whole mix."""
 
+    @classmethod
+    def of(cls, routing: Routing, output: int, channels: list[int]) -> "Chain":
+        size, gains = scaled_size(FRAME_SIZE, routing.inputs.rate), routing.matrix[output, channels]
+        stft, inputs = Stft(hann(size), size // 4), routing.inputs.select(channels)
+        return cls(output, channels, inputs, gains, stft, windows_for(gains, stft), routing.inputs.frames)
+
 
 def chains_of(routing: Routing) -> list[Chain]:
-    size = scaled_size(FRAME_SIZE, routing.inputs.rate)
-    stft, chains = Stft(hann(size), size // 4), []
+    chains = []
     for output, gains in enumerate(routing.matrix):
         for group in routing.groups:
             channels = [channel for track in group for channel in routing.tracks[track] if gains[channel]]
             if len(channels) > 1:
-                windows = windows_for(gains[channels], stft)
-                inputs, frames = routing.inputs.select(channels), routing.inputs.frames
-                chains.append(Chain(output, channels, inputs, gains[channels], stft, windows, frames))
+                chains.append(Chain.of(routing, output, channels))
     return chains

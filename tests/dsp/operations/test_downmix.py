@@ -3,6 +3,7 @@ import pytest
 import soundfile
 from pydantic import ValidationError
 
+import dsp
 from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
@@ -196,3 +197,29 @@ def test_each_spoken_channel_comes_out_where_it_says(name, speakers, method):
     spoken = soundfile.read(path)[0]
     found = np.linalg.lstsq(spoken, stereo.T)[0]
     assert found == pytest.approx(np.array([INTO_STEREO[speaker] for speaker in speakers.split()]), abs=0.02)
+
+
+def unrelated_sides(seconds=12):
+    return np.random.default_rng(0).normal(0, 0.05, (2, seconds * RATE))
+
+
+def test_unrelated_sides_that_lose_nothing_are_a_plain_sum():
+    sides = unrelated_sides()
+    mono, _ = downmix(Track("take.wav", ArraySignal(sides, RATE)), method="auto")
+    assert null_db(sides.mean(axis=0), mono[0]) > 100
+
+
+def test_a_note_that_cancels_between_unrelated_sides_is_repaired():
+    sides = unrelated_sides()
+    note = 0.01 * np.sin(2 * np.pi * 84 * np.arange(sides.shape[1]) / RATE)
+    mono, _ = downmix(Track("take.wav", ArraySignal(sides + np.outer([1, -1], note), RATE)), method="auto")
+    # Unrelated sides would keep half of its power, and sides in phase all of it.
+    near = slice(82 * 12, 86 * 12)
+    assert np.sum(abs(np.fft.rfft(mono[0])[near]) ** 2) > 0.4 * np.sum(abs(np.fft.rfft(note)[near]) ** 2)
+
+
+@pytest.mark.parametrize("name", ["suspense", "into_the_shadows"])
+def test_what_analyze_fails_is_repaired(name):
+    sides, rate = soundfile.read(recordings() / "stereo" / f"{name}.ogg")
+    assert not dsp.analyze(sides.T, rate).report.mono_compatible
+    assert dsp.downmix(sides.T, rate).report.cancellation.after_db < 1
