@@ -1,0 +1,82 @@
+"""Which spot microphones have an instrument of their own, when all play at once.
+
+No player has the floor, so `owners` has no frames to go by. But notes seldom share a bin. This makes the same
+comparison of levels bin by bin, among the bins in which each microphone is strong.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from dsp.bleed.excerpts import Excerpts
+from dsp.bleed.grid import TINY, Flags, Grid
+from dsp.bleed.hearing import Hearing
+from dsp.bleed.owners import fitted_gains
+from dsp.signals import Block
+
+_MOST_FRAMES = 1000
+_STRONG_SHARE = 0.08  # of all cells, once the spectrum's usual tilt is taken out
+_TILT_HZ = 300
+_LEAD_QUANTILE = 0.7
+# A room's resonances alone separate two microphones on one source by up to about 5 dB.
+_LEAST_SEPARATION_DB = 6.0
+_MARGIN = 0.3  # of the separation, by which an owner leads every other microphone
+_LEAST_OWNED = 0.2  # of its strong cells; an overhead or a room microphone leads in far fewer
+_ONE_SOURCE = 0.8  # the correlation over time of how many cells two microphones own
+_PRIOR_CELLS = 30  # a band with fewer owned cells than this leans on the other bands
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    leaks: Flags
+    """As in `Owners`."""
+    gains_db: NDArray[np.float64]
+    ratios: Block
+    """For each leak in turn, by band: the power in the far microphone over that in the source's own."""
+
+
+def find_ensemble(excerpts: Excerpts, hearing: Hearing, together: Flags, grid: Grid) -> Ensemble:
+    step = excerpts.cells.shape[1] // _MOST_FRAMES + 1
+    levels = np.array(
+        [10 * np.log10(ndimage.uniform_filter(each, 3).clip(0) + TINY) for each in excerpts.cells]
+    )
+    widths = np.gradient(grid.cell_hz)
+    flattened = levels[:, ::step] + (10 * np.log10((grid.cell_hz + _TILT_HZ) / widths)).astype(np.float32)
+    strong = flattened > np.quantile(flattened, 1 - _STRONG_SHARE, axis=(1, 2), keepdims=True)
+    places = [(frames * step, cells) for frames, cells in map(np.nonzero, strong)]
+
+    def leads(source: int, mic: int) -> Block:
+        frames, cells = places[source]
+        later = (frames + hearing.lags[source, mic]) % levels.shape[1]
+        return np.asarray(levels[source, frames, cells] - levels[mic, later, cells])
+
+    sounds = strong.any(axis=(1, 2))
+    rivals = (hearing.heard | hearing.heard.T) & ~together & np.outer(sounds, sounds)
+    extremes = np.zeros(rivals.shape)
+    for source, mic in np.argwhere(rivals):
+        extremes[source, mic] = np.quantile(leads(source, mic), _LEAD_QUANTILE)
+    separation, offsets = (extremes + extremes.T) / 2, (extremes - extremes.T) / 2
+    rivals &= separation >= _LEAST_SEPARATION_DB
+    owned = [np.ones(len(frames), bool) for frames, _ in places]
+    for source, mic in np.argwhere(rivals):
+        owned[source] &= leads(source, mic) > offsets[source, mic] + _MARGIN * separation[source, mic]
+    plays = np.array([each.sum() > _LEAST_OWNED * len(each) for each in owned])
+    # The partials of one note may each favour another microphone, but they come and go together.
+    busy = np.array(
+        [
+            np.bincount(frames[own] // step, minlength=strong.shape[1])
+            for (frames, _), own in zip(places, owned, strict=True)
+        ]
+    )
+    busy = busy - busy.mean(axis=1, keepdims=True)
+    busy /= np.linalg.norm(busy, axis=1, keepdims=True) + TINY
+    rivals &= np.outer(plays, plays) & (busy @ busy.T < _ONE_SOURCE)
+    leaks, ratios = rivals & hearing.heard, []
+    for source, mic in np.argwhere(leaks):
+        found = leads(source, mic)[owned[source]]
+        bands = np.searchsorted(grid.band_edges, places[source][1][owned[source]], "right") - 1
+        sums, counts = (np.bincount(bands, each, len(grid.band_hz)) for each in (found, None))
+        ratios.append(10 ** (-(sums + _PRIOR_CELLS * found.mean()) / (counts + _PRIOR_CELLS) / 10))
+    return Ensemble(leaks, fitted_gains(offsets, rivals), np.array(ratios, np.float32))

@@ -1,0 +1,120 @@
+"""A minute or so of a recording of any length, chosen so that every microphone's own source is in it.
+
+One cheap pass takes each microphone's level. The excerpts are where each stands out most from the others, so
+that a guest who says one sentence in an hour is found, and where the room is quietest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.bleed.grid import Flags, Grid, Powers, Spectra
+from dsp.context import Context
+from dsp.kernels import kernel
+from dsp.signals import Block, Signal
+
+_EXCERPT_SECONDS = 3
+_EXCERPTS, _LEAST_EACH, _QUIET_EXCERPTS = 16, 2, 2
+_STEP_FRAMES = 4  # a level is taken over about a syllable
+_LEVEL_RATE = 4000  # differences at this rate pass the middle of the voice, and neither rumble nor hiss
+_LOUD = 0.1  # of an excerpt's highest power
+_SILENCE = 1e-10  # of the loudest microphone's power in an excerpt
+_SETTLING_SECONDS = 0.4
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Rows are microphones, and columns the excerpts that the recording divides into."""
+
+    length: int
+    """Frames in an excerpt."""
+    peaks: NDArray[np.float64]
+    """The highest power."""
+    troughs: NDArray[np.float64]
+    """The lowest power that is not digital silence."""
+    leads_db: NDArray[np.float64]
+    """How far the microphone gets above the mean of the others, while it is loud."""
+
+    @property
+    def scales(self) -> Block:
+        """Gains that bring each microphone's loudest moment to 1, so that float32 holds any power."""
+        peaks = self.peaks.max(axis=1)
+        return np.asarray(np.where(peaks > 1e-60, peaks, 1) ** -0.5, np.float32)
+
+    @property
+    def contrast_db(self) -> float:
+        """At least twice what two microphones can each lead the other by, whatever their gains."""
+        return float(self.leads_db.max(axis=1).sum()) if len(self.peaks) == 2 else np.inf
+
+    def chosen(self) -> list[int]:
+        each = max(_EXCERPTS // len(self.peaks), _LEAST_EACH)
+        if self.peaks.shape[1] <= each * len(self.peaks) + _QUIET_EXCERPTS:
+            return list(range(self.peaks.shape[1]))
+        quietest = np.argsort(np.log(self.troughs).sum(axis=0))[:_QUIET_EXCERPTS]
+        return sorted({*np.argsort(-self.leads_db)[:, :each].ravel().tolist(), *quietest.tolist()})
+
+
+@dataclass(frozen=True)
+class Excerpts:
+    """The chosen excerpts, end to end."""
+
+    spectra: Spectra
+    """Of the single bins."""
+    cells: Powers
+    bands: Powers
+    settled: Flags
+    """Frames that follow enough of what really came before them for its reverberation to be known."""
+
+
+def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
+    steps = grid.frames_in(_EXCERPT_SECONDS) // _STEP_FRAMES + 1
+    step = _STEP_FRAMES * grid.hop
+    batch = max(signal.stride // (steps * step), 1) * steps * step
+
+    def measure(start: int) -> NDArray[np.float64]:
+        block = signal.read(start, min(start + batch, signal.frames))
+        powers = np.zeros((len(block), -(-block.shape[1] // (steps * step)) * steps))
+        _step_powers(block, step, max(signal.rate // _LEVEL_RATE, 1), powers)
+        powers = powers.reshape(len(block), -1, steps)
+        peaks = powers.max(axis=2)
+        levels = 10 * np.log10(powers + _SILENCE * peaks.max(axis=0)[:, None] + 1e-100)
+        leads = levels - (levels.sum(axis=0) - levels) / (len(levels) - 1)
+        leads = np.where(powers > _LOUD * peaks[..., None], leads, -np.inf)
+        return np.stack([peaks, np.where(powers > 0, powers, 1e100).min(axis=2), leads.max(axis=2)])
+
+    found = np.concatenate(list(context.map(measure, range(0, signal.frames, batch))), axis=2)
+    return Scan(steps * _STEP_FRAMES, *found)
+
+
+def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> Excerpts:
+    chosen, length, scales = found.chosen(), found.length, found.scales
+    spectra = np.empty((signal.channels, len(chosen) * length, 2, grid.single), np.float32)
+    cells = np.empty((signal.channels, len(chosen) * length, len(grid.cell_hz)), np.float32)
+    settled = np.ones(len(chosen) * length, bool)
+
+    def analyze(index: int) -> tuple[Spectra, Powers]:
+        return grid.analyze(signal, scales, range(index * length, (index + 1) * length), bins=grid.single)
+
+    for place, (index, part) in enumerate(zip(chosen, context.map(analyze, chosen), strict=True)):
+        frames = slice(place * length, (place + 1) * length)
+        spectra[:, frames], cells[:, frames] = part
+        if index and index - 1 not in chosen:
+            settled[frames][: grid.frames_in(_SETTLING_SECONDS)] = False
+    return Excerpts(spectra, cells, grid.in_bands(cells), settled)
+
+
+@kernel
+def _step_powers(block: Block, step: int, run: int, powers: NDArray[np.float64]) -> None:
+    """The power of the differences between the means of successive runs of samples, in each step."""
+    for mic in range(len(block)):
+        for index in range(-(-block.shape[1] // step)):
+            samples = block[mic, index * step : (index + 1) * step]
+            total = last = 0.0
+            for count in range(len(samples) // run):
+                current = np.float32(0)
+                for n in range(np.uintp(count * run), np.uintp((count + 1) * run)):
+                    current += samples[n]
+                total += (current - last) ** 2 if count else 0.0
+                last = current
+            powers[mic, index] = total / (step * run)

@@ -1,0 +1,148 @@
+"""Takes the bleed out of a whole recording, a stretch at a time.
+
+In each stretch: find when each source sounds, estimate it, subtract its copies from the other microphones,
+and mask what the subtraction left.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.bleed.cancelling import BLOCK, REACH, cancel
+from dsp.bleed.grid import TINY, Flags, Powers, Spectra
+from dsp.bleed.leakage import Leakage, predict
+from dsp.bleed.masking import NOISE_KEPT, final_gains, first_estimate, synthesize, tally
+from dsp.bleed.presence import Presence, find_presence
+from dsp.bleed.study import Study
+from dsp.bleed.turns import Turn, Turns, speaking
+from dsp.bleed.voicing import find_voice, without_stray_sounds
+from dsp.context import Context
+from dsp.fourier import Fourier
+from dsp.signals import Block, Signal
+from dsp.spool import Spool
+
+_MARGIN = BLOCK * REACH  # frames; it also covers the latest leak and the room's decay
+_STRETCH_SAMPLES = 1 << 22  # over all microphones
+_STRETCH_BLOCKS = (2 * REACH, 64)
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """One microphone. Powers are estimates, summed over the recording on a scale common to all."""
+
+    signal: Signal
+    """As it came, if nothing leaks into it or only figures were asked for."""
+    own: float
+    bleed_before: float
+    bleed_after: float
+    turns: list[Turn]
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    samples: dict[int, Block]
+    """From a hop before the first frame's centre to a hop after the last one's."""
+    powers: NDArray[np.float64]
+    """For each microphone: its source, its bleed before and its bleed after."""
+    speaking: Flags
+
+
+def remove_bleed(
+    signal: Signal, study: Study, context: Context, *, most_db: float | None = None, render: bool = True
+) -> list[Cleaned]:
+    """One for each of the study's channels. `most_db` limits how far anything is turned down."""
+    mics, grid = signal.select(study.channels), study.grid
+    left_in = 0.0 if most_db is None else 10 ** (-most_db / 20)
+    leaky = np.unique(study.leakage.mics).tolist() if render else []
+    by_cell = study.leakage._replace(weights=grid.in_cells(study.leakage.weights))
+    length = BLOCK * int(np.clip(_STRETCH_SAMPLES // (mics.channels * grid.hop * BLOCK), *_STRETCH_BLOCKS))
+    frames = range(grid.frame_count(mics))
+    spools = {mic: Spool(rate=mics.rate, channels=1, context=context) for mic in leaky}
+    tails = dict.fromkeys(leaky, np.zeros(grid.hop, np.float32))
+    powers, turns = np.zeros((mics.channels, 3)), [Turns(grid) for _ in study.channels]
+
+    def work(first: int) -> _Stretch:
+        return _stretch(mics, study, by_cell, frames[first : first + length], leaky)
+
+    for first, stretch in zip(frames[::length], context.map(work, frames[::length]), strict=True):
+        powers += stretch.powers
+        for each, flags in zip(turns, stretch.speaking, strict=True):
+            each.add(first, flags)
+        for mic, samples in stretch.samples.items():
+            samples[: grid.hop] += tails[mic]
+            tails[mic], spool = samples[-grid.hop :], spools[mic]
+            done = samples[0 if first else grid.hop : -grid.hop][None, : mics.frames - spool.frames]
+            if left_in:
+                done += left_in * (mics.select([mic]).read(spool.frames, spool.frames + done.shape[1]) - done)
+            spool.append(done)
+    own, before, after = powers.T / study.scales.astype(float) ** 2
+    after = (left_in * np.sqrt(before) + (1 - left_in) * np.sqrt(after)) ** 2
+    seconds = mics.frames / mics.rate
+    return [
+        Cleaned(
+            spools.get(mic) or mics.select([mic]),
+            own[mic],
+            before[mic],
+            after[mic],
+            turns[mic].until(seconds),
+        )
+        for mic in range(mics.channels)
+    ]
+
+
+def _stretch(mics: Signal, study: Study, by_cell: Leakage, frames: range, rendered: list[int]) -> _Stretch:
+    grid, noise, inner = study.grid, study.noise, slice(_MARGIN, -_MARGIN)
+    around = range(frames.start - _MARGIN, frames.stop + _MARGIN)
+    spectra, powers = grid.analyze(mics, study.scales, around, bins=grid.width)
+    presence = find_presence(grid.in_bands(powers), noise.bands, study.leakage, study.gains_db, grid)
+    amounts, sounding = presence.amounts, presence.amounts > 0
+    own, sources = _sources(spectra, powers, presence, by_cell, study)
+    bleed = predict(by_cell, own, sounding)
+    voice = find_voice(own, presence, study.speech_powers, grid)
+    heard = np.zeros((mics.channels, mics.channels), bool)
+    heard[by_cell.sources, by_cell.mics] = study.speech_powers[by_cell.mics] > 0
+    wanted = without_stray_sounds(amounts, voice, heard, grid)
+    fourier, samples, totals = Fourier.of_size(len(grid.window)), {}, np.zeros((mics.channels, 3))
+    gains = np.empty((len(frames), len(grid.cell_hz)), np.float32)
+    for mic in range(mics.channels):
+        views = powers[mic, inner], bleed[mic, inner], own[mic, inner], amounts[mic, inner], noise.cells[mic]
+        gains.fill(1)
+        totals[mic, :2] = tally(*views, gains)
+        if mic not in by_cell.mics:
+            totals[mic, 1] = 0
+            continue
+        cancel(
+            mic,
+            spectra[mic],
+            powers[mic],
+            bleed[mic],
+            amounts[mic],
+            noise.cells[mic],
+            sources,
+            sounding,
+            by_cell,
+        )
+        kept = NOISE_KEPT if noise.in_pauses[mic] else 1.0
+        final_gains(powers[mic], bleed[mic], wanted[mic], noise.cells[mic], kept, grid.single, _MARGIN, gains)
+        totals[mic, 2] = tally(*views, gains)[1]
+        if mic in rendered:
+            samples[mic] = np.zeros((len(frames) + 1) * grid.hop, np.float32)
+            window = grid.window / study.scales[mic]
+            synthesize(fourier, spectra[mic, inner], gains, grid.single, window, samples[mic])
+    return _Stretch(samples, totals, (voice & speaking(presence, noise.bands))[:, inner])
+
+
+def _sources(
+    spectra: Spectra, powers: Powers, presence: Presence, by_cell: Leakage, study: Study
+) -> tuple[Powers, Spectra]:
+    """Each source's power by cell and spectrum by single bin, in the frames where it sounds."""
+    grid, amounts = study.grid, presence.amounts
+    shares = presence.own / (presence.own + presence.bleed + TINY)
+    own = np.repeat(shares, np.diff(grid.band_edges), axis=2)
+    own *= powers
+    bleed = predict(by_cell, own, amounts > 0)
+    sources = np.empty((*amounts.shape, 2, grid.single), np.float32)
+    for mic in range(len(own)):
+        first_estimate(powers[mic], bleed[mic], amounts[mic], spectra[mic], own[mic], sources[mic])
+    return own, sources
