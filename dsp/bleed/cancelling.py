@@ -97,7 +97,7 @@ def _subtract(
 
 @kernel
 def _account(spectra: Block, weights: Block, powers: Block, bleed: Block, sums: Block, near: Block) -> None:
-    """Scale the predicted bleed by the share of the power that the subtraction left, in the seconds around."""
+    """Scale the predicted bleed by the share of the power that the subtraction left nearby."""
     frames, bins = weights.shape
     sums.fill(0)
     for frame in range(frames):

@@ -15,7 +15,8 @@ from dsp.kernels import kernel
 from dsp.signals import Block, Signal
 
 _EXCERPT_SECONDS = 3
-_EXCERPTS, _LEAST_EACH, _QUIET_EXCERPTS = 16, 2, 2
+_EXCERPTS, _QUIET_EXCERPTS = 16, 2
+_LEADING_STEPS = 3  # so that a word counts for more than a click
 _STEP_FRAMES = 4  # a level is taken over about a syllable
 _LEVEL_RATE = 4000  # differences at this rate pass the middle of the voice, and neither rumble nor hiss
 _LOUD = 0.1  # of an excerpt's highest power
@@ -48,7 +49,7 @@ class Scan:
         return float(self.leads_db.max(axis=1).sum()) if len(self.peaks) == 2 else np.inf
 
     def chosen(self) -> list[int]:
-        each = max(_EXCERPTS // len(self.peaks), _LEAST_EACH)
+        each = -(-_EXCERPTS // len(self.peaks))
         if self.peaks.shape[1] <= each * len(self.peaks) + _QUIET_EXCERPTS:
             return list(range(self.peaks.shape[1]))
         quietest = np.argsort(np.log(self.troughs).sum(axis=0))[:_QUIET_EXCERPTS]
@@ -80,8 +81,9 @@ def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
         peaks = powers.max(axis=2)
         levels = 10 * np.log10(powers + _SILENCE * peaks.max(axis=0)[:, None] + 1e-100)
         leads = levels - (levels.sum(axis=0) - levels) / (len(levels) - 1)
-        leads = np.where(powers > _LOUD * peaks[..., None], leads, -np.inf)
-        return np.stack([peaks, np.where(powers > 0, powers, 1e100).min(axis=2), leads.max(axis=2)])
+        leads = np.where(powers > _LOUD * peaks[..., None], leads, leads.min(axis=2, keepdims=True))
+        highest = np.sort(leads, axis=2)[..., -_LEADING_STEPS:].mean(axis=2)
+        return np.stack([peaks, np.where(powers > 0, powers, 1e100).min(axis=2), highest])
 
     found = np.concatenate(list(context.map(measure, range(0, signal.frames, batch))), axis=2)
     return Scan(steps * _STEP_FRAMES, *found)

@@ -93,7 +93,9 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
                 sourceless[a if owned[a].sum() < owned[b].sum() else b] = True
     rivals &= np.outer(~sourceless, ~sourceless)
     owned = owned_among(rivals) & ~sourceless[:, None]
-    typical = np.array([np.median(row[:, own], axis=1) if own.any() else 0 * row[:, 0] for row, own in zip(leads, owned, strict=True)])  # fmt: skip
+    typical = np.zeros(rivals.shape)
+    for source in np.flatnonzero(owned.any(axis=1)):
+        typical[source] = np.median(leads[source][:, owned[source]], axis=1)
     gains = fitted_gains((typical - typical.T) / 2, rivals)
     coherence = np.abs(crosses).mean(axis=2)
     return Owners(owned, rivals & hearing.heard, gains, (typical + typical.T) / 2, coherence, in_phase)

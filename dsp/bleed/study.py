@@ -19,6 +19,9 @@ from dsp.bleed.voicing import voice_power
 from dsp.context import Context
 from dsp.signals import Block, Signal
 
+MOST_MICROPHONES = 32
+"""The memory for excerpts grows as the square."""
+
 _LOWEST_RATE = 4000
 _ROUNDS = 3
 
@@ -31,6 +34,8 @@ class Study:
     """Those that have a source of their own, and that leak or are leaked into."""
     talkers: bool
     """Some of them clearly have a talker each."""
+    near_ties: list[int]
+    """Channels whose source is hardly louder there than in another."""
     grid: Grid
     scales: Block
     gains_db: NDArray[np.float64]
@@ -42,7 +47,7 @@ class Study:
 
 
 def study(signal: Signal, tracks: Sequence[int], context: Context, *, talkers_only: bool) -> Study | None:
-    """None if there is nothing to separate. `tracks` numbers the channels: those of a track share a source."""
+    """None if there is nothing to separate. Channels with one number in `tracks` share a source."""
     if len(set(tracks)) < 2 or signal.rate < _LOWEST_RATE or signal.frames < 2 * LATEST_SECONDS * signal.rate:
         return None
     grid = Grid.at(signal.rate)
@@ -62,12 +67,13 @@ def study(signal: Signal, tracks: Sequence[int], context: Context, *, talkers_on
     leaks, gains_db = of_talkers if talkers_only else owners.leaks, owners.gains_db
     if (leaks & np.outer(talks, talks)).any():
         leakage = first_guess(leaks, leak_ratios(excerpts.bands, hearing, owners.owned, leaks), hearing, grid)
+        tied = leaks & (owners.separation_db < CLEAR_DB)
         for index in range(_ROUNDS):
             context.on_progress(0.8 + 0.2 * index / _ROUNDS)
             leakage = _improved(leakage, excerpts, noise, gains_db, grid)
     elif not talkers_only and (ensemble := find_ensemble(excerpts, hearing, together, grid)).leaks.any():
         # Players seldom pause, so a refit would take one's quiet notes for another's bleed.
-        leaks, gains_db = ensemble.leaks, ensemble.gains_db
+        leaks, gains_db, tied = ensemble.leaks, ensemble.gains_db, np.zeros_like(leaks)
         leakage = first_guess(leaks, ensemble.ratios, hearing, grid)
     else:
         return None
@@ -77,6 +83,7 @@ def study(signal: Signal, tracks: Sequence[int], context: Context, *, talkers_on
     return Study(
         kept.tolist(),
         bool(of_talkers.any()),
+        np.flatnonzero(tied.any(axis=1)).tolist(),
         grid,
         found.scales[kept],
         gains_db[kept],

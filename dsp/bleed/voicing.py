@@ -27,7 +27,7 @@ def voice_power(bands: Powers, grid: Grid) -> Block:
 
 
 def find_voice(own: Powers, presence: Presence, speech_powers: Block, grid: Grid) -> Flags:
-    """By microphone and frame. Where the power of speech is 0, the source is no talker and all of it counts."""
+    """By microphone and frame. A source whose power of speech is 0 is no talker, and all of it counts."""
     powers, usual = voice_power(presence.own, grid), speech_powers[:, None]
     voice = powers > _LOUD * usual
     doubtful = ~voice & (powers > _FAINTEST * usual) & (powers > voice_power(presence.bleed, grid) / 2)

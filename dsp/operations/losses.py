@@ -32,8 +32,13 @@ class Cancellation(Findings):
     )
 
     @classmethod
-    def of(cls, meter: Meter, apart: Powers, plain: Powers, mixed: Powers) -> "Cancellation":
-        rows = audible_rows(meter, band_losses(apart, plain), band_losses(apart, mixed))
+    def of(
+        cls, meter: Meter, apart: Powers, plain: Powers, mixed: Powers, cleaned: Powers | None = None
+    ) -> "Cancellation":
+        """`cleaned` is `apart` once bleed is out, if it was taken out: to leave that out is no loss."""
+        before, after = band_losses(apart, plain), band_losses(cleaned or apart, mixed)
+        # A band that held only noise may be too quiet to measure once it is cleaned.
+        rows = audible_rows(meter, before, np.nan_to_num(after))
         bands = [RepairedBand(hz=hz, before_db=before, after_db=after) for hz, before, after in rows]
         return cls(
             before_db=max((band.before_db for band in bands), default=0),

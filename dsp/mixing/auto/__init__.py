@@ -28,6 +28,12 @@ class Auto(Method):
 
     name: Literal["auto"] = Field(default="auto", description="The method.", examples=["auto"])
     align: bool = Field(default=True, description=Method.model_fields["align"].description, examples=[False])
+    bleed: Literal["auto", "keep", "remove"] = Field(
+        default="auto",
+        description="Each source's sound in the other microphones. `auto` takes it out where each clearly "
+        "has a talker of its own, `remove` wherever each has any source of its own, and `keep` never.",
+        examples=["keep"],
+    )
 
     def mix(self, routing: Routing, context: Context) -> Signal:
         chains, share = chains_of(routing), 0.6 if routing.in_sync else 1
