@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from dsp.context import Context, Notice
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.reading.options import InputOptions
+from dsp.files.reading.options import TrackOptions
 from dsp.operations.analyze import AnalyzeReport
 from dsp.operations.base import Report, Spec
 from dsp.operations.blend import BlendReport
@@ -112,7 +112,7 @@ def _spec(operation: str, count: int, options: dict[str, Any]) -> Spec:
         raise UncombError("invalid_spec", f"inputs must hold one dict for each of the {count} tracks.")
     given = {"output"} & set(options)
     given |= {
-        name for each in spec.inputs for name in each.model_fields_set if name in InputOptions.model_fields
+        name for each in spec.inputs for name in each.model_fields_set if name in TrackOptions.model_fields
     }
     if given:
         raise UncombError(

@@ -9,6 +9,8 @@ from dsp.context import Context
 from dsp.signals import Signal
 from dsp.spool import Spool
 
+_PULLED_UP = {round(rate * 1.001): rate for rate in (44_100, 48_000, 88_200, 96_000, 192_000)}
+
 
 def resampled(signal: Signal, rate: int, context: Context) -> Signal:
     """The signal at another rate, with its timing kept."""
@@ -24,6 +26,9 @@ def resampled(signal: Signal, rate: int, context: Context) -> Signal:
     return spool
 
 
-def at_highest_rate(signals: Sequence[Signal], context: Context) -> list[Signal]:
-    rate = max(signal.rate for signal in signals)
+def at_one_rate(signals: Sequence[Signal], context: Context) -> list[Signal]:
+    """The highest of their rates. Beside other rates, one that is pulled up for film counts as its usual
+    one."""
+    rates = {signal.rate for signal in signals}
+    rate = max(rates) if len(rates) == 1 else max(_PULLED_UP.get(each, each) for each in rates)
     return [resampled(signal, rate, context.share(i, len(signals))) for i, signal in enumerate(signals)]

@@ -1,6 +1,6 @@
 """Cross-correlation of whitened sketches, segment by segment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,8 +36,6 @@ class Correlation:
 
     total: Values
     """Coefficients for lags from -reach to reach."""
-    mass: float
-    """What a perfect copy would add up to over the whole overlap."""
     chance: float
     """Standard deviation of a coefficient if the signals were unrelated noise with these envelopes."""
     segment: int
@@ -74,6 +72,15 @@ def spread_of(curve: Values) -> float:
     return float(np.median(np.abs(curve))) / 0.6745
 
 
+def parabola_top(curve: NDArray[np.floating]) -> float:
+    """Where a curve is highest, between its samples."""
+    best = int(curve.argmax())
+    if not 0 < best < len(curve) - 1:
+        return best
+    before, top, after = curve[best - 1 : best + 2].tolist()
+    return float(best + (before - after) / (2 * (before - 2 * top + after) - 1e-300))
+
+
 def best_of_parts(scores: Values, parts: int) -> NDArray[np.intp]:
     """The place of the highest score in each of at most this many equal parts."""
     places = np.array_split(np.arange(len(scores)), min(len(scores), parts))
@@ -99,18 +106,18 @@ def highest_peaks(curve: Values, count: int, apart: float, oversampling: int = 4
 
 
 def correlate(
-    signals: Sequence[Signal],
+    signals: Mapping[int, Signal],
     pairs: Sequence[Pair],
     reach: int,
     context: Context,
     *,
-    span: tuple[int, int] | None = None,
+    span: tuple[int, int],
     most_segments: int,
     loudness: Callable[[NDArray[np.int64], int], Values],
 ) -> dict[Pair, Correlation]:
     """Correlate each pair over `span`, or over the loudest segment in each of `most_segments` parts of it."""
     segment = _SIZE - 2 * reach - (_SIZE - 2 * reach) % _ENVELOPE
-    first, last = span or (0, max(signal.frames for signal in signals))
+    first, last = span
     every = np.arange(first, max(last, first + 1), segment)
     starts = (
         every[best_of_parts(loudness(every, segment), most_segments)] if len(every) > most_segments else every
@@ -134,10 +141,7 @@ def correlate(
         mass = masses.sum() + 1e-12
         chance = np.sqrt(variances.sum() + 1e-24) / mass
         centres = (starts + np.minimum(starts + segment, last)) / 2
-        whole = mass * len(every) / len(starts)
-        return Correlation(
-            totals[pair] / mass, whole, chance, segment, centres, lags, heights / mass, clarities
-        )
+        return Correlation(totals[pair] / mass, chance, segment, centres, lags, heights / mass, clarities)
 
     return {pair: gathered(pair) for pair in pairs}
 

@@ -64,18 +64,27 @@ class Course:
     def plus(self, delay: float, drift: float = 0.0) -> "Course":
         return replace(self, delay=self.delay + delay, drift=self.drift + drift)
 
+    def starting_at(self, sample: float) -> "Course":
+        """The same course on a reference clock that is 0 at this sample of the present one."""
+        delay = self.delay + sample * (1 + self.drift)
+        return replace(self, delay=delay, sway_start=self.sway_start - sample)
+
+    def reaching(self, samples: ArrayLike) -> Values:
+        """Where these samples of the track lie on the reference's clock."""
+        wanted = np.asarray(samples, np.float64)
+        positions = (wanted - self.delay) / (1 + self.drift)
+        for _ in range(0 if self.sway is None else 3):
+            positions = positions - (positions + self.at(positions) - wanted) / (1 + self.drift)
+        return np.asarray(positions)
+
     def inverse(self) -> "Course":
         """The reference's course against the track."""
         line = Course(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift), self.polarity)
         if self.sway is None:
             return line
-        grid = self.knots + self.delay
-        positions = grid + line.at(grid)
-        for _ in range(2):
-            positions = grid - self.at(positions)
-        return replace(
-            line, sway=positions - grid - line.at(grid), sway_start=grid[0], sway_step=self.sway_step
-        )
+        grid = self.knots * (1 + self.drift) + self.delay
+        sway = self.reaching(grid) - grid - line.at(grid)
+        return replace(line, sway=sway, sway_start=grid[0], sway_step=self.sway_step * (1 + self.drift))
 
     def then(self, onward: "Course") -> "Course":
         """The course of a third track, given its course against the track that this one describes."""
@@ -84,12 +93,19 @@ class Course:
             self.drift + onward.drift + onward.drift * self.drift,
             self.polarity * onward.polarity,
         )
-        swaying = [course for course in (self, onward) if course.sway is not None]
-        if not swaying:
-            return line
-        knots = [course.knots - (self.delay if course is onward else 0) for course in swaying]
-        step = swaying[0].sway_step
-        grid = np.arange(min(k[0] for k in knots), max(k[-1] for k in knots) + step, step)
+        if onward.sway is None:
+            if self.sway is None:
+                return line
+            sway = self.sway * (1 + onward.drift)
+            return replace(line, sway=sway, sway_start=self.sway_start, sway_step=self.sway_step)
+        if self.sway is None:
+            start, step = self.reaching(onward.sway_start), onward.sway_step / (1 + self.drift)
+            return replace(line, sway=onward.sway, sway_start=float(start), sway_step=step)
+        knots, step = (
+            np.hstack([self.knots, self.reaching(onward.knots)]),
+            min(self.sway_step, onward.sway_step),
+        )
+        grid = np.arange(knots.min(), knots.max() + step, step)
         sway = self.at(grid) + onward.at(grid + self.at(grid)) - line.at(grid)
         return replace(line, sway=sway, sway_start=grid[0], sway_step=step)
 

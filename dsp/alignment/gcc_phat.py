@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy import fft, ndimage
 
-from dsp.alignment.aligning import Alignment, Placement
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks, spread_of
 from dsp.alignment.course import Course, Values
+from dsp.alignment.pieces import Piece
+from dsp.alignment.placement import Alignment, Placement
 from dsp.alignment.sketch import one_channel
 from dsp.alignment.verdict import SURE, SURE_CLARITY, confidence_of
 from dsp.context import Context
@@ -54,7 +55,14 @@ class GccPhat(Options):
                     first, one_channel(track), reach, context.share(index, len(tracks))
                 )
                 course, confidence = self._followed(curves) if self.per_block else _accumulated(curves)
-            sure = Placement(reference, course, confidence, related=True, basis="waveform")
+            sure = Placement(
+                reference,
+                (Piece(course, confidence=confidence),),
+                confidence,
+                True,
+                "waveform",
+                1 / first.rate,
+            )
             placements.append(sure if confidence >= SURE else Placement(index, confidence=confidence))
         if not (found := [index for index, each in enumerate(placements) if each.related]):
             return Alignment(placements, [])

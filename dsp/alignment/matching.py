@@ -7,9 +7,11 @@ import numpy as np
 from dsp.alignment.correlation import SAME_DELAY, Correlation, correlate
 from dsp.alignment.course import Course
 from dsp.alignment.drift import CLEAR_SEGMENT, fit_line
+from dsp.alignment.leaks import is_leak
 from dsp.alignment.onsets import attack_polarity, lone_onset
 from dsp.alignment.periodic import best_copy
-from dsp.alignment.probing import likely_offsets
+from dsp.alignment.pieces import Piece
+from dsp.alignment.placement import Placement
 from dsp.alignment.refining import block_centres, refine
 from dsp.alignment.retiming import SKETCH_TAPS, retimed
 from dsp.alignment.sketch import Sketch
@@ -18,7 +20,10 @@ from dsp.alignment.verdict import SURE_CLARITY, Match, confidence_of, read_peak
 from dsp.context import Context
 
 NEAR_SECONDS = 0.15
-"""Delays up to this are sought in all of two tracks; longer ones with probes."""
+"""Delays up to this are sought in the waveforms; longer ones in the patterns of dsp.sync."""
+
+REPAIRABLE_SECONDS = 0.012
+"""Up to this, repairing bins serves several sources better than a move that suits one of them."""
 
 _SURE_COPY = 2.0
 _SAME_HIT_SECONDS = 0.05
@@ -28,53 +33,66 @@ _MOST_SEGMENTS = 96
 _TRIAL = 1 << 17  # 11 s in which to try following a source before all of a track is followed
 _EXPLAINED = 0.9
 _PASSAGE_GAIN = 4
+_ONSET_SECONDS = 0.0005
+_AS_HIGH = 0.6  # a peak this high beside the best might as well be the direct sound
+_DRIFT_GAIN = 1.02  # a line has one more freedom than a fixed delay, and so always fits a little better
 
 
 def near_reach(sketch: Sketch) -> int:
     return round(NEAR_SECONDS * sketch.rate) + 64
 
 
-def judge(first: Sketch, second: Sketch, still: Match, context: Context, offset: int = 0) -> Match:
-    """A better account than `still`, a fixed delay near `offset`, if there is one."""
-    pair, match = _Pair(first, second, context), still
-    if (line := fit_line(still.correlation)) is not None:
-        match = _better(match, pair.along(line.plus(offset)), 1.02)
+def judge(first: Sketch, second: Sketch, still: Match, context: Context) -> Match:
+    """A better account than `still`, a fixed delay near zero, if there is one."""
+    pair = _Pair(first, second, context)
+    match = _judged(pair, still, fit_line(still.correlation), 0)
+    return pair.as_single_hit(match) if not match.sure and match.strength > _LEAST_HIT_STRENGTH else match
+
+
+def judge_within(
+    first: Sketch, second: Sketch, guess: Course, span: tuple[int, int], context: Context
+) -> Match:
+    """The best account of one span of the first sketch, given a guess at how the delay changes in it."""
+    pair, offset = _Pair(first, second, context, span), round(float(guess.at(sum(span) / 2)))
+    still = read_peak(Course(offset), pair.correlation(Course(offset)))
+    return _judged(pair, still, None if guess.is_static else guess, offset)
+
+
+def _judged(pair: "_Pair", still: Match, changing: Course | None, offset: int) -> Match:
+    match = still if changing is None else _better(still, pair.along(changing), _DRIFT_GAIN)
     if match.strength < _EXPLAINED and len(_strays(still.correlation)):
         match = pair.following(match, still)
     if not match.sure:
         match = pair.as_passage(match, still.correlation, offset)
     if not match.sure and match.strength > 6 * match.correlation.chance:
         match = pair.as_held_note(match, offset)
-    if not match.sure and offset == 0 and match.strength > _LEAST_HIT_STRENGTH:
-        match = pair.as_single_hit(match)
     return match
 
 
-def search(first: Sketch, second: Sketch, near: Match, limit: float, context: Context) -> Match:
-    """The best match at any offset up to `limit` sketch samples, given the best one near zero."""
-    pair, reach = _Pair(first, second, context.part(1, 1)), near_reach(first)
-    # No other offset can overlap the tracks more than zero does, or match them much better than this.
-    if near.sure and near.strength > _EXPLAINED:
-        return near
-    matches = [near]
-    for offsets in likely_offsets(first, second, limit, reach, context):
-        for offset in offsets:
-            if all(_apart(match, offset, pair) > reach - 64 for match in matches):
-                still = read_peak(Course(offset), pair.correlation(Course(offset)))
-                matches.append(judge(first, second, still, pair.context, offset))
-        if any(match.sure and match.strength > 0.1 for match in matches):
-            break
-    best = max(matches, key=lambda match: (match.kin, match.evidence))
-    equals = [match for match in matches if match.kin and match.evidence >= 0.95 * best.evidence]
-    if near in equals or not best.kin:
-        return near
-    # Material that repeats exactly fits in several places.
-    twins = [match for match in equals if abs(match.course.delay - best.course.delay) > SAME_DELAY]
-    return replace(best, confidence=min(best.confidence, 0.4)) if twins else best
+def finish(first: Sketch, second: Sketch, match: Match, context: Context) -> Placement:
+    """The second track against the first, as track 0: in their own samples, and as exact as they allow."""
+    best, *others = match.correlation.peaks
+    if match.basis == "onset":
+        precision = _ONSET_SECONDS
+    else:
+        # A held note is timed by other means, whatever its other peaks.
+        contested = match.rival is not None or not match.sure
+        equals = [abs(peak.lag - best.lag) for peak in others if abs(peak.height) > _AS_HIGH * match.strength]
+        precision = max(equals * contested, default=0) / first.rate or 1 / first.mono.rate
+    return Placement(
+        0,
+        (Piece(_refined(first, second, match, context), confidence=match.confidence),),
+        match.confidence,
+        related=True,
+        basis=match.basis,
+        precision=precision,
+        rival=match.rival and match.rival * first.step,
+        strength=match.strength,
+        leak=match.basis == "waveform" and is_leak(first, second, match),
+    )
 
 
-def finish(first: Sketch, second: Sketch, match: Match, context: Context) -> Course:
-    """The course in the tracks' own samples, as exact as they allow."""
+def _refined(first: Sketch, second: Sketch, match: Match, context: Context) -> Course:
     course, correlation = match.course.scaled(first.step), match.correlation
     if match.basis == "onset":
         return course
@@ -102,7 +120,10 @@ class _Pair:
 
     def correlation(self, course: Course) -> Correlation:
         frames, reach = self.first.white.frames, near_reach(self.first)
-        signals = [self.first.white, retimed(self.second.white, course, frames + reach, taps=SKETCH_TAPS)]
+        signals = {
+            0: self.first.white,
+            1: retimed(self.second.white, course, frames + reach, taps=SKETCH_TAPS),
+        }
         return correlate(
             signals,
             [(0, 1)],
@@ -192,9 +213,3 @@ def _strays(correlation: Correlation) -> np.ndarray:
     clear, shares = correlation.clarities > CLEAR_SEGMENT, np.abs(correlation.shares)
     away = np.flatnonzero(clear & (np.abs(correlation.lags - correlation.peaks[0].lag) > 1))
     return away if len(away) >= 2 and shares[away].sum() > 0.25 * shares[clear].sum() else away[:0]
-
-
-def _apart(match: Match, offset: int, pair: _Pair) -> float:
-    """How far an offset lies from everything that a match has covered."""
-    delays = match.course.at(pair.overlap(match.course)) if match.sure else np.array([match.course.delay])
-    return float(abs(offset - np.clip(offset, delays.min(), delays.max())))

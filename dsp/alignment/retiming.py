@@ -36,8 +36,18 @@ class _Retimed(Signal):
         self._course = course
         self._taps = taps
         self._fixed_taps = _sinc(course.delay % 1, taps)
+        self._first, self._last = course.reaching([-taps, source.frames + taps]).astype(int).tolist()
 
     def _read(self, start: int, stop: int) -> Block:
+        first, last = max(start, self._first), min(stop, self._last)
+        if (first, last) == (start, stop):
+            return self._moved(start, stop)
+        block = np.zeros((self.channels, stop - start), np.float32)
+        if first < last:
+            block[:, first - start : last - start] = self._moved(first, last)
+        return block
+
+    def _moved(self, start: int, stop: int) -> Block:
         block = self._shifted(start, stop) if self._course.is_static else self._warped(start, stop)
         return block if self._course.polarity == 1 else np.negative(block, out=block)
 
@@ -54,21 +64,23 @@ class _Retimed(Signal):
         positions = grid + self._course.at(grid)
         first = int(np.floor(positions.min())) - self._taps // 2
         samples = self._source.read(first, int(positions.max()) + self._taps // 2 + 2)
-        block = _interpolate(samples, first + self._taps // 2 - 1, positions, _sinc_table(self._taps))
+        # Audio that is sped up by more than a clock's drift would fold its top over Nyquist.
+        table = _sinc_table(self._taps, min(round(1 / (1 + self._course.drift), 2), 1))
+        block = _interpolate(samples, first + self._taps // 2 - 1, positions, table)
         return np.ascontiguousarray(block[:, start - grid[0] : stop - grid[0]])
 
 
-def _sinc(fraction: float | Values, taps: int) -> NDArray[np.float32]:
-    """The filter that reads `fraction` of a sample after tap taps/2 - 1."""
+def _sinc(fraction: float | Values, taps: int, band: float = 1) -> NDArray[np.float32]:
+    """The filter that reads `fraction` of a sample after tap taps/2 - 1, and passes `band` of Nyquist."""
     distance = np.arange(taps) - (taps // 2 - 1) - fraction
     beta = _KAISER_BETAS[taps]
     window = special.i0(beta * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0))) / special.i0(beta)
-    return np.asarray(np.sinc(distance) * window, np.float32)
+    return np.asarray(band * np.sinc(band * distance) * window, np.float32)
 
 
 @cache
-def _sinc_table(taps: int) -> NDArray[np.float32]:
-    return _sinc(np.linspace(0, 1, _PHASES + 1)[:, None], taps)
+def _sinc_table(taps: int, band: float) -> NDArray[np.float32]:
+    return _sinc(np.linspace(0, 1, _PHASES + 1)[:, None], taps, band)
 
 
 @kernel

@@ -15,6 +15,7 @@ from dsp.stft import Stft, hann
 
 _RATE = 12_000
 _TAPS_PER_STEP = 16
+_RUN = 1024
 _STFT = Stft(np.sqrt(hann(512)), 256)
 _TOP_BIN = 224  # the decimator lets aliases through above this
 _RELEASE = 0.8  # share of a bin's remembered power that is left after one hop
@@ -59,7 +60,7 @@ class Sketch:
 
 def sketch(track: Signal, context: Context) -> Sketch:
     mono, step = one_channel(track), max(round(track.rate / _RATE), 1)
-    plain = spooled(_Decimated(mono, step), context.part(0, 0.5))
+    plain = spooled(Decimated(mono, step), context.part(0, 0.5))
     return Sketch(mono, plain, spooled(_Whitened(plain), context.part(0.5, 1)), step)
 
 
@@ -85,7 +86,7 @@ class _Summed(Signal):
         return np.asarray(self._source.read(start, stop).sum(axis=0, keepdims=True))
 
 
-class _Decimated(Signal):
+class Decimated(Signal):
     def __init__(self, mono: Signal, step: int) -> None:
         super().__init__(rate=mono.rate // step, channels=1, frames=-(-mono.frames // step))
         self._mono = mono
@@ -95,13 +96,15 @@ class _Decimated(Signal):
         self._low_pass = (np.sinc(offsets / step) * hann(len(offsets)) / step).astype(np.float32)
 
     def _read(self, start: int, stop: int) -> Block:
-        margin = len(self._low_pass) // 2
+        margin = len(self._low_pass) // 2 if self._step > 1 else 0
         samples = self._mono.read(start * self._step - margin, stop * self._step + margin)
-        block = _decimate(samples[0], self._low_pass, self._step)
+        block = _decimate(samples[0], self._low_pass, self._step) if margin else samples[0]
         # Tracks that are cut off at the same place would seem to share a click.
         if start < _FADE or stop > self.frames - _FADE:
-            inside = np.minimum(np.arange(start, stop), self.frames - np.arange(start, stop))
-            block *= np.sin(np.pi / 2 * np.minimum(inside / _FADE, 1)) ** 2
+            fading = np.union1d(
+                np.arange(start, min(_FADE, stop)), np.arange(max(self.frames - _FADE, start), stop)
+            )
+            block[fading - start] *= np.sin(np.pi / 2 * np.minimum(fading, self.frames - fading) / _FADE) ** 2
         return block[None]
 
 
@@ -119,12 +122,22 @@ class _Whitened(StretchedSignal):
 
 @kernel
 def _decimate(samples: NDArray[np.float32], taps: NDArray[np.float32], step: int) -> NDArray[np.float32]:
-    result = np.empty((len(samples) - len(taps)) // step, np.float32)
-    for n in range(len(result)):
-        first, total = np.uint64(n * step), np.float32(0)
-        for tap in range(np.uint64(len(taps))):  # unsigned indices need no wrap-around check, so this is SIMD
-            total += samples[first + tap] * taps[tap]
-        result[n] = total
+    """One phase of the filter at a time, over runs that stay in cache."""
+    result = np.zeros((len(samples) - len(taps)) // step, np.float32)
+    picked = np.zeros(_RUN + _TAPS_PER_STEP, np.float32)
+    for start in range(0, len(result), _RUN):
+        run = result[start : start + _RUN]
+        for phase in range(step):
+            source, stride = samples[start * step + phase :], np.uint64(step)
+            for index in range(
+                np.uint64(len(run) + _TAPS_PER_STEP - 1)
+            ):  # unsigned, so with no wrap-around check
+                picked[index] = source[index * stride]
+            for tap in range(0, _TAPS_PER_STEP, 4):
+                row, own = picked[tap:], taps[tap * step + phase :]
+                a, b, c, d = own[0], own[step], own[2 * step], own[3 * step]
+                for n in range(len(run)):
+                    run[n] += a * row[n] + b * row[n + 1] + c * row[n + 2] + d * row[n + 3]
     return result
 
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg
+from scipy import fft
 
 from dsp.alignment.course import Course, Values
+from dsp.alignment.fitting import smoothed
 from dsp.alignment.retiming import SKETCH_TAPS, retimed
 from dsp.context import Context
 from dsp.kernels import kernel
@@ -29,7 +30,8 @@ def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], c
     for index, reach in enumerate((REACH, 2)):
         moved = retimed(second, course if index else line, first.frames, taps=SKETCH_TAPS)
         lags, heights = _path(first, moved, span[0], count, reach, context.share(index, 2))
-        sway = _smoothed(course.at(course.knots) - line.at(course.knots) + lags, heights)
+        weights = (heights / (np.quantile(heights, 0.9) + 1e-9)) ** 4
+        sway = smoothed(course.at(course.knots) - line.at(course.knots) + lags, weights, _STIFFNESS)
         course = replace(course, sway=sway)
     return course
 
@@ -81,14 +83,3 @@ def _viterbi(curves: NDArray[np.float32]) -> Values:
                 best, origin = score, place + step
         place = origin
     return path
-
-
-def _smoothed(lags: Values, heights: Values) -> Values:
-    """Whittaker's smoother: follows well-matched blocks, and bridges the others with the least bending."""
-    weights = (heights / (np.quantile(heights, 0.9) + 1e-9)) ** 4 + 1e-5
-    bands = np.zeros((3, len(lags)))
-    rows = np.ones(len(lags) - 2)
-    bands[0] = np.convolve(rows, [1, 4, 1]) * _STIFFNESS + weights
-    bands[1, :-1] = np.convolve(rows, [-2, -2]) * _STIFFNESS
-    bands[2, :-2] = _STIFFNESS
-    return np.asarray(linalg.solveh_banded(bands, weights * lags, lower=True))

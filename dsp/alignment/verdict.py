@@ -9,7 +9,7 @@ from dsp.alignment.correlation import Correlation, Peak
 from dsp.alignment.course import Course
 from dsp.alignment.sketch import BANDWIDTH
 
-Basis = Literal["waveform", "onset"]
+Basis = Literal["waveform", "onset", "pattern", "timecode"]
 
 SURE = 0.5
 """The confidence from which a delay is used."""
@@ -43,10 +43,6 @@ class Match:
     @property
     def strength(self) -> float:
         return abs(self.correlation.peaks[0].height)
-
-    @property
-    def evidence(self) -> float:
-        return self.strength * self.correlation.mass
 
 
 def read_peak(course: Course, correlation: Correlation) -> Match:

@@ -20,6 +20,8 @@ class Routing:
     """The track that the user wants the others to follow."""
     pinned: frozenset[int] = frozenset()
     """Tracks that must not be moved in time."""
+    guides: frozenset[int] = frozenset()
+    """Tracks that are timed, and time others, though no output hears them."""
     in_sync: bool = False
     """The tracks are the channels of one programme, and so are on one clock already."""
     groups: tuple[tuple[int, ...], ...] = ()

@@ -1,31 +1,35 @@
 """`align`: recordings of one sound onto one clock."""
 
 from collections.abc import Sequence
-from pathlib import PurePosixPath
+from math import inf
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from dsp.alignment.aligning import Alignment, align
 from dsp.alignment.gcc_phat import GccPhat
-from dsp.alignment.retiming import retimed
+from dsp.alignment.placement import Alignment
 from dsp.context import Context
 from dsp.errors import UncombError
-from dsp.files.reading.options import InputOptions
+from dsp.files.reading.options import TrackOptions
 from dsp.operations.base import Outcome, RenderingSpec
-from dsp.operations.blend import check_reference
-from dsp.operations.mix import MOST_TRACKS
-from dsp.operations.timing import timing_report
+from dsp.operations.production import Production, Span, TimecodeOption
+from dsp.operations.spans import outputs_on_clock
+from dsp.operations.summary import (
+    placing_details,
+    summary_of,
+    warn_of_doubts,
+    warn_of_sound_left_out,
+    warn_of_timecodes,
+)
+from dsp.operations.timing import TimingReport, track_timings
+from dsp.operations.wording import counted, listed
 from dsp.options import ByName, Options
-from dsp.resampling import at_highest_rate
-from dsp.signals import Signal, Stacked
 from dsp.tracks import Track
 
-_NEGLIGIBLE_SECONDS = 0.15
+MOST_CLIPS = 1000
 
 
-class AlignInput(InputOptions):
+class AlignInput(TrackOptions):
     """One track."""
 
     align: bool = Field(
@@ -36,18 +40,19 @@ class AlignInput(InputOptions):
 
 
 class AutoAlignment(Options):
-    """Finds delays of any size, polarity, clock drift and movement, and says when it is not sure."""
+    """Finds where each piece of a recording belongs, with its speed and polarity, and says when it is not
+    sure."""
 
     name: Literal["auto"] = Field(default="auto", description="The method.", examples=["auto"])
 
 
-class AlignSpec(RenderingSpec):
+class AlignSpec(TimecodeOption, RenderingSpec):
     """Put recordings of one sound on the same clock."""
 
     operation: Literal["align"] = Field(default="align", description="What to do.", examples=["align"])
     inputs: Sequence[AlignInput] = Field(
         min_length=1,
-        max_length=MOST_TRACKS,
+        max_length=MOST_CLIPS,
         description="Two or more tracks, or one file whose channels are to be aligned.",
         examples=[[{}, {}]],
     )
@@ -69,71 +74,90 @@ class AlignSpec(RenderingSpec):
         description="The longest delay to look for, in milliseconds. By default there is no limit.",
         examples=[500],
     )
+    span: Span = Field(
+        default="reference",
+        description="What the outputs cover. `reference`: they start where the reference starts. `all`: they "
+        "run from the earliest sound to the last. `own`: each has only its own sound, and a time stamp.",
+        examples=["own"],
+    )
+
+    def output_count(self, track_channels: Sequence[int]) -> int | None:
+        return len(track_channels)
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
-        if len(tracks) == 1:
-            signals, kind = _channels(tracks[0]), "Channel"
-        else:
-            signals, kind = at_highest_rate([track.signal for track in tracks], context.part(0, 0.1)), "Track"
-        check_reference(self.reference, len(signals))
-        labels = [f"{kind} {number + 1}" for number in range(len(signals))]
-        pinned = {
-            index for index in range(len(signals)) if not self.inputs[min(index, len(tracks) - 1)].align
-        }
-        alignment = self._alignment(signals, pinned, context.part(0.1, 1))
-        moved = {i for i, each in enumerate(alignment.placements) if not each.course.is_identity} - pinned
-        reference = signals[self.reference]
-        report = timing_report(alignment, labels, moved, rate=reference.rate, frames=reference.frames)
-        for index in sorted(moved):
-            if (seconds := report.tracks[index].delay_ms / 1000) > _NEGLIGIBLE_SECONDS:
-                context.warn(
-                    "start_trimmed",
-                    f"The first {seconds:.2f} s of {labels[index]} lie before the reference starts, and are "
-                    f"left out. To keep them, set reference to {index}.",
-                )
-        outputs = [
-            _on_clock(signal, alignment, index, signals) if index in moved else signal
-            for index, signal in enumerate(signals)
-        ]
-        if len(tracks) == 1:
-            outputs = [Stacked(outputs)]
-        return Outcome(report, _named(tracks, outputs, alignment, moved))
-
-    def _alignment(self, signals: Sequence[Signal], pinned: set[int], context: Context) -> Alignment:
-        if isinstance(self.method, GccPhat):
-            return self.method.align(signals, self.reference, self.max_delay_ms, context)
-        return align(
-            signals, context, anchors=[self.reference], pinned=pinned, max_delay_ms=self.max_delay_ms
+        production = (
+            _channels(tracks[0]) if len(tracks) == 1 else Production.of_tracks(tracks, context.part(0, 0.1))
+        )
+        production.check_reference(self.reference)
+        count = len(production.signals)
+        pinned = {index for index in range(count) if not self.inputs[min(index, len(tracks) - 1)].align}
+        alignment = self._alignment(production, pinned, context.part(0.1, 1))
+        moved = {index for index, each in enumerate(alignment.placements) if not each.is_identity} - pinned
+        warn_of_doubts(production, alignment, context)
+        self._warn_of_unplaced(production, alignment, context)
+        if self.use_timecode:
+            warn_of_timecodes(production, alignment, context)
+        warn_of_sound_left_out(production, alignment, moved, 0 if self.span == "reference" else -inf, context)
+        timings = track_timings(production, alignment, moved)
+        timed = sum(each.reference == self.reference for each in alignment.placements) - 1
+        kind = "channel" if len(tracks) == 1 else "track"
+        done = f"Placed {timed} of {counted(count - 1, kind)} against {production.called[self.reference]}"
+        unplaced = [index for index, each in enumerate(alignment.placements) if not each.related]
+        details = placing_details(production, alignment, timings, unplaced)
+        report = TimingReport(
+            summary=summary_of(done, context.warnings, details), tracks=timings, groups=alignment.groups
+        )
+        return Outcome(
+            report, outputs_on_clock(tracks, production.signals, alignment, moved, self.span, "aligned")
         )
 
+    def _alignment(self, production: Production, pinned: set[int], context: Context) -> Alignment:
+        if isinstance(self.method, GccPhat):
+            return self.method.align(production.signals, self.reference, self.max_delay_ms, context)
+        return production.place(
+            context,
+            anchors=[self.reference],
+            pinned=pinned,
+            max_delay_ms=self.max_delay_ms,
+            use_timecode=self.use_timecode,
+            keep_clocks=False,
+        )
 
-def _channels(track: Track) -> list[Signal]:
+    def _warn_of_unplaced(self, production: Production, alignment: Alignment, context: Context) -> None:
+        called, placements = production.called, alignment.placements
+        reference, doubted = called[self.reference], {doubt.track for doubt in alignment.doubts}
+        grouped = {track for group in alignment.groups for track in group}
+        left = [
+            t for t, each in enumerate(placements) if not each.related and t not in {self.reference, *doubted}
+        ]
+        if untimed := [called[track] for track in left if track in grouped]:
+            context.warn(
+                "not_placed", f"No single delay fits {listed(untimed)}, though there is sound in common."
+            )
+        if alone := [track for track in left if track not in grouped]:
+            stamped = (
+                not self.use_timecode
+                and production.timecodes[self.reference]
+                and any(production.timecodes[t] for t in alone)
+            )
+            cure = " `use_timecode` would go by timecode." if stamped else ""
+            names = listed([called[track] for track in alone])
+            context.warn(
+                "not_placed",
+                f"No sound of {names} was found in the other tracks, so that was left as it is.{cure}",
+            )
+        for root in sorted({each.reference for each in placements if each.related} - {self.reference}):
+            names = listed([called[track] for track, each in enumerate(placements) if each.reference == root])
+            context.warn(
+                "separate_group", f"{names} are in sync with each other, but share no sound with {reference}."
+            )
+
+
+def _channels(track: Track) -> Production:
     if track.signal.channels == 1:
         raise UncombError(
             "nothing_to_align",
             f"{track.name} has one channel. Give two or more files, or one with several channels.",
         )
-    return [track.signal.select([channel]) for channel in range(track.signal.channels)]
-
-
-def _on_clock(signal: Signal, alignment: Alignment, index: int, signals: Sequence[Signal]) -> Signal:
-    """As long as the reference, unless that would cut off the track's end."""
-    placement = alignment.placements[index]
-    frames = signals[placement.reference].frames
-    end = int(np.ceil(signal.frames + placement.course.inverse().at(signal.frames)))
-    return retimed(
-        signal, placement.course, end if end > frames + _NEGLIGIBLE_SECONDS * signal.rate else frames
-    )
-
-
-def _named(
-    tracks: Sequence[Track], outputs: Sequence[Signal], alignment: Alignment, moved: set[int]
-) -> list[Track]:
-    """A moved track takes its reference's place in an editor's timeline."""
-    named = []
-    for index, (track, signal) in enumerate(zip(tracks, outputs, strict=True)):
-        clock = tracks[alignment.placements[index].reference] if index in moved and len(tracks) > 1 else track
-        named.append(
-            Track(f"{PurePosixPath(track.name).stem}-aligned", signal, track.layout, clock.broadcast)
-        )
-    return named
+    labels = [f"Channel {number + 1}" for number in range(track.signal.channels)]
+    return Production.of_channels(track.signal, labels, track)

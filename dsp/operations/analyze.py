@@ -1,29 +1,30 @@
 """`analyze`: what a plain sum would lose, without rendering anything."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import ndimage
 
 from dsp.context import Context
-from dsp.files.reading.options import InputOptions
-from dsp.mixing.lineup import Lineup
+from dsp.files.reading.options import TrackOptions
 from dsp.operations.base import Outcome, Spec
-from dsp.operations.blend import LineupOptions
+from dsp.operations.bleeding import BleedReport, measure_bleed
 from dsp.operations.channels import find_channel_faults
 from dsp.operations.downmix import DownmixOptions
+from dsp.operations.lineup import Lineup, LineupOptions
 from dsp.operations.losses import Band, audible_rows, loss_in_words
-from dsp.operations.mix import MOST_TRACKS, MixInput, route_tracks
-from dsp.operations.timing import TimingReport, listed, timing_report
+from dsp.operations.mix import MOST_TRACKS, MixInput, advice_to_split, route_tracks
+from dsp.operations.production import Production, TimecodeOption
+from dsp.operations.summary import placing_details, summary_of, warn_of_doubts, warn_of_timecodes
+from dsp.operations.timing import TimingReport, track_timings
+from dsp.operations.wording import clock_time, listed
 from dsp.options import Findings
-from dsp.quality.cancellation import Meter, Powers, band_losses, loss_db
+from dsp.quality.cancellation import Meter, Powers, band_losses, moment_losses
 from dsp.tracks import Track
 
 _MOST_LISTED = 5
-_MOMENT_FRAMES = 5  # about a second
-_AUDIBLE_MOMENT = 1e-3  # of the loudest
 # Two copies this alike comb audibly, also when the teeth are too fine for any band to show them.
 _ECHO_STRENGTH, _ECHO_MS = 0.5, 5
 
@@ -39,7 +40,7 @@ class Moment(Findings):
 class AnalyzeReport(TimingReport):
     mono_compatible: bool = Field(
         description="A plain sum is safe: no band or moment loses more than `max_loss_db`, "
-        "and no track is a strong echo of another.",
+        "and no track is a strong echo of another, or out of sync with it.",
         examples=[False],
     )
     bands: list[Band] = Field(
@@ -54,13 +55,17 @@ class AnalyzeReport(TimingReport):
         description="Up to five stretches that lose more than `max_loss_db`, the worst first.",
         examples=[[{"start_seconds": 61.3, "end_seconds": 74.9, "before_db": 18.2}]],
     )
+    bleed: BleedReport | None = Field(
+        description="What taking the bleed out would do. Null if there is nothing to separate.",
+        examples=[None],
+    )
     dead_channels: list[str] = Field(description="Channels that hold no sound.", examples=[["Right"]])
     inverted_channels: list[str] = Field(
         description="Tracks and channels of opposite polarity to their reference.", examples=[["Track 2"]]
     )
 
 
-class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
+class AnalyzeSpec(DownmixOptions, TimecodeOption, LineupOptions, Spec):
     """Say what a plain sum of several tracks, or a plain down-mix of one file, would lose."""
 
     operation: Literal["analyze"] = Field(default="analyze", description="What to do.", examples=["analyze"])
@@ -80,10 +85,10 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
 
     @model_validator(mode="after")
     def _all_apply(self) -> Self:
-        if len(self.inputs) > 1:
+        if len(self.inputs) > 1 or self.inputs[0].split:
             idle, meant_for = self.changed(DownmixOptions.model_fields), "one file"
         else:
-            of_mixing = MixInput.model_fields.keys() - InputOptions.model_fields.keys()
+            of_mixing = MixInput.model_fields.keys() - TrackOptions.model_fields.keys()
             idle, meant_for = self.inputs[0].changed(of_mixing), "several tracks"
         if idle:
             raise ValueError(f"{min(idle)} is for analyzing {meant_for}; leave it out")
@@ -92,29 +97,41 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         if len(tracks) == 1:
             routing, labels, _ = self.route(tracks[0], context)
+            production = Production.of_channels(routing.inputs, labels, tracks[0])
         else:
-            routing, labels, _ = route_tracks(tracks, self.inputs, context.part(0, 0.1))
-        routing = self.referred(routing)
-        faults = find_channel_faults(routing, labels, context.part(0.1, 0.15))
-        lineup = Lineup.of(routing, self.max_delay_ms, context.part(0.15, 0.6))
-        rate, frames = routing.inputs.rate, routing.inputs.frames
-        timing = timing_report(
-            lineup.alignment, labels, (), rate=rate, frames=frames, unheard=routing.unheard
-        )
+            routing, production, _ = route_tracks(tracks, self.inputs, context.part(0, 0.1))
+        production.check_reference(self.reference or 0)
+        routing = replace(routing, reference=self.reference)
+        faults = find_channel_faults(routing, production, context.part(0.1, 0.15))
+        lineup = Lineup.of(routing, production, self.max_delay_ms, self.use_timecode, context.part(0.15, 0.6))
+        rate, frames, alignment = routing.inputs.rate, routing.inputs.frames, lineup.alignment
+        timings = track_timings(production, alignment, ())
+        warn_of_doubts(production, alignment, context)
+        if self.use_timecode:
+            warn_of_timecodes(production, alignment, context)
 
         meter = Meter.throughout(rate, frames)
-        apart, plain = meter.before(routing.inputs, routing.matrix, context.part(0.6, 1))
+        apart, plain = meter.before(routing.inputs, routing.matrix, context.part(0.6, 0.85))
         bands = [Band(hz=hz, before_db=db) for hz, db in audible_rows(meter, band_losses(apart, plain))]
         worst = sorted((b for b in bands if b.before_db > self.max_loss_db), key=lambda b: -b.before_db)
         moments = _worst_moments(meter, apart, plain, self.max_loss_db, frames / rate)
-        echoes = [labels[index] for index in _echoes(lineup, routing.inputs.rate)]
-        inverted = [track.label for track in timing.tracks if track.polarity < 0]
+        echoes = [production.called[track] for track in _echoes(lineup) if track not in routing.guides]
+        inverted = [track.label for track in timings if track.polarity < 0]
+        verdict, *losses = _verdict(worst, moments, echoes, self.max_loss_db)
+        spread = lineup.spread(
+            routing, lineup.far, lineup.span(routing, lineup.far, False), context.part(0.85, 0.9)
+        )
+        bleed, of_bleed = measure_bleed(spread, production.called, context.part(0.9, 1))
+        details = placing_details(production, alignment, timings, set(routing.unheard) - routing.guides)
         report = AnalyzeReport(
-            summary=[*_verdict(worst, moments, echoes, self.max_loss_db), *timing.summary],
-            tracks=timing.tracks,
-            groups=timing.groups,
+            summary=summary_of(
+                verdict, context.warnings, [*losses, *details, *of_bleed, *advice_to_split(tracks)]
+            ),
+            tracks=timings,
+            groups=alignment.groups,
             mono_compatible=not (worst or moments or echoes),
             bands=bands,
+            bleed=bleed,
             worst_bands=worst[:_MOST_LISTED],
             worst_moments=moments,
             dead_channels=faults.dead,
@@ -126,11 +143,7 @@ class AnalyzeSpec(DownmixOptions, LineupOptions, Spec):
 def _worst_moments(
     meter: Meter, apart: Powers, plain: Powers, limit_db: float, duration: float
 ) -> list[Moment]:
-    wanted, obtained = (
-        ndimage.convolve1d(powers.moments, np.ones(_MOMENT_FRAMES), mode="constant")
-        for powers in (apart, plain)
-    )
-    losses = np.where(wanted > _AUDIBLE_MOMENT * wanted.max(), loss_db(wanted, obtained), 0).max(axis=0)
+    losses = moment_losses(apart, plain)
     edges = np.flatnonzero(np.diff(losses > limit_db, prepend=False, append=False)).reshape(-1, 2)
     moments = [
         Moment(
@@ -143,21 +156,22 @@ def _worst_moments(
     return sorted(moments, key=lambda moment: -moment.before_db)[:_MOST_LISTED]
 
 
-def _echoes(lineup: Lineup, rate: int) -> list[int]:
-    placements = lineup.alignment.placements
-    late = [i for i in sorted(lineup.movable) if abs(placements[i].course.delay) > _ECHO_MS / 1000 * rate]
-    return [index for index in late if placements[index].strength > _ECHO_STRENGTH]
+def _echoes(lineup: Lineup) -> list[int]:
+    """Tracks that a plain sum would hold out of time with their reference."""
+    placements, least = lineup.alignment.placements, _ECHO_MS / 1000 * lineup.production.rate
+    late = {track for track in lineup.movable if abs(placements[track].course.delay) > least}
+    return sorted(lineup.far | {track for track in late if placements[track].strength > _ECHO_STRENGTH})
 
 
 def _verdict(bands: list[Band], moments: list[Moment], echoes: list[str], limit_db: float) -> list[str]:
     faults = [f"A plain sum would lose {loss_in_words(band)}." for band in bands[:1]]
     faults += [
-        f"From {moment.start_seconds:.1f} to {moment.end_seconds:.1f} s, "
+        f"From {clock_time(moment.start_seconds, 1)} to {clock_time(moment.end_seconds, 1)}, "
         f"a plain sum would lose up to {moment.before_db:.1f} dB."
         for moment in moments[:1]
     ]
     if echoes:
         faults.append(f"A plain sum would have an echo, from {listed(echoes)}.")
     if faults:
-        return ["This is not mono compatible.", *faults]
-    return [f"This is mono compatible: no band or moment loses more than {limit_db:g} dB in a plain sum."]
+        return ["This is not mono compatible", *faults]
+    return [f"This is mono compatible: no band or moment loses more than {limit_db:g} dB in a plain sum"]

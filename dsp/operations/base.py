@@ -15,8 +15,9 @@ from dsp.tracks import Track
 
 class Report(Findings):
     summary: list[str] = Field(
-        description="The findings in plain words, a sentence each.",
-        examples=[["Track 2 was 3.1 ms late and inverted, about 1.1 m further away."]],
+        description="The findings in plain words: first what was done, then what needs attention, "
+        "then the rest.",
+        examples=[["Mixed 2 tracks.", "camera.mp4 starts at 2:02.9; lost 0.25 s at 1:10."]],
     )
 
 
@@ -44,3 +45,7 @@ class RenderingSpec(Spec):
         description="The format of the result.",
         examples=[{"format": "flac", "sample_format": "int16"}],
     )
+
+    def output_count(self, track_channels: Sequence[int]) -> int | None:
+        """How many files it makes of tracks with these numbers of channels; None if only running can tell."""
+        return 1

@@ -7,7 +7,8 @@ import numpy as np
 
 from dsp.context import Context
 from dsp.mixing.routing import Routing
-from dsp.operations.timing import listed
+from dsp.operations.production import Production
+from dsp.operations.wording import listed
 from dsp.signals import Signal
 
 _EXCERPTS, _EXCERPT = 32, 4096
@@ -21,29 +22,36 @@ class ChannelFaults:
     opposed: list[str]
 
 
-def find_channel_faults(routing: Routing, labels: Sequence[str], context: Context) -> ChannelFaults:
-    """Warn of them, and name them."""
-    inputs, names = routing.inputs, _channel_names(routing, labels)
+def find_channel_faults(routing: Routing, production: Production, context: Context) -> ChannelFaults:
+    """Warn of them by the tracks' names, and give them by the tracks' labels."""
+    inputs, labels = routing.inputs, production.labels
+    names, called = _channel_names(routing, labels), _channel_names(routing, production.called)
     starts = np.unique(np.linspace(0, max(inputs.frames - _EXCERPT, 0), _EXCERPTS).astype(int))
     excerpts = inputs.excerpts(starts.tolist(), _EXCERPT).reshape(inputs.channels, -1)
     peaks = np.abs(excerpts).max(axis=1)
     used = routing.matrix.any(axis=0) & np.array([name != "LFE" for name in names])
-    dead = [names[c] for c in _dead(inputs, np.flatnonzero(used).tolist(), peaks.tolist(), context)]
+    silent = _dead(inputs, np.flatnonzero(used).tolist(), peaks.tolist(), context)
+    dead = [names[channel] for channel in silent]
     if dead and len(dead) == used.sum():
         context.warn("silent_input", "The audio is digital silence from start to end.")
     elif dead:
         one_side = any(name in ("Left", "Right") or name.endswith(("(left)", "(right)")) for name in dead)
         cure = " To use the other side alone, at its full level, choose it with `channels`." * one_side
-        context.warn("dead_channel", f"There is no sound in {listed(dead)}.{cure}")
+        context.warn(
+            "dead_channel", f"There is no sound in {listed([called[channel] for channel in silent])}.{cure}"
+        )
     opposed = []
     for left, right in _stereo_pairs(routing, labels):
+        if not (used[left] and used[right]):
+            continue
         pair = excerpts[[left, right]].astype(np.float64)
         (left_power, product), (_, right_power) = np.einsum("in,jn->ij", pair, pair)
         if product < _OPPOSED * np.sqrt(left_power * right_power):
             opposed.append(names[right])
             context.warn(
                 "opposite_phase",
-                f"{names[left]} and {names[right]} are in opposite phase, so a plain sum of the two cancels. "
+                f"{called[left]} and {called[right]} are in opposite phase, "
+                "so a plain sum of the two cancels. "
                 "A cable may be wired the wrong way round.",
             )
     return ChannelFaults(dead, opposed)

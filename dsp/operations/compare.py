@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dsp.alignment.aligning import align
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
@@ -19,6 +18,7 @@ from dsp.quality.peaq import RATE, check_length, grade
 from dsp.resampling import resampled
 from dsp.signals import Block, Signal
 from dsp.spool import spooled
+from dsp.sync.placing import place
 from dsp.tracks import Track
 
 # Smaller differences than these move the grade by less than about 0.1.
@@ -177,8 +177,14 @@ def _comparable(tracks: Sequence[Track], context: Context) -> tuple[Signal, Sign
 
 
 def _course(reference: Signal, test: Signal, context: Context) -> Course | None:
-    if (placement := align([reference, test], context).placements[1]).related:
-        return placement.course
+    if (placement := place([reference, test], context).placements[1]).related:
+        if not placement.is_whole:
+            context.warn(
+                "test_in_pieces",
+                "The test has dropouts or edits. It was timed by its longest piece, "
+                "so the rest grades badly.",
+            )
+        return max(placement.pieces, key=lambda piece: np.ptp(piece.in_track(test.frames))).course
     context.warn("unrelated", "No delay makes the test match the reference, so it was graded where it is.")
     return None
 

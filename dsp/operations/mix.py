@@ -1,29 +1,32 @@
 """`mix`: several tracks into one file."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
-from typing import Literal
+from dataclasses import replace
+from itertools import accumulate, compress, pairwise
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.context import Context
-from dsp.files.reading.options import InputOptions
+from dsp.errors import UncombError
+from dsp.files.reading.options import TrackOptions
 from dsp.layouts import LAYOUTS, Layout, layout_name, usual_layout
 from dsp.mixing.placing import placement
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
 from dsp.operations.blend import BlendSpec
-from dsp.resampling import at_highest_rate
+from dsp.operations.production import Production, TimecodeOption
+from dsp.operations.wording import listed
 from dsp.signals import Stacked
 from dsp.tracks import Track
 
 MOST_TRACKS = 64
 
 
-class MixInput(InputOptions):
+class MixInput(TrackOptions):
     """One track."""
 
     gain_db: float = Field(default=0, ge=-120, le=60, description="Gain, in dB.", examples=[-3])
@@ -44,9 +47,15 @@ class MixInput(InputOptions):
         description="Let the method move this track in time. Turn it off to pin the track as it is.",
         examples=[False],
     )
+    mute: bool = Field(
+        default=False,
+        description="Use this track only to time the others, as a camera's sound or a call recording. "
+        "It may be the reference.",
+        examples=[True],
+    )
 
 
-class MixSpec(BlendSpec):
+class MixSpec(TimecodeOption, BlendSpec):
     """Mix several tracks into one file."""
 
     operation: Literal["mix"] = Field(default="mix", description="What to do.", examples=["mix"])
@@ -54,31 +63,79 @@ class MixSpec(BlendSpec):
         min_length=1, max_length=MOST_TRACKS, description="The tracks.", examples=[[{}, {"gain_db": -3}]]
     )
 
+    span: Literal["reference", "all"] = Field(
+        default="reference",
+        description="Where the mix starts: where the `reference` does, or with the earliest of `all` tracks. "
+        "It ends where its last track ends.",
+        examples=["all"],
+    )
+
+    @model_validator(mode="after")
+    def _is_heard(self) -> Self:
+        if all(each.mute for each in self.inputs):
+            raise ValueError("every input is muted, so there is nothing to mix; leave mute off for one")
+        return self
+
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
-        routing, labels, layout = route_tracks(tracks, self.inputs, context.part(0, 0.05))
-        mix, report = self.blend(routing, labels, context.part(0.05, 1))
-        return Outcome(report, [Track("mix", mix, layout, tracks[self.reference or 0].broadcast)])
+        routing, production, layout = route_tracks(tracks, self.inputs, context.part(0, 0.05))
+        blend = self.blend_tracks(
+            routing,
+            production,
+            context.part(0.05, 1),
+            from_earliest=self.span == "all",
+            use_timecode=self.use_timecode,
+        )
+        report = blend.report.model_copy(
+            update={"summary": [*blend.report.summary, *advice_to_split(tracks)]}
+        )
+        output = tracks[self.reference or 0].output(
+            "mix", blend.mix, layout, start_seconds=blend.start_seconds
+        )
+        return Outcome(report, [output])
+
+
+def advice_to_split(tracks: Sequence[Track]) -> list[str]:
+    """For files whose channels a recorder has named, and which are therefore microphones."""
+    return [
+        f"The channels of {track.name} are named {listed(names)}. If each is a microphone, "
+        "`split` makes each a track."
+        for track in tracks
+        if len(names := list(dict.fromkeys(filter(None, track.channel_names or ())))) > 1
+    ]
 
 
 def route_tracks(
     tracks: Sequence[Track], inputs: Sequence[MixInput], context: Context
-) -> tuple[Routing, list[str], Layout | None]:
-    """The routing into the widest track's layout, each track's label, and that layout."""
-    signals = at_highest_rate([track.signal for track in tracks], context)
+) -> tuple[Routing, Production, Layout | None]:
+    """The routing into the layout of the widest track that is heard, the tracks, and that layout."""
+    if len(tracks) > MOST_TRACKS:
+        raise UncombError(
+            "too_many_tracks",
+            f"There are {len(tracks)} tracks once split, and {MOST_TRACKS} at most can be mixed.",
+        )
+    heard = [
+        bool(track.sound_channels) and not options.mute for track, options in zip(tracks, inputs, strict=True)
+    ]
+    tracks = [_without_ltc(track, options, context) for track, options in zip(tracks, inputs, strict=True)]
+    production = Production.of_tracks(tracks, context)
     # Inverted here and not in the gains, so that alignment sees the polarity that will be heard.
     signals = [
         retimed(signal, Course(polarity=-1 if options.invert else 1), signal.frames)
-        for signal, options in zip(signals, inputs, strict=True)
+        for signal, options in zip(production.signals, inputs, strict=True)
     ]
-    widest = max(tracks, key=lambda track: (track.signal.channels, track.layout is not None))
+    audible = list(compress(tracks, heard)) or tracks
+    widest = max(audible, key=lambda track: (track.signal.channels, track.layout is not None))
     width, layout = widest.signal.channels, widest.layout
     if width == 1 and any(options.pan is not None for options in inputs):
         width, layout = 2, LAYOUTS["stereo"]
-    elif any(signal.channels < width for signal in signals):
+    elif any(track.signal.channels < width for track in audible):
         layout = _layout_of(widest, context)
     gains = []
-    for track, options in zip(tracks, inputs, strict=True):
+    for track, options, is_heard in zip(tracks, inputs, heard, strict=True):
         channels = track.signal.channels
+        if not is_heard:
+            gains.append(np.zeros((width, channels)))
+            continue
         source = track.layout if channels == width else _layout_of(track, context)
         gains.append(10 ** (options.gain_db / 20) * placement(source, channels, layout, width, options.pan))
     edges = accumulate((signal.channels for signal in signals), initial=0)
@@ -87,8 +144,19 @@ def route_tracks(
         np.hstack(gains).astype(np.float32),
         tuple(tuple(range(start, stop)) for start, stop in pairwise(edges)),
         pinned=frozenset(index for index, options in enumerate(inputs) if not options.align),
+        guides=frozenset(index for index, options in enumerate(inputs) if options.mute),
     )
-    return routing, [f"Track {number + 1}" for number in range(len(tracks))], layout
+    return routing, replace(production, signals=signals), layout
+
+
+def _without_ltc(track: Track, options: MixInput, context: Context) -> Track:
+    if track.ltc_channels and not options.mute:
+        which = listed([str(channel + 1) for channel in track.ltc_channels])
+        where = f"Channel {which} of {track.name}" if track.sound_channels else track.name
+        context.warn("ltc_channel", f"{where} holds timecode (LTC), and is left out of the mix.")
+    if not (track.ltc_channels and track.sound_channels):
+        return track
+    return replace(track, signal=track.signal.select(track.sound_channels), layout=None, ltc_channels=())
 
 
 def _layout_of(track: Track, context: Context) -> Layout | None:
@@ -99,6 +167,6 @@ def _layout_of(track: Track, context: Context) -> Layout | None:
         context.warn(
             "layout_assumed",
             f"{track.name} does not name a loudspeaker for its {channels} channels, so {guess}. "
-            "If they are separate microphones, give the file once for each, with `channels`.",
+            "If they are separate microphones, `split` makes each a track.",
         )
     return layout

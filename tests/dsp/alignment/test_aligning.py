@@ -5,9 +5,9 @@ import soxr
 from scipy import signal
 
 from benchmarks.scenes import RATE, delayed, turned, warped
-from dsp.alignment.aligning import align
 from dsp.context import Context
 from dsp.signals import ArraySignal
+from dsp.sync.placing import place
 from tests.recordings import recordings
 from tests.sounds import babble, noisy, tone
 
@@ -15,7 +15,7 @@ VOICE, OTHER = babble(8), babble(8, seed=1)
 
 
 def aligned(tracks, rate=RATE, **options):
-    return align([ArraySignal(track, rate) for track in tracks], Context(), **options)
+    return place([ArraySignal(track, rate) for track in tracks], Context(), **options)
 
 
 def second(*tracks, **options):

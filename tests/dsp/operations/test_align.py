@@ -7,7 +7,8 @@ from benchmarks.scenes import RATE, delayed, null_db
 from dsp.context import Context
 from dsp.operations.align import AlignSpec
 from dsp.signals import ArraySignal
-from dsp.tracks import Broadcast, Track
+from dsp.timecode import Timecode
+from dsp.tracks import Track
 from tests.sounds import babble
 
 X, Y = babble(4), babble(3, seed=1)
@@ -25,7 +26,10 @@ def test_gives_each_track_on_the_references_clock():
 def test_aligns_one_files_channels():
     result = dsp.align(np.stack([delayed(X, 2), X]), RATE, reference=1)
     assert null_db(np.stack([X, X]).T, result.audio.T) > 80
-    assert result.report.summary == ["Channel 1 was 2.0 ms late against Channel 2, about 69 cm further away."]
+    assert result.report.summary == [
+        "Placed 1 of 1 channel against Channel 2.",
+        "Against Channel 2, Channel 1 is 2.0 ms late, as if 69 cm further away.",
+    ]
 
 
 def test_mixed_rates():
@@ -40,15 +44,15 @@ def test_keeps_a_longer_end_and_warns_of_a_lost_start():
 
 
 def test_a_moved_track_takes_the_references_time_stamp():
-    stamps = [Broadcast(str(index), 10.0 * index) for index in range(3)]
+    stamps = [Timecode(10.0 * index, "header") for index in range(3)]
     sounds = {"boom.wav": X, "lav.wav": delayed(X, 9), "music.flac": Y}
     tracks = [
-        Track(name, ArraySignal(x, RATE), None, stamp)
+        Track(name, ArraySignal(x, RATE), timecode=stamp)
         for (name, x), stamp in zip(sounds.items(), stamps, strict=True)
     ]
     outputs = AlignSpec(inputs=[{}] * 3).run(tracks, Context()).outputs
     assert [output.name for output in outputs] == ["boom-aligned", "lav-aligned", "music-aligned"]
-    assert [output.broadcast for output in outputs] == [stamps[0], stamps[0], stamps[2]]
+    assert [output.timecode for output in outputs] == [stamps[0], stamps[0], stamps[2]]
 
 
 def test_one_mono_track_is_refused():

@@ -69,7 +69,10 @@ def test_a_short_track_ending_changes_nothing_else():
 
 def test_reports_what_it_did_and_gained():
     report = dsp.mix([X, -delayed(X, 3.1), Y], RATE).report
-    assert report.summary[0] == "Track 2 was 3.1 ms late and inverted, about 1.1 m further away."
+    assert report.summary[:2] == [
+        "Mixed 3 tracks.",
+        "Track 2 is 3.1 ms late and inverted, as if 1.1 m further away.",
+    ]
     assert report.groups == [[0, 1]]
     assert [(track.related, track.moved) for track in report.tracks] == [
         (True, False),

@@ -1,0 +1,178 @@
+"""From pieces whose places are known to a few tens of milliseconds to their exact courses and cuts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import ceil, floor
+from typing import Any
+
+import numpy as np
+
+from dsp.alignment.arrival import direct_sound
+from dsp.alignment.course import Course, Values
+from dsp.alignment.jumps import SEGMENT, Span, unbroken_spans
+from dsp.alignment.matching import finish, judge_within
+from dsp.alignment.pieces import Piece, Pieces, chained, extent, placed
+from dsp.alignment.placement import Placement, least_exact
+from dsp.alignment.retiming import SKETCH_TAPS
+from dsp.alignment.sketch import Sketch, sketch
+from dsp.alignment.verdict import SURE_CLARITY
+from dsp.context import Context
+from dsp.signals import Signal
+
+PATTERN_PRECISION = 0.025
+"""Seconds. Reverberation makes onsets seem about 15 ms late across a room."""
+
+_DIRECT_PRECISION = 0.003  # talkers who sit a metre apart
+_COPY = 0.25  # two recordings this alike are no close and distant pair
+# A weak peak far from where the patterns agree is a reflection.
+_MOST_CORRECTION_SECONDS, _MOST_WEAK_CORRECTION_SECONDS = 0.08, 0.035
+_SMEAR = 2  # lags of drift within a segment, beyond which its correlation is worth taking again
+_CUT_SECONDS = 1.2  # how far a cut may be from the true one
+_LEAST_SAMPLES = 0.02  # a drift that adds up to less is rounding
+
+
+@dataclass(frozen=True)
+class Placed:
+    """One channel of a track, and its pieces on some clock."""
+
+    mono: Signal
+    pieces: Pieces
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return extent(self.pieces, self.mono.frames)
+
+    def between(self, start: int, stop: int) -> Signal:
+        return placed(self.mono, self.pieces, start, stop, taps=SKETCH_TAPS)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A piece, what it was matched by, and what the waveforms made of it."""
+
+    piece: Piece
+    guide: Placed
+    """What is already on the reference's clock."""
+    own: Placed
+    """What is on the clock that the piece is cut from."""
+    found: Placement
+
+    def sketches(self, course: Course, start: int, stop: int, context: Context) -> tuple[Sketch, Sketch]:
+        """Both sides, from `start` to `stop` of the reference's clock, as this course brings them
+        together."""
+        pieces = chained((Piece(course),), self.own.pieces, self.own.mono.frames)
+        own = Placed(self.own.mono, pieces).between(start, stop)
+        return sketch(self.guide.between(start, stop), context), sketch(own, context)
+
+
+def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> list[Fit]:
+    """The piece with its exact course, or several if it has small jumps. Failing that, it stays as it is."""
+    rough = Placement(0, (piece,), piece.confidence, True, "pattern", PATTERN_PRECISION)
+    fit = Fit(piece, guide, own, rough)
+    ends = piece.course.reaching([max(piece.start, own.extent[0]), min(piece.stop, own.extent[1])])
+    start, stop = floor(max(ends[0], guide.extent[0])), ceil(min(ends[1], guide.extent[1]))
+    if stop <= start:
+        return [fit]
+    course, quiet = piece.course, context.part(1, 1)
+    if course.is_static:
+        course = Course(round(course.delay))
+    first, second = fit.sketches(course, start, stop, context.part(0, 0.5))
+    spans = unbroken_spans(first, second, context.part(0.5, 0.7))
+    if abs(drift := float(np.median([span.course.drift for span in spans]))) * SEGMENT > _SMEAR:
+        course = course.plus(-drift * (start + stop) / 2, drift)
+        first, second = fit.sketches(course, start, stop, quiet)
+        spans = unbroken_spans(first, second, quiet)
+    fits: list[Fit] = []
+    for index, span in enumerate(spans):
+        found = _exact(first, second, span, rough, context.part(0.7, 1).share(index, len(spans)))
+        whole = _tidy(found.course.starting_at(-start).plus(start).then(course), start, stop)
+        exact = replace(piece, course=whole)
+        exact = replace(
+            exact,
+            start=fits[-1].piece.stop if index else piece.start,
+            stop=exact.holding(start + span.stop * first.step) if index < len(spans) - 1 else piece.stop,
+        )
+        fits.append(Fit(exact, guide, own, found))
+    return fits
+
+
+def joined(fits: Sequence[Fit], context: Context) -> Placement:
+    """One track's fits, in its order, with each cut moved to where the waveforms' agreement changes sides."""
+    pieces = [fit.piece for fit in fits]
+
+    def sharpen(a: int, b: int) -> None:
+        if fits[a].found.basis == fits[b].found.basis == "waveform":
+            move = _cut_error(replace(fits[a], piece=pieces[a]), replace(fits[b], piece=pieces[b]), context)
+            pieces[a] = replace(pieces[a], stop=pieces[a].stop + move)
+            pieces[b] = replace(pieces[b], start=pieces[b].start + move)
+
+    order = sorted(range(len(pieces)), key=lambda index: pieces[index].on_reference())
+    near = _MOST_CORRECTION_SECONDS * fits[0].own.mono.rate
+    for a, b in pairwise(order):
+        gap = pieces[b].on_reference()[0] - pieces[a].on_reference()[1]
+        # Here it is the reference that has lost sound, or the track that has it twice.
+        if gap < 0 or (gap < near and pieces[a].stop != pieces[b].start):
+            pieces[b] = replace(pieces[b], start=pieces[b].holding(pieces[a].on_reference()[1]))
+            sharpen(a, b)
+    for a, b in pairwise(range(len(pieces))):
+        if pieces[a].stop >= pieces[b].start:
+            pieces[b] = replace(pieces[b], start=pieces[a].stop)
+            sharpen(a, b)
+    main = max(fits, key=lambda fit: np.ptp(fit.piece.in_track(fit.own.mono.frames))).found
+    return replace(
+        main,
+        pieces=tuple(piece for piece in pieces if piece.stop > piece.start),
+        confidence=max(piece.confidence for piece in pieces),
+        basis=least_exact(fit.found.basis for fit in fits),
+        precision=max(fit.found.precision for fit in fits),
+    )
+
+
+def _exact(first: Sketch, second: Sketch, span: Span, rough: Placement, context: Context) -> Placement:
+    def along(course: Course, **known: Any) -> Placement:
+        return replace(rough, pieces=(Piece(course.scaled(first.step)),), **known)
+
+    strength = float(np.abs(span.curve).max())
+    if strength < _COPY and (direct := direct_sound(span.curve, first.rate)):
+        return along(
+            span.course.plus(direct.lag), basis="waveform", precision=_DIRECT_PRECISION, strength=strength
+        )
+    ends = span.start, span.stop
+    match = judge_within(first, second, span.course, ends, context)
+    correction = abs(float((match.course.at(ends) - span.course.at(ends)).mean())) / first.rate
+    most = _MOST_CORRECTION_SECONDS if match.strength > _COPY else _MOST_WEAK_CORRECTION_SECONDS
+    if not (match.sure or match.correlation.clarity > SURE_CLARITY) or correction > most:
+        return along(span.course)
+    found = finish(first, second, match, context)
+    if match.sure:
+        return found
+    # One of several peaks of about one height, and so of no known polarity.
+    return replace(found, pieces=(Piece(replace(found.course, polarity=1)),), basis="pattern")
+
+
+def _tidy(course: Course, start: int, stop: int) -> Course:
+    if course.drift and abs(course.drift) * (stop - start) < _LEAST_SAMPLES:
+        return replace(course, delay=course.delay + course.drift * (start + stop) / 2, drift=0.0)
+    return course
+
+
+def _cut_error(before: Fit, after: Fit, context: Context) -> float:
+    """By how many samples the end of one piece, and the start of the next with it, should move."""
+    frames, rate = before.own.mono.frames, before.own.mono.rate
+    shortest = min(np.ptp(fit.piece.in_track(frames)) for fit in (before, after))
+    if (reach := int(min(_CUT_SECONDS * rate, shortest / 2))) < 1:
+        return 0
+
+    def agreement(fit: Fit, edge: float) -> tuple[Values, int]:
+        first, second = fit.sketches(fit.piece.course, round(edge) - reach, round(edge) + reach, context)
+        a, b = (each.white.read(0, each.white.frames)[0] for each in (first, second))
+        return np.cumsum(a * b, dtype=np.float64), first.step
+
+    (early, step), (late, _) = (
+        agreement(before, before.piece.on_reference()[1]),
+        agreement(after, after.piece.on_reference()[0]),
+    )
+    # Where silence leaves the choice open, the cut stays near where it was.
+    moves = np.arange(len(early)) * step - reach
+    return float(moves[np.argmax(early - late - 1e-9 * np.abs(moves))])

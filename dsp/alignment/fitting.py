@@ -1,0 +1,42 @@
+"""The simplest course that passes through measured delays: a constant, a line or a smooth curve."""
+
+import numpy as np
+from scipy import linalg
+
+from dsp.alignment.course import Course, Values
+
+_STIFFNESS = 0.1  # against the weight of an average knot
+
+
+def fit_course(times: Values, delays: Values, weights: Values, *, tolerance: float, step: float) -> Course:
+    """A slope or a bend counts only if it moves the delay by more than `tolerance`.
+
+    A curve has a knot every `step`.
+    """
+    weights = weights / weights.sum()
+    middle, mean = weights @ times, weights @ delays
+    if not (span := float(np.ptp(times))):
+        return Course(float(mean))
+    slope = float(weights @ ((times - middle) * (delays - mean)) / (weights @ (times - middle) ** 2))
+    line = Course(float(mean - slope * middle), slope)
+    if span > 3 * step:
+        # A spare knot at each end carries the last slope on.
+        start = times.min() - step
+        knots, count = np.round((times - start) / step).astype(int), round(span / step) + 3
+        masses = np.bincount(knots, weights, count)
+        rest = np.bincount(knots, weights * (delays - line.at(times)), count) / (masses + 1e-30)
+        sway = smoothed(rest, masses / masses[masses > 0].mean(), _STIFFNESS)
+        if np.abs(sway[masses > masses.max() / 4]).max() > tolerance:
+            return Course(line.delay, slope, sway=sway, sway_start=start, sway_step=step)
+    return line if abs(slope) * span > tolerance else Course(float(mean))
+
+
+def smoothed(values: Values, weights: Values, stiffness: float) -> Values:
+    """Whittaker's smoother: follows the heavy values, and bridges the others with the least bending."""
+    weights = weights + 1e-5
+    bands = np.zeros((3, len(values)))
+    rows = np.ones(len(values) - 2)
+    bands[0] = np.convolve(rows, [1, 4, 1]) * stiffness + weights
+    bands[1, :-1] = np.convolve(rows, [-2, -2]) * stiffness
+    bands[2, :-2] = stiffness
+    return np.asarray(linalg.solveh_banded(bands, weights * values, lower=True))

@@ -1,0 +1,56 @@
+"""Whether all that two tracks share is a faint leak, such as a host's voice from a guest's headphones.
+
+Such a match has a true delay, but it is the delay of the leak and not of the track.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.alignment.course import Values
+from dsp.alignment.pieces import Pieces
+from dsp.alignment.placement import Placement
+from dsp.alignment.refining import block_centres
+from dsp.alignment.retiming import SKETCH_TAPS, retimed
+from dsp.alignment.sketch import Sketch
+from dsp.alignment.verdict import Match
+
+_BLOCK = 1024  # 85 ms: one talker at a time
+_BLOCKS_AT_A_PLACE = 8
+_FAINT = 0.01  # 20 dB down. Two talkers at one table each have their own voice among the shared sound
+_BY_CHANCE = 0.1  # the correlation of unrelated blocks stays under this
+# Seconds. A shorter leak may be the bleed that is to be aligned. A longer one is how far apart recorders
+# started.
+_LEAK_DELAYS = (0.012, 0.6)
+
+
+def unmoved_by_leak(found: Placement, unmoved: Pieces, rate: int) -> Placement:
+    """`unmoved` are the pieces that keep a track as it stands against the one that it was matched with."""
+    apart = abs(float(found.course.reaching(0) - unmoved[0].course.reaching(0))) / rate
+    if found.leak and found.is_whole and _LEAK_DELAYS[0] < apart < _LEAK_DELAYS[1]:
+        return replace(found, pieces=unmoved, precision=apart, rival=None)
+    return found
+
+
+def is_leak(first: Sketch, second: Sketch, match: Match) -> bool:
+    course, correlation = match.course, match.correlation
+
+    def energies(starts: Values) -> Values:
+        later = starts + course.at(starts)
+        return np.array([first.energy(starts.astype(int), _BLOCK), second.energy(later.astype(int), _BLOCK)])
+
+    everywhere = energies(np.arange(0.0, first.white.frames, _BLOCK)) + 1e-30
+    loud = np.square(everywhere).sum(axis=1) / everywhere.sum(axis=1)
+    # Most pairs are loud at the same time, and need no closer look.
+    while_other_sounds = ((everywhere < _FAINT * loud[:, None]) * everywhere[::-1]).sum(axis=1)
+    if not (while_other_sounds > everywhere[::-1].sum(axis=1) / 4).any():
+        return False
+    length = _BLOCKS_AT_A_PLACE * _BLOCK
+    places = block_centres(correlation.centres, np.abs(correlation.shares), correlation.segment) - length / 2
+    moved = retimed(second.white, course, first.white.frames, taps=SKETCH_TAPS)
+    starts = np.unique(places.astype(int))
+    a, b = (each.excerpts(starts.tolist(), length).reshape(-1, _BLOCK) for each in (first.white, moved))
+    likeness = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1) + 1e-30)
+    shared = np.maximum(likeness - _BY_CHANCE, 0) ** 2
+    levels = energies(np.add.outer(starts, np.arange(0.0, length, _BLOCK)).ravel()) @ shared
+    return bool((levels < _FAINT * loud * shared.sum()).any())

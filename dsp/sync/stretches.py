@@ -1,0 +1,213 @@
+"""Which candidate holds where in a track.
+
+A best path (Viterbi) runs through the candidates, with a cost for each change and a state for "no match".
+What it finds is then weeded, since words, choruses and jingles come more than once. A true stretch ends where
+its track or its guide ends, in silence, or where another begins. A repeat ends while both go on sounding.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.alignment.course import Course, Values
+from dsp.alignment.fitting import fit_course
+from dsp.kernels import kernel
+from dsp.sync.candidates import AGREED, CHANCE, MOST, SOUNDING, Candidate
+from dsp.sync.patterns import clarity_of
+
+LEAST_CLARITY = 8.0
+"""Standard deviations. Other words in the same voice and room reach about 6."""
+
+# Times are in steps of 0.1 s.
+SAME_LINE = 0.35
+_UNKNOWN_DRIFT = 150e-6
+_CHANGE_COST = 20.0  # cells: what half a second of a weak match gains
+_AS_ALIKE = 0.4  # the same words said again match far less well than the same moment
+_ALSO_FITS = 0.6
+_LONG = 300  # no jingle is this long
+_LOOK_BEYOND = 300
+_OPEN_EDGE = 20
+_EDIT = 10  # a jump beyond this is no dropout
+
+
+@dataclass(frozen=True)
+class Run:
+    candidate: Candidate
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Runs on one line."""
+
+    runs: tuple[Run, ...]
+
+    @property
+    def start(self) -> int:
+        return self.runs[0].start
+
+    @property
+    def stop(self) -> int:
+        return self.runs[-1].stop
+
+    @cached_property
+    def figures(self) -> Values:
+        return np.asarray(sum(run.candidate.total(run.start, run.stop) for run in self.runs))
+
+    @property
+    def clarity(self) -> float:
+        return clarity_of(float(self.figures[AGREED]), float(self.figures[CHANCE]))
+
+    @property
+    def likeness(self) -> float:
+        return float(self.figures[AGREED] / self.figures[MOST])
+
+    @property
+    def support(self) -> float:
+        """For how many steps both tracks sound and match."""
+        return float(self.figures[SOUNDING])
+
+    @cached_property
+    def main(self) -> Candidate:
+        candidates = dict.fromkeys(run.candidate for run in self.runs)
+        return max(candidates, key=lambda each: each.total(self.start, self.stop)[AGREED])
+
+    @cached_property
+    def places(self) -> tuple[float, float]:
+        """Where it starts and stops on the reference's clock."""
+        return self.runs[0].candidate.place(self.start), self.runs[-1].candidate.place(self.stop)
+
+    @cached_property
+    def course(self) -> Course:
+        """That of the main candidate, unless the others show that it bends away outside its own guide."""
+        step, count = self.main.step, 8
+        own = [np.linspace(run.start, run.stop, count) * step for run in self.runs]
+        times = np.hstack([run.candidate.course.reaching(at) for run, at in zip(self.runs, own, strict=True)])
+        delays = np.hstack(own) - times
+        if np.abs(delays - self.main.course.at(times)).max() < SAME_LINE * step:
+            return self.main.course
+        weights = np.repeat([float(run.stop - run.start) for run in self.runs], count)
+        return fit_course(times, delays, weights, tolerance=SAME_LINE * step, step=_LONG * step)
+
+    def holds(self, other: Candidate) -> bool:
+        """Whether a candidate that overlaps it is on its line."""
+        middle = (max(self.start, other.first) + min(self.stop, other.stop)) / 2
+        return (
+            abs(float(self.course.reaching(middle * other.step)) / other.step - other.place(middle))
+            < 2 * SAME_LINE
+        )
+
+
+def find_stretches(candidates: Sequence[Candidate]) -> list[Stretch]:
+    """In the track's order."""
+    if not candidates:
+        return []
+    firsts = np.array([each.first for each in candidates], np.int64)
+    edges = np.cumsum([0, *(len(each.gains) for each in candidates)])
+    path = _best_path(np.hstack([each.gains for each in candidates]), edges, firsts)
+    found = _merged(
+        [Stretch((Run(candidates[index], start, stop),)) for index, start, stop in path[::-1].tolist()]
+    )
+    found = [each for each in found if each.clarity > LEAST_CLARITY]
+    best = {each.main.guide: each.likeness for each in sorted(found, key=lambda each: each.figures[AGREED])}
+    found = _merged([each for each in found if each.likeness > _AS_ALIKE * best[each.main.guide]])
+    while len(found) > 1 and (suspects := [i for i in range(len(found)) if _is_repeat(found, i)]):
+        del found[min(suspects, key=lambda i: found[i].support - sum(mismatches(found, i)))]
+        found = _merged(found)
+    return found
+
+
+def mismatches(stretches: Sequence[Stretch], index: int, reach: float = _LOOK_BEYOND) -> tuple[float, float]:
+    """Before a stretch and after it: for how many steps both tracks sound, and no stretch explains either."""
+    stretch = stretches[index]
+    begin, end = stretch.places
+    others = [each.places for each in stretches if each is not stretch]
+    before = min([reach, *(begin - stop for _, stop in others if stop < begin + _EDIT), stretch.start])
+    after = min(
+        [reach, *(start - end for start, _ in others if start > end - _EDIT), stretch.runs[-1].candidate.stop]
+    )
+    low = max(stretch.start - round(before), stretches[index - 1].stop if index else 0)
+    high = min(stretch.stop + round(after), stretches[index + 1].start if index + 1 < len(stretches) else inf)
+    return (
+        float(stretch.runs[0].candidate.total(low, stretch.start)[SOUNDING]),
+        float(stretch.runs[-1].candidate.total(stretch.stop, int(high))[SOUNDING]),
+    )
+
+
+def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
+    stretch, (before, after) = stretches[index], mismatches(stretches, index)
+    if stretch.support < before + after:
+        return True
+    previous = stretches[index - 1].runs[-1] if index else None
+    following = stretches[index + 1].runs[0] if index + 1 < len(stretches) else None
+    for neighbour in filter(None, (previous, following)):
+        if (
+            neighbour.candidate.total(stretch.start, stretch.stop)[AGREED]
+            > _ALSO_FITS * stretch.figures[AGREED]
+        ):
+            return True
+    if stretch.stop - stretch.start > _LONG:
+        return False
+    if previous and following and _on_one_line(previous, following):
+        return abs(previous.candidate.place(stretch.start) - stretch.places[0]) > _EDIT
+    # A clip that runs past the end of its guide has not jumped.
+    ran_out = (
+        previous and previous.candidate.total(previous.stop, previous.candidate.stop)[SOUNDING] < _OPEN_EDGE
+    )
+    ran_in = following and following.candidate.total(0, following.start)[SOUNDING] < _OPEN_EDGE
+    return bool((ran_out and before > _OPEN_EDGE) or (ran_in and after > _OPEN_EDGE))
+
+
+def _on_one_line(first: Run, second: Run) -> bool:
+    middle, gap = (first.stop + second.start) / 2, second.start - first.stop
+    apart = abs(first.candidate.place(middle) - second.candidate.place(middle))
+    return apart < SAME_LINE + _UNKNOWN_DRIFT * gap
+
+
+def _merged(stretches: Sequence[Stretch]) -> list[Stretch]:
+    groups: list[list[Stretch]] = []
+    for stretch in stretches:
+        if groups and _on_one_line(groups[-1][-1].runs[-1], stretch.runs[0]):
+            groups[-1].append(stretch)
+        else:
+            groups.append([stretch])
+    return [
+        Stretch(tuple(run for each in group for run in each.runs)) if len(group) > 1 else group[0]
+        for group in groups
+    ]
+
+
+@kernel
+def _best_path(
+    gains: NDArray[np.float32], edges: NDArray[np.int64], firsts: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """Rows of a candidate and the steps between which it holds, the last first."""
+    count, steps = len(firsts), 0
+    for index in range(count):
+        steps = max(steps, firsts[index] + edges[index + 1] - edges[index])
+    scores, entered = np.full(count, -1e18), np.zeros(count, np.int64)
+    # The best path so far, and for each step the run with which that path ends.
+    best, lasts = 0.0, np.full((steps + 1, 3), -1, np.int64)
+    for step in range(steps):
+        entry = best - _CHANGE_COST
+        run = lasts[step, 0], lasts[step, 1], lasts[step, 2]
+        for index in range(count):
+            column = edges[index] + step - firsts[index]
+            if edges[index] <= column < edges[index + 1]:
+                if scores[index] <= entry:
+                    scores[index], entered[index] = entry, step
+                scores[index] += gains[column]
+                if scores[index] > best:
+                    best, run = scores[index], (np.int64(index), entered[index], np.int64(step + 1))
+        lasts[step + 1, 0], lasts[step + 1, 1], lasts[step + 1, 2] = run
+    path, length = np.zeros((steps, 3), np.int64), 0
+    while lasts[steps, 0] >= 0:
+        for column in range(3):
+            path[length, column] = lasts[steps, column]
+        steps, length = lasts[steps, 1], length + 1
+    return path[:length]
