@@ -132,7 +132,7 @@ class NearMatches:
 
     def _match(self, family: Sequence[int], pairs: Sequence[Pair], context: Context) -> None:
         sketches = self.sketches
-        overlap = sorted(sketches[track].white.frames for track in family)[-2]
+        overlap, longest = sorted(sketches[track].white.frames for track in family)[-2:]
         reach = near_reach(sketches[family[0]])
         most = max(
             round(overlap / sketches[family[0]].rate * _PAIRS_PER_TRACK * len(family) / len(pairs)), 16
@@ -148,7 +148,7 @@ class NearMatches:
             pairs,
             reach,
             context.part(0, 0.5),
-            span=(0, overlap + reach),
+            span=(0, min(overlap + reach, longest)),
             most_segments=most,
             loudness=loudness,
         )
