@@ -49,7 +49,7 @@ class Room:
 def conversation(
     voices: Sequence[Samples], seconds: float, rng: np.random.Generator, overlap: float = 0.25
 ) -> Samples:
-    """A dry track for each voice. They take turns, and that share of the turns starts before the last has ended."""
+    """A dry track for each voice. They take turns, and `overlap` of the turns start before the last ends."""
     tracks, used = np.zeros((len(voices), int(seconds * RATE))), [0] * len(voices)
     at, who = RATE // 2, 0
     while at < tracks.shape[1] - 2 * RATE:

@@ -7,7 +7,7 @@ seconds around. It has a tap for the frame of the source and one for the next.
 
 import numpy as np
 
-from dsp.bleed.grid import TINY, Flags, Spectra
+from dsp.bleed.grid import Flags, Spectra
 from dsp.bleed.leakage import Leakage
 from dsp.kernels import kernel
 from dsp.signals import Block
@@ -20,7 +20,9 @@ REACH = 6
 _TAPS = 2
 _CAUTION = np.float32(4)  # frames' worth of belief that a tap is zero
 _OWN_WEIGHT = np.float32(30)  # sound of the microphone's own spoils a fit more than its power says
-_SETTLED_FRAMES = np.float32(4)
+_SETTLED_FRAMES = np.float32(4)  # frames' worth of belief that the subtraction achieves nothing
+_MOST_RISE = np.float32(10)  # in a bin's power: past this, as in a muted microphone, the copy was not there
+_DUST = np.float32(1e-30)
 
 
 @kernel
@@ -105,14 +107,17 @@ def _account(spectra: Block, weights: Block, powers: Block, bleed: Block, sums: 
         for k in range(bins):
             row[0, k] += weight[k] * weight[k] * bleed[frame, k] * power[k]
         for k in range(bins):
-            power[k] = heard[0, k] * heard[0, k] + heard[1, k] * heard[1, k]
+            left = heard[0, k] * heard[0, k] + heard[1, k] * heard[1, k]
+            power[k] = min(left, _MOST_RISE * power[k])
+            scale = np.sqrt(power[k] / (left + _DUST))
+            heard[0, k], heard[1, k] = scale * heard[0, k], scale * heard[1, k]
         for k in range(bins):
             row[1, k] += weight[k] * weight[k] * bleed[frame, k] * power[k]
     used = np.ones(len(sums), np.bool_)
     for block in range(len(sums)):
         _gather(sums, used, block, near)
         for k in range(bins):
-            near[2, k] = (near[1, k] + _SETTLED_FRAMES) / (near[0, k] + _SETTLED_FRAMES + TINY)
+            near[2, k] = (near[1, k] + _SETTLED_FRAMES) / (near[0, k] + _SETTLED_FRAMES)
         for frame in range(block * BLOCK, min((block + 1) * BLOCK, frames)):
             for k in range(bins):
                 bleed[frame, k] *= near[2, k]

@@ -20,11 +20,10 @@ _MOST_FRAMES = 1000
 _STRONG_SHARE = 0.08  # of all cells, once the spectrum's usual tilt is taken out
 _TILT_HZ = 300
 _LEAD_QUANTILE = 0.7
-# A room's resonances alone separate two microphones on one source by up to about 5 dB.
-_LEAST_SEPARATION_DB = 6.0
+# A room's resonances alone separate two microphones on one source by 3 dB, and on one held note by 6.
+_LEAST_SEPARATION_DB = 7.0
 _MARGIN = 0.3  # of the separation, by which an owner leads every other microphone
 _LEAST_OWNED = 0.2  # of its strong cells; an overhead or a room microphone leads in far fewer
-_ONE_SOURCE = 0.8  # the correlation over time of how many cells two microphones own
 _PRIOR_CELLS = 30  # a band with fewer owned cells than this leans on the other bands
 
 
@@ -63,16 +62,7 @@ def find_ensemble(excerpts: Excerpts, hearing: Hearing, together: Flags, grid: G
     for source, mic in np.argwhere(rivals):
         owned[source] &= leads(source, mic) > offsets[source, mic] + _MARGIN * separation[source, mic]
     plays = np.array([each.sum() > _LEAST_OWNED * len(each) for each in owned])
-    # The partials of one note may each favour another microphone, but they come and go together.
-    busy = np.array(
-        [
-            np.bincount(frames[own] // step, minlength=strong.shape[1])
-            for (frames, _), own in zip(places, owned, strict=True)
-        ]
-    )
-    busy = busy - busy.mean(axis=1, keepdims=True)
-    busy /= np.linalg.norm(busy, axis=1, keepdims=True) + TINY
-    rivals &= np.outer(plays, plays) & (busy @ busy.T < _ONE_SOURCE)
+    rivals &= np.outer(plays, plays)
     leaks, ratios = rivals & hearing.heard, []
     for source, mic in np.argwhere(leaks):
         found = leads(source, mic)[owned[source]]

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from dsp.bleed.grid import Flags, Grid, Powers, Spectra
+from dsp.bleed.grid import TINY, Flags, Grid, Powers, Spectra
 from dsp.context import Context
 from dsp.kernels import kernel
 from dsp.signals import Block, Signal
@@ -20,7 +21,7 @@ _LEADING_STEPS = 3  # so that a word counts for more than a click
 _STEP_FRAMES = 4  # a level is taken over about a syllable
 _LEVEL_RATE = 4000  # differences at this rate pass the middle of the voice, and neither rumble nor hiss
 _LOUD = 0.1  # of an excerpt's highest power
-_SILENCE = 1e-10  # of the loudest microphone's power in an excerpt
+_UNCOMPARED_DB = -300
 _SETTLING_SECONDS = 0.4
 
 
@@ -36,6 +37,8 @@ class Scan:
     """The lowest power that is not digital silence."""
     leads_db: NDArray[np.float64]
     """How far the microphone gets above the mean of the others, while it is loud."""
+    gated: bool
+    """At some time all microphones but one are digitally silent."""
 
     @property
     def scales(self) -> Block:
@@ -45,15 +48,21 @@ class Scan:
 
     @property
     def contrast_db(self) -> float:
-        """At least twice what two microphones can each lead the other by, whatever their gains."""
-        return float(self.leads_db.max(axis=1).sum()) if len(self.peaks) == 2 else np.inf
+        """Of two microphones, at least twice their separation. It is infinite where it cannot be told."""
+        best = self.leads_db.max(axis=1)
+        return float(best.sum()) if len(best) == 2 and not self.gated else np.inf
 
     def chosen(self) -> list[int]:
         each = -(-_EXCERPTS // len(self.peaks))
         if self.peaks.shape[1] <= each * len(self.peaks) + _QUIET_EXCERPTS:
             return list(range(self.peaks.shape[1]))
         quietest = np.argsort(np.log(self.troughs).sum(axis=0))[:_QUIET_EXCERPTS]
-        return sorted({*np.argsort(-self.leads_db)[:, :each].ravel().tolist(), *quietest.tolist()})
+        # The very best may all be bumps on the microphone, so the later picks lie further down.
+        ranks = np.arange(each) + (np.arange(each) / each) ** 3 * (
+            self.peaks.shape[1] / len(self.peaks) - each
+        )
+        best = np.argsort(-self.leads_db)[:, ranks.astype(int)]
+        return sorted({*best.ravel().tolist(), *quietest.tolist()})
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,8 @@ class Excerpts:
     """Of the single bins."""
     cells: Powers
     bands: Powers
+    running: Flags
+    """By microphone and frame: not digital silence, nor next to it."""
     settled: Flags
     """Frames that follow enough of what really came before them for its reverberation to be known."""
 
@@ -79,14 +90,26 @@ def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
         _step_powers(block, step, max(signal.rate // _LEVEL_RATE, 1), powers)
         powers = powers.reshape(len(block), -1, steps)
         peaks = powers.max(axis=2)
-        levels = 10 * np.log10(powers + _SILENCE * peaks.max(axis=0)[:, None] + 1e-100)
-        leads = levels - (levels.sum(axis=0) - levels) / (len(levels) - 1)
-        leads = np.where(powers > _LOUD * peaks[..., None], leads, leads.min(axis=2, keepdims=True))
+        levels = 10 * np.log10(powers + 1e-100)
+        # A muted microphone is no measure of how far another stands out.
+        running = powers > 0
+        others = running.sum(axis=0) - running
+        leads = levels - ((levels * running).sum(axis=0) - levels * running) / np.maximum(others, 1)
+        counted = (powers > _LOUD * peaks[..., None]) & (others > 0)
+        leads = np.where(counted, leads, np.where(running, _UNCOMPARED_DB, 2 * _UNCOMPARED_DB))
         highest = np.sort(leads, axis=2)[..., -_LEADING_STEPS:].mean(axis=2)
-        return np.stack([peaks, np.where(powers > 0, powers, 1e100).min(axis=2), highest])
+        return np.stack(
+            [
+                peaks,
+                np.where(powers > 0, powers, 1e100).min(axis=2),
+                highest,
+                (running & (others == 0)).any(axis=2),
+            ]
+        )
 
     found = np.concatenate(list(context.map(measure, range(0, signal.frames, batch))), axis=2)
-    return Scan(steps * _STEP_FRAMES, *found)
+    peaks, troughs, leads_db, alone = found
+    return Scan(steps * _STEP_FRAMES, peaks, troughs, leads_db, bool(alone.any()))
 
 
 def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> Excerpts:
@@ -103,7 +126,9 @@ def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> 
         spectra[:, frames], cells[:, frames] = part
         if index and index - 1 not in chosen:
             settled[frames][: grid.frames_in(_SETTLING_SECONDS)] = False
-    return Excerpts(spectra, cells, grid.in_bands(cells), settled)
+    bands = grid.in_bands(cells)
+    running = ndimage.minimum_filter1d(bands.sum(axis=2), _STEP_FRAMES + 3, axis=1) > TINY
+    return Excerpts(spectra, cells, bands, running, settled)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
-from dsp.bleed.grid import Flags, Grid, Indices, Powers
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
 from dsp.bleed.noise import Noise
 
 LATEST_SECONDS = 0.55
@@ -23,7 +23,9 @@ _DEPTH = 1e-5  # of a microphone's mean power: a floor for tracks that have no n
 # In standard deviations of a sum of independent products. Unrelated sounds reach 10, as bins are not that.
 _SIGNIFICANT = 16
 _LEAST_CORRELATION = 0.02
+_SHARED, _SHARED_FRAMES = 0.15, 5  # chance gives a correlation of about 0.05 over so many frames
 _SIDE_PEAK = 0.3  # of the highest: a lesser peak may be the same sound's reverberation or rhythm
+_ON_A_SLOPE = 0.9  # of the frame before: this is only the tail of an earlier peak
 _EARLIER_FRAME = 0.5  # of the peak: a copy that falls between two frames starts in the first
 
 
@@ -34,6 +36,8 @@ class Hearing:
     heard: Flags
     lags: Indices
     """In frames."""
+    shared: Flags
+    """By frame as well: both hold the same sound. They do not while one is muted, or is bumped."""
 
 
 def fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Powers:
@@ -61,9 +65,22 @@ def find_hearing(structure: Powers, grid: Grid) -> Hearing:
         row = correlations[:, source, mic]
         # A copy comes later than its source, unless the clocks differ.
         peak = reach + int(row[reach:].argmax())
-        if row[peak] < max(least, _SIDE_PEAK * row.max()):
+        if row[peak] < max(least, _SIDE_PEAK * row.max(), row[peak - 1] * _ON_A_SLOPE):
             peak = int(row.argmax())
         heard[source, mic] = row[peak] >= least and peak >= reach - grid.frames_in(_EARLIEST_SECONDS)
         early = peak not in (0, reach) and row[peak - 1] > _EARLIER_FRAME * row[peak]
         lags[source, mic] = peak - reach - early
-    return Hearing(heard, lags * (heard | heard.T))
+    lags *= heard | heard.T
+    return Hearing(heard, lags, _shared(structure, heard | heard.T, lags))
+
+
+def _shared(structure: Powers, pairs: Flags, lags: Indices) -> Flags:
+    frames = structure.shape[1]
+    sizes = np.sqrt(np.einsum("mfk,mfk->mf", structure, structure)) + TINY
+    likeness = np.zeros((*pairs.shape, frames), np.float32)
+    for source, mic in np.argwhere(pairs):
+        lag = lags[source, mic]
+        now, later = slice(max(-lag, 0), frames - max(lag, 0)), slice(max(lag, 0), frames - max(-lag, 0))
+        products = np.einsum("fk,fk->f", structure[source, now], structure[mic, later])
+        likeness[source, mic, now] = products / (sizes[source, now] * sizes[mic, later])
+    return np.asarray(ndimage.uniform_filter1d(likeness, _SHARED_FRAMES, axis=2) > _SHARED)

@@ -60,52 +60,46 @@ def refitted(leakage: Leakage, bands: Powers, noise: Block, own: Powers, trust: 
 @kernel
 def predict(leakage: Leakage, own: Powers, sounding: Flags) -> Powers:
     """Each microphone's bleed, from each source's own power. Only frames that are `sounding` are read."""
-    mics, frames, width = own.shape
+    sources, mics, lags, weights, (fast_decay, slow_decay) = leakage
+    count, frames, width = own.shape
     bleed = np.empty_like(own)
-    fast_decay, slow_decay = leakage.decays
-    for mic in range(mics):
-        fast, slow = np.zeros(width, np.float32), np.zeros(width, np.float32)
-        paths = np.flatnonzero(leakage.mics == mic)
+    for mic in range(count):
+        paths, ringing = np.flatnonzero(mics == mic), np.zeros((2, width), np.float32)
         for frame in range(frames):
-            row = bleed[mic, frame]
             for k in range(width):
-                row[k] = fast[k] + slow[k]
-                fast[k], slow[k] = fast_decay * fast[k] + _DUST, slow_decay * slow[k] + _DUST
-            for path in paths:
-                source, then = leakage.sources[path], frame - leakage.lags[path]
+                fast, slow = ringing[0, k], ringing[1, k]
+                bleed[mic, frame, k] = fast + slow
+                ringing[0, k], ringing[1, k] = fast_decay * fast + _DUST, slow_decay * slow + _DUST
+            for index in range(len(paths)):
+                path = paths[index]
+                source, then = sources[path], frame - lags[path]
                 if 0 <= then < frames and sounding[source, then]:
-                    _add_product(leakage.weights[path, 0], own[source, then], row)
-                    _add_product(leakage.weights[path, 1], own[source, then], fast)
-                    _add_product(leakage.weights[path, 2], own[source, then], slow)
+                    for k in range(width):
+                        bleed[mic, frame, k] += weights[path, 0, k] * own[source, then, k]
+                    for decay in range(2):
+                        for k in range(width):
+                            ringing[decay, k] += weights[path, 1 + decay, k] * own[source, then, k]
     return bleed
 
 
 @kernel
 def _correlate(leakage: Leakage, own: Powers, sounding: Flags, values: Powers) -> Block:
     """The gradient by the weights of the sum of `values` times `predict`: the same filters, run backwards."""
-    mics, frames, width = own.shape
-    sums = np.zeros_like(leakage.weights)
-    fast_decay, slow_decay = leakage.decays
-    for mic in range(mics):
-        fast, slow = np.zeros(width, np.float32), np.zeros(width, np.float32)
-        paths = np.flatnonzero(leakage.mics == mic)
-        for frame in range(frames - 1, -1, -1):
-            row = values[mic, frame]
-            for path in paths:
-                source, then = leakage.sources[path], frame - leakage.lags[path]
-                if 0 <= then < frames and sounding[source, then]:
-                    _add_product(row, own[source, then], sums[path, 0])
-                    _add_product(fast, own[source, then], sums[path, 1])
-                    _add_product(slow, own[source, then], sums[path, 2])
+    sources, mics, lags, weights, (fast_decay, slow_decay) = leakage
+    count, frames, width = own.shape
+    sums, filtered = np.zeros_like(weights), np.zeros((frames, 3, width), np.float32)
+    for mic in range(count):
+        filtered[-1, 0] = values[mic, -1]
+        for frame in range(frames - 2, -1, -1):
             for k in range(width):
-                fast[k], slow[k] = (
-                    fast_decay * fast[k] + row[k] + _DUST,
-                    slow_decay * slow[k] + row[k] + _DUST,
-                )
+                filtered[frame, 0, k], later = values[mic, frame, k], filtered[frame + 1, 0, k] + _DUST
+                filtered[frame, 1, k] = fast_decay * filtered[frame + 1, 1, k] + later
+                filtered[frame, 2, k] = slow_decay * filtered[frame + 1, 2, k] + later
+        for path in np.flatnonzero(mics == mic):
+            source, lag = sources[path], lags[path]
+            for then in range(max(-lag, 0), frames - max(lag, 0)):
+                if sounding[source, then]:
+                    for term in range(3):
+                        for k in range(width):
+                            sums[path, term, k] += filtered[then + lag, term, k] * own[source, then, k]
     return sums
-
-
-@kernel
-def _add_product(first: Block, second: Block, total: Block) -> None:
-    for k in range(len(total)):
-        total[k] += first[k] * second[k]

@@ -16,7 +16,7 @@ NOISE_KEPT = 10 ** (-15 / 10)
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 # A bin's bleed scatters about its prediction. Taking out only the mean would leave stray tones.
-_OVER_BLEED, _OVER_NOISE = np.float32(1.4), np.float32(2)
+_OVER_BLEED, _OVER_NOISE = np.float32(1.6), np.float32(2)
 
 
 @kernel

@@ -28,9 +28,8 @@ class Noise:
 
 def measure_noise(excerpts: Excerpts, grid: Grid) -> Noise:
     span, cells, in_pauses = grid.frames_in(_PAUSE_SECONDS), [], []
-    for powers, bands in zip(excerpts.cells, excerpts.bands, strict=True):
+    for powers, bands, running in zip(excerpts.cells, excerpts.bands, excerpts.running, strict=True):
         # Digital silence, as before a recorder starts, says nothing about the noise while it runs.
-        running = ndimage.minimum_filter1d(bands.sum(axis=1), span + 2) > TINY
         if not running.any():
             cells.append(np.zeros(powers.shape[1]))
             in_pauses.append(False)

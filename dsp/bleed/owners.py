@@ -45,16 +45,16 @@ class Owners:
 
     owned: Flags
     """Shaped (microphones, frames). A microphone with no source of its own owns none."""
+    samples: Flags
+    """By frame as well: those of the owned frames that show how much leaks."""
     leaks: Flags
     """Both have a source of their own, and the first one's reaches the second."""
     gains_db: Values
     """What to take off each microphone's `levels_db` to compare it with the others."""
     separation_db: Values
     """How much louder a source typically is in its own microphone, as the mean of both ways."""
-    coherence: Values
-    """From 0 to 1: how much of the leak is a plain filtered copy, with no reverberation."""
-    in_phase: Values
-    """The same for a copy with no delay at all, as a pan pot makes."""
+    crosses: NDArray[np.complex64]
+    """By single bin, the complex coherence in the frames that the first one owns."""
 
 
 def levels_db(bands: Powers, grid: Grid) -> Block:
@@ -70,7 +70,12 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
     loud = _loud(levels, noise, grid) & excerpts.settled
     rivals = (hearing.heard | hearing.heard.T) & ~together
     leads = _leads(levels, hearing)
-    ranked = np.sort(np.where(loud[:, None], leads, -np.inf), axis=2)[:, :, -least]
+    anywhere, shared = (
+        np.sort(np.where(frames, leads, -np.inf), axis=2)[:, :, -least].astype(float)
+        for frames in (loud[:, None], loud[:, None] & hearing.shared)
+    )
+    # Where a leak runs one way only, the one's own voice is in no frame that both share.
+    ranked = np.where(shared + shared.T > 4 * _LEAST_SEPARATION_DB, shared, anywhere)
     rivals &= np.isfinite(ranked) & np.isfinite(ranked.T)
     extremes = np.where(rivals, ranked, 0)
     separation, offsets = (extremes + extremes.T) / 2, (extremes - extremes.T) / 2
@@ -93,12 +98,15 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
                 sourceless[a if owned[a].sum() < owned[b].sum() else b] = True
     rivals &= np.outer(~sourceless, ~sourceless)
     owned = owned_among(rivals) & ~sourceless[:, None]
-    typical = np.zeros(rivals.shape)
-    for source in np.flatnonzero(owned.any(axis=1)):
-        typical[source] = np.median(leads[source][:, owned[source]], axis=1)
+    typical, samples = np.zeros(rivals.shape), owned[:, None] & rivals[:, :, None]
+    for source, mic in np.argwhere(rivals & owned.any(axis=1)[:, None]):
+        running = owned[source] & np.roll(excerpts.running[mic], -hearing.lags[source, mic])
+        # Digital silence is a mute if the source is heard at other times, and else shows that nothing leaks.
+        if running.sum() >= least and hearing.shared[source, mic, running].mean() > 0.5:
+            samples[source, mic] = running
+        typical[source, mic] = np.median(leads[source, mic, samples[source, mic]])
     gains = fitted_gains((typical - typical.T) / 2, rivals)
-    coherence = np.abs(crosses).mean(axis=2)
-    return Owners(owned, rivals & hearing.heard, gains, (typical + typical.T) / 2, coherence, in_phase)
+    return Owners(owned, samples, rivals & hearing.heard, gains, (typical + typical.T) / 2, crosses)
 
 
 def fitted_gains(offsets_db: Values, known: Flags) -> Values:
@@ -107,11 +115,11 @@ def fitted_gains(offsets_db: Values, known: Flags) -> Values:
     return np.asarray(np.linalg.lstsq(laplacian, (known * offsets_db).sum(axis=1))[0])
 
 
-def leak_ratios(bands: Powers, hearing: Hearing, owned: Flags, leaks: Flags) -> Block:
+def leak_ratios(bands: Powers, hearing: Hearing, samples: Flags, leaks: Flags) -> Block:
     """For each leak in turn, by band: the power in the far microphone over that in the source's own."""
     ratios = []
     for source, mic in np.argwhere(leaks):
-        frames = np.flatnonzero(owned[source])
+        frames = np.flatnonzero(samples[source, mic])
         near = bands[source, frames] + TINY
         far = bands[mic, (frames + hearing.lags[source, mic]) % bands.shape[1]]
         strongest = np.argsort(near, axis=0)[int(_STRONG_QUANTILE * len(frames)) :]

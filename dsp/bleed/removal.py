@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.bleed.cancelling import BLOCK, REACH, cancel
+from dsp.bleed.direction import elsewhere
 from dsp.bleed.grid import TINY, Flags, Powers, Spectra
 from dsp.bleed.leakage import Leakage, predict
 from dsp.bleed.masking import NOISE_KEPT, final_gains, first_estimate, synthesize, tally
@@ -95,11 +96,12 @@ def _stretch(mics: Signal, study: Study, by_cell: Leakage, frames: range, render
     grid, noise, inner = study.grid, study.noise, slice(_MARGIN, -_MARGIN)
     around = range(frames.start - _MARGIN, frames.stop + _MARGIN)
     spectra, powers = grid.analyze(mics, study.scales, around, bins=grid.width)
-    presence = find_presence(grid.in_bands(powers), noise.bands, study.leakage, study.gains_db, grid)
+    bands, others = grid.in_bands(powers), elsewhere(spectra, study.directions)
+    presence = find_presence(bands, others, noise.bands, study.leakage, study.gains_db, grid)
     amounts, sounding = presence.amounts, presence.amounts > 0
     own, sources = _sources(spectra, powers, presence, by_cell, study)
     bleed = predict(by_cell, own, sounding)
-    voice = find_voice(own, presence, study.speech_powers, grid)
+    voice = find_voice(own, bleed, presence, study.speech_powers, grid)
     heard = np.zeros((mics.channels, mics.channels), bool)
     heard[by_cell.sources, by_cell.mics] = study.speech_powers[by_cell.mics] > 0
     wanted = without_stray_sounds(amounts, voice, heard, grid)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.bleed.direction import Directions, elsewhere, learn_directions
 from dsp.bleed.ensemble import find_ensemble
-from dsp.bleed.excerpts import Excerpts, read_excerpts, scan
+from dsp.bleed.excerpts import read_excerpts, scan
 from dsp.bleed.grid import Grid
 from dsp.bleed.hearing import LATEST_SECONDS, find_hearing, fine_structure
 from dsp.bleed.leakage import Leakage, first_guess, refitted
@@ -24,6 +25,7 @@ MOST_MICROPHONES = 32
 
 _LOWEST_RATE = 4000
 _ROUNDS = 3
+_LEVEL_TELLS_DB = 4.5  # with more separation, direction would only cost quiet words under a louder voice
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Study:
     speech_powers: Block
     """The usual power of each one's talker; 0 where the source is something else."""
     noise: Noise
+    directions: Directions
     leakage: Leakage
     """By band."""
 
@@ -64,16 +67,25 @@ def study(signal: Signal, tracks: Sequence[int], context: Context, *, talkers_on
     owners = find_owners(excerpts, noise, hearing, together, grid)
     talks = find_talkers(structure, owners, grid)
     of_talkers = talkers_leaks(talks, hearing, owners)
-    leaks, gains_db = of_talkers if talkers_only else owners.leaks, owners.gains_db
+    leaks = of_talkers if talkers_only else owners.leaks
     if (leaks & np.outer(talks, talks)).any():
-        leakage = first_guess(leaks, leak_ratios(excerpts.bands, hearing, owners.owned, leaks), hearing, grid)
-        tied = leaks & (owners.separation_db < CLEAR_DB)
+        tied, gains_db = leaks & (owners.separation_db < CLEAR_DB), owners.gains_db
+        directions = learn_directions(
+            excerpts.spectra, owners, leaks & (owners.separation_db < _LEVEL_TELLS_DB)
+        )
+        leakage = first_guess(
+            leaks, leak_ratios(excerpts.bands, hearing, owners.samples, leaks), hearing, grid
+        )
+        others = elsewhere(excerpts.spectra, directions)
         for index in range(_ROUNDS):
             context.on_progress(0.8 + 0.2 * index / _ROUNDS)
-            leakage = _improved(leakage, excerpts, noise, gains_db, grid)
+            presence = find_presence(excerpts.bands, others, noise.bands, leakage, gains_db, grid)
+            trust = ((1 - presence.amounts) ** 2 * excerpts.running * excerpts.settled)[:, :, None]
+            leakage = refitted(leakage, excerpts.bands, noise.bands, presence.own, trust)
     elif not talkers_only and (ensemble := find_ensemble(excerpts, hearing, together, grid)).leaks.any():
         # Players seldom pause, so a refit would take one's quiet notes for another's bleed.
         leaks, gains_db, tied = ensemble.leaks, ensemble.gains_db, np.zeros_like(leaks)
+        directions = learn_directions(excerpts.spectra, owners, tied)
         leakage = first_guess(leaks, ensemble.ratios, hearing, grid)
     else:
         return None
@@ -81,23 +93,16 @@ def study(signal: Signal, tracks: Sequence[int], context: Context, *, talkers_on
     powers = voice_power(excerpts.bands, grid)
     speech = [np.median(powers[mic, owners.owned[mic]]) if talks[mic] else 0 for mic in kept]
     return Study(
-        kept.tolist(),
-        bool(of_talkers.any()),
-        np.flatnonzero(tied.any(axis=1)).tolist(),
-        grid,
-        found.scales[kept],
-        gains_db[kept],
-        np.array(speech, np.float32),
-        Noise(noise.cells[kept], noise.bands[kept], noise.in_pauses[kept]),
-        leakage._replace(
+        channels=kept.tolist(),
+        talkers=bool(of_talkers.any()),
+        near_ties=np.flatnonzero(tied.any(axis=1)).tolist(),
+        grid=grid,
+        scales=found.scales[kept],
+        gains_db=gains_db[kept],
+        speech_powers=np.array(speech, np.float32),
+        noise=Noise(noise.cells[kept], noise.bands[kept], noise.in_pauses[kept]),
+        directions=directions._replace(pairs=np.searchsorted(kept, directions.pairs)),
+        leakage=leakage._replace(
             sources=np.searchsorted(kept, leakage.sources), mics=np.searchsorted(kept, leakage.mics)
         ),
     )
-
-
-def _improved(
-    leakage: Leakage, excerpts: Excerpts, noise: Noise, gains_db: NDArray[np.float64], grid: Grid
-) -> Leakage:
-    presence = find_presence(excerpts.bands, noise.bands, leakage, gains_db, grid)
-    trust = ((1 - presence.amounts) ** 2 * excerpts.settled)[:, :, None]
-    return refitted(leakage, excerpts.bands, noise.bands, presence.own, trust)

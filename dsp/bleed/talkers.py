@@ -37,8 +37,10 @@ def find_talkers(structure: Powers, owners: Owners, grid: Grid) -> Flags:
 
 def talkers_leaks(talks: Flags, hearing: Hearing, owners: Owners) -> Flags:
     """Those of the leaks that run from one talker's microphone to another's."""
-    dry = (owners.coherence > _DRY) & (owners.separation_db < _DRY_DB) & (hearing.lags == 0)
-    panned = (np.abs(owners.in_phase) > _PANNED) & (hearing.lags == 0)
+    dry = (
+        (np.abs(owners.crosses).mean(axis=2) > _DRY) & (owners.separation_db < _DRY_DB) & (hearing.lags == 0)
+    )
+    panned = (np.abs(owners.crosses.real.mean(axis=2)) > _PANNED) & (hearing.lags == 0)
     leaks = owners.leaks & np.outer(talks, talks)
     clear = leaks & (owners.separation_db >= CLEAR_DB) & ~(dry & dry.T) & ~(panned & panned.T)
     # Two who sit close together at a larger table lose their bleed as the others do.

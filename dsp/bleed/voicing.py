@@ -16,9 +16,11 @@ _VOICE_HZ = (150, 6000)
 _HARMONICS_HZ, _ENVELOPE_HZ = (80, 1300), 350
 _PERIODS_SECONDS = np.arange(2, 14, 0.125) / 1000
 _PERIODIC = 0.33  # noise stays under this; vowels and hums reach twice as much
+_STEADY = 0.6
+_CLEAR = 4  # times the predicted bleed
 _LOUD, _FAINTEST = 10 ** (-8 / 10), 10 ** (-32 / 10)  # of the power of the talker's speech
 _LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS = 0.16, 0.2, 0.12  # for the consonants around a vowel
-_FLOOR_SECONDS = 0.3  # a talker keeps the floor between words
+_FLOOR_SECONDS = 0.8  # a talker keeps the floor through a pause this long
 _TURNED_DOWN = 0.1
 
 
@@ -26,29 +28,34 @@ def voice_power(bands: Powers, grid: Grid) -> Block:
     return np.asarray(bands[:, :, slice(*np.searchsorted(grid.band_hz, _VOICE_HZ))].sum(axis=2))
 
 
-def find_voice(own: Powers, presence: Presence, speech_powers: Block, grid: Grid) -> Flags:
+def find_voice(own: Powers, bleed: Powers, presence: Presence, speech_powers: Block, grid: Grid) -> Flags:
     """By microphone and frame. A source whose power of speech is 0 is no talker, and all of it counts."""
     powers, usual = voice_power(presence.own, grid), speech_powers[:, None]
     voice = powers > _LOUD * usual
-    doubtful = ~voice & (powers > _FAINTEST * usual) & (powers > voice_power(presence.bleed, grid) / 2)
     bins = slice(*np.searchsorted(grid.cell_hz, _HARMONICS_HZ))
-    hz, magnitudes = grid.cell_hz[bins], np.sqrt(own[:, :, bins][doubtful])
+    doubtful = ~voice & (powers > _FAINTEST * usual)
+    mine, theirs = own[:, :, bins][doubtful], bleed[:, :, bins][doubtful]
+    # What is left of another's voice is periodic too, but lies where that voice does.
+    clear = (mine * (mine > _CLEAR * theirs)).sum(axis=1) > mine.sum(axis=1) / 2
+    hz, magnitudes = grid.cell_hz[bins], np.sqrt(mine)
     # The autocorrelation of the flattened spectrum, at each period that a voice can have.
     ripple = magnitudes - ndimage.uniform_filter1d(magnitudes, round(_ENVELOPE_HZ / (hz[1] - hz[0])), axis=1)
     combs = np.cos(2 * np.pi * np.outer(hz, _PERIODS_SECONDS), dtype=np.float32)
-    periodic = np.zeros_like(voice)
-    periodic[doubtful] = (
-        np.einsum("fk,kp->fp", ripple, combs).max(axis=1) > _PERIODIC * magnitudes.sum(axis=1) + TINY
-    )
-    # Chance seldom lasts two frames.
-    periodic[:, 1:] &= periodic[:, :-1] | voice[:, :-1]
-    return np.asarray(voice | periodic)
+    periodic = np.einsum("fk,kp->fp", ripple, combs).max(axis=1) > _PERIODIC * magnitudes.sum(axis=1) + TINY
+    # A gust of wind can seem periodic for a frame, but its peaks are not where they were in the last.
+    ripple /= np.linalg.norm(ripple, axis=1, keepdims=True) + TINY
+    periodic[1:] &= np.einsum("fk,fk->f", ripple[1:], ripple[:-1]) > _STEADY
+    hummed = np.zeros_like(voice)
+    hummed[doubtful] = clear & periodic
+    hummed[:, 1:] &= hummed[:, :-1] | voice[:, :-1]
+    return np.asarray(voice | hummed)
 
 
 def without_stray_sounds(amounts: Block, voice: Flags, heard: Flags, grid: Grid) -> Block:
     """Presence, lowered where a microphone has no voice and one of those that it has `heard` does."""
     own, others = voice.astype(np.float32), np.array([voice[row].any(axis=0) for row in heard.T], np.float32)
+    others = ndimage.grey_closing(others, (1, grid.frames_in(_FLOOR_SECONDS)))
     for mine, theirs in zip(own, others, strict=True):
         widen(mine, *map(grid.frames_in, (_LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS)))
-        widen(theirs, *map(grid.frames_in, (_FLOOR_SECONDS, _FLOOR_SECONDS, _RELEASE_SECONDS)))
+        widen(theirs, grid.frames_in(_RELEASE_SECONDS), 0, grid.frames_in(_RELEASE_SECONDS))
     return np.asarray(amounts * np.maximum(own, 1 - (1 - _TURNED_DOWN) * others), np.float32)

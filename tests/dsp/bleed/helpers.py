@@ -1,0 +1,68 @@
+"""People and players in simulated rooms."""
+
+from functools import cache
+
+import numpy as np
+
+from benchmarks.rooms import RATE, Room, conversation
+from dsp.bleed.example import voice
+from dsp.bleed.removal import remove_bleed
+from dsp.bleed.study import study
+from dsp.context import Context
+from dsp.signals import ArraySignal
+
+ROOM = Room((5.5, 4.2, 2.7), 0.3)
+NOISE = 0.05 * 10 ** (-45 / 20)
+
+
+@cache
+def voices(count):
+    return [voice(12, (110, 200, 150, 240)[i], RATE, np.random.default_rng(i)) for i in range(count)]
+
+
+def talk(count=2, seconds=20, seed=0, **options):
+    return conversation(voices(count), seconds, np.random.default_rng(seed), **options)
+
+
+def seats(count, radius=0.75, near=0.2):
+    """Mouths round a table, and a microphone in front of each."""
+    angles = 2 * np.pi * np.arange(count) / count + 0.3
+    outward = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    return (2.5, 2, 1.2) + radius * outward, (2.5, 2, 1.2) + (radius - near) * outward
+
+
+def recorded(dry, sources=None, mics=None, noise=NOISE):
+    """What each microphone holds, and what the first ones hold of their own source alone."""
+    if sources is None:
+        sources, mics = seats(len(dry))
+    rng = np.random.default_rng(1)
+    heard = 0.2 * np.array(
+        [[ROOM.heard(x, at, mic, rng) for x, at in zip(dry, sources, strict=True)] for mic in mics]
+    )
+    paired = range(min(len(dry), len(mics)))
+    return heard.sum(axis=1) + rng.normal(0, noise, heard[:, 0].shape), heard[paired, paired]
+
+
+@cache
+def table(count=2):
+    return recorded(talk(count))
+
+
+def studied(tracks, rate=RATE, *, talkers_only=False):
+    signal = ArraySignal(np.asarray(tracks), rate)
+    return study(signal, range(len(tracks)), Context(), talkers_only=talkers_only)
+
+
+def cleaned(tracks, rate=RATE):
+    tracks, found = np.array(tracks), studied(tracks, rate)
+    results = remove_bleed(ArraySignal(tracks.copy(), rate), found, Context())
+    tracks[found.channels] = [each.signal.read(0, tracks.shape[1])[0] for each in results]
+    return tracks
+
+
+def db(x, reference):
+    return 10 * np.log10(np.mean(x**2) / np.mean(reference**2))
+
+
+def during(x, start, end, rate=RATE):
+    return x[..., round(start * rate) : round(end * rate)]
