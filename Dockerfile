@@ -17,6 +17,7 @@ USER 10001:10001
 WORKDIR /home/uncomb
 # Compile the kernels now, so that a new container need not.
 RUN ["python", "-c", "from dsp.warming import warm_up; warm_up()"]
+VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
     CMD ["python", "-c", "import httpx; httpx.get('http://127.0.0.1:8000/healthz', trust_env=False).raise_for_status()"]

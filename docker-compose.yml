@@ -5,6 +5,8 @@ x-uncomb: &uncomb
   build: .
   init: true
   restart: unless-stopped
+  # Longer than UNCOMB_DRAIN_SECONDS.
+  stop_grace_period: 35s
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   depends_on:

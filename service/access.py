@@ -4,12 +4,13 @@ import hmac
 import re
 import time
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from fastapi import Depends, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.datastructures import Headers
 
-from service.backend import UsesBackend
+from service.backend import Backend, backend_of
 from store.errors import ProblemError
 from store.settings import Settings
 
@@ -36,6 +37,9 @@ def check_origin(headers: Headers, settings: Settings) -> None:
         )
     origin = headers.get("origin")
     allowed = {f"http://{host}", f"https://{host}", *settings.cors_origins}
+    if settings.public_url:
+        public = urlsplit(settings.public_url.lower())
+        allowed.add(f"{public.scheme}://{public.netloc}")
     if origin is not None and origin.lower() not in allowed and "*" not in allowed:
         raise ProblemError(
             403,
@@ -48,39 +52,30 @@ def _unauthorized(code: str, detail: str) -> ProblemError:
     return ProblemError(401, code, detail, headers={"WWW-Authenticate": "Bearer"})
 
 
-async def _tenant(request: Request, backend: UsesBackend, credentials: Credentials) -> str:
-    if not backend.settings.api_keys:
+def _owner_of_key(settings: Settings, credentials: HTTPAuthorizationCredentials | None) -> str:
+    if not settings.api_keys:
         return DEFAULT_TENANT
     if credentials is None:
         raise _unauthorized(
             "key_missing", "This service needs a key. Send the header `Authorization: Bearer KEY`."
         )
     given = credentials.credentials.encode("latin-1")
-    for name, key in backend.settings.api_keys:
+    for name, key in settings.api_keys:
         if hmac.compare_digest(given, key.get_secret_value().encode()):
-            request.state.tenant = name
             return name
     raise _unauthorized("key_wrong", "This key is not known. Check it with the service's operator.")
 
 
-def link_token(backend: UsesBackend, tenant: str, file_id: str, expires: int) -> str:
-    return f"{tenant}~{expires}~{backend.stores.signer.link_signature(tenant, file_id, expires)}"
+def link_token(backend: Backend, tenant: str, subject_id: str, expires: int) -> str:
+    """For a file or a job."""
+    return f"{tenant}~{expires}~{backend.stores.signer.link_signature(tenant, subject_id, expires)}"
 
 
-async def _reader(
-    request: Request,
-    backend: UsesBackend,
-    credentials: Credentials,
-    token: Annotated[
-        str | None,
-        Query(description="Part of a signed link, in place of a key.", examples=["studio~1773480413~9f2c"]),
-    ] = None,
-) -> str:
-    if token is None:
-        return await _tenant(request, backend, credentials)
+def _owner_of_link(request: Request, token: str) -> str:
     if parts := re.fullmatch(r"([^~]+)~([0-9]{1,12})~[0-9a-f]+", token):
         tenant, expires = parts[1], int(parts[2])
-        genuine = link_token(backend, tenant, request.path_params["file_id"], expires)
+        subject_id = request.path_params.get("file_id") or request.path_params["job_id"]
+        genuine = link_token(backend_of(request), tenant, subject_id, expires)
         if hmac.compare_digest(token.encode(), genuine.encode()):
             if time.time() > expires:
                 raise _unauthorized("link_expired", "This link has expired. Ask for a new one.")
@@ -88,6 +83,35 @@ async def _reader(
     raise _unauthorized("link_wrong", "This link is not one that the service made. Check that it is whole.")
 
 
+async def _admit(request: Request, tenant: str) -> str:
+    request.state.tenant = tenant
+    await backend_of(request).rates.count(tenant)
+    return tenant
+
+
+async def _key_holder(request: Request, credentials: Credentials) -> str:
+    return _owner_of_key(backend_of(request).settings, credentials)
+
+
+async def _tenant(request: Request, credentials: Credentials) -> str:
+    return await _admit(request, await _key_holder(request, credentials))
+
+
+async def _reader(
+    request: Request,
+    credentials: Credentials,
+    token: Annotated[
+        str | None,
+        Query(description="Part of a signed link, in place of a key.", examples=["studio~1773480413~9f2c"]),
+    ] = None,
+) -> str:
+    if token is None:
+        return await _tenant(request, credentials)
+    return await _admit(request, _owner_of_link(request, token))
+
+
 Tenant = Annotated[str, Depends(_tenant)]
 Reader = Annotated[str, Depends(_reader)]
-"""For a route with a `file_id`: the tenant of the key, or of a signed link to that file."""
+"""For a route with a `file_id` or a `job_id`: the tenant of the key, or of a signed link to that."""
+KeyHolder = Annotated[str, Depends(_key_holder)]
+"""As Tenant, for a request that does not count towards the tenant's rate."""

@@ -4,12 +4,14 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
+from fastapi.routing import APIRoute
 
 from service import openapi, page
 from service.backend import Backend
 from service.middleware import Answering
+from service.prefix import UnderPrefix
 from service.problems import handle_framework_errors
-from service.routes import files, jobs, probes, views
+from service.routes import files, jobs, probes, uploads, usage, views
 from service.views.viewer import Viewer
 
 _EXPOSED_HEADERS = [
@@ -19,15 +21,29 @@ _EXPOSED_HEADERS = [
     "Link",
     "Location",
     "Retry-After",
+    "Tus-Extension",
+    "Tus-Max-Size",
+    "Tus-Resumable",
+    "Tus-Version",
+    "Upload-Expires",
+    "Upload-Length",
+    "Upload-Metadata",
+    "Upload-Offset",
     "X-Request-ID",
 ]
 
 
+_ROUTERS = [module.router for module in (jobs, files, uploads, views, usage, probes, page)]
+
+
 def create_app(backend: Backend) -> FastAPI:
+    prefix = backend.settings.path_prefix
+    routes = [route for router in _ROUTERS for route in router.routes if isinstance(route, APIRoute)]
     app = FastAPI(
         title="uncomb",
         version=version("uncomb"),
         summary="Mix, down-mix and align audio without comb filtering.",
+        servers=[{"url": prefix}] if prefix else None,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
@@ -36,10 +52,10 @@ def create_app(backend: Backend) -> FastAPI:
     )
     app.state.backend = backend
     app.state.viewer = Viewer(backend.settings)
-    for routes in (jobs, files, views, probes, page):
-        app.include_router(routes.router)
+    for router in _ROUTERS:
+        app.include_router(router)
     openapi.complete(app)
-    handle_framework_errors(app)
+    handle_framework_errors(app, routes)
     app.add_middleware(Answering, backend=backend)
     if origins := backend.settings.cors_origins:
         app.add_middleware(
@@ -49,4 +65,6 @@ def create_app(backend: Backend) -> FastAPI:
             allow_headers=["*"],
             expose_headers=_EXPOSED_HEADERS,
         )
+    if prefix:
+        app.add_middleware(UnderPrefix, prefix=prefix, own_paths=[route.path for route in routes])
     return app

@@ -1,36 +1,45 @@
 """What the routes work with."""
 
-from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated
 
 from fastapi import Depends, Request
 
 from service.changes import Changes
+from service.draining import Drain
 from service.metrics import Metrics
+from service.prober import Prober
+from service.rates import Rates
+from service.readiness import Readiness
+from service.threads import Threads
 from store.settings import Settings
 from store.stores import Stores
+from worker.audio import limits_of
 from worker.broker import Broker
 
 
-@dataclass(frozen=True)
 class Backend:
-    settings: Settings
-    stores: Stores
-    broker: Broker
-    changes: Changes
-    metrics: Metrics
+    def __init__(self, settings: Settings) -> None:
+        """Waits for the database."""
+        self.settings = settings
+        self.prober = Prober(limits_of(settings))
+        self.stores = Stores(settings)
+        self.stores.prepare()
+        self.threads = Threads(settings)
+        self.broker = Broker(settings.broker_url)
+        self.changes = Changes(settings.broker_url)
+        self.drain = Drain(self.changes)
+        self.rates = Rates(settings)
+        self.readiness = Readiness(self.stores, self.broker)
+        self.metrics = Metrics(self.stores)
 
-    @classmethod
-    def open(cls, settings: Settings) -> Self:
-        stores = Stores(settings)
-        stores.prepare()
-        url = settings.broker_url
-        return cls(settings, stores, Broker(url), Changes(url), Metrics(stores.queue))
+
+def backend_of(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
 
 
 async def _backend(request: Request) -> Backend:
-    backend: Backend = request.app.state.backend
-    return backend
+    return backend_of(request)
 
 
 UsesBackend = Annotated[Backend, Depends(_backend)]

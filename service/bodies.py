@@ -7,18 +7,17 @@ from contextlib import ExitStack, asynccontextmanager
 from pathlib import Path
 
 from fastapi import Request
-from fastapi.concurrency import run_in_threadpool
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from dsp.files.reading.probing import probe
+from service.backend import Backend
 from service.names import name_in
 from store.errors import ProblemError
-from store.stores import Stores
+from store.settings import Settings
 from store.tables import File
-from worker.audio import file_record, limits_of, safe_name, too_large
+from worker.audio import file_record, safe_name, too_large
 
-_BATCH_BYTES = 1 << 20
+BATCH_BYTES = 1 << 20
 _FORM_OVERHEAD_BYTES = 1 << 20
 
 
@@ -36,24 +35,28 @@ class Upload:
 
 
 class Body:
-    """A spec, some audio, or a form with both. The audio is removed on `close`, unless it was stored."""
+    """A spec, some audio, or a form with both. The audio is removed from scratch on `close`."""
 
-    def __init__(self, request: Request, stores: Stores) -> None:
+    def __init__(self, request: Request, backend: Backend) -> None:
         self.spec: bytearray | None = None
         self.uploads: list[Upload] = []
         self._request = request
-        self._stores = stores
-        self._settings = stores.settings
+        self._stores = backend.stores
+        self._settings = backend.settings
+        self._threads = backend.threads
+        self._prober = backend.prober
+        self._stated_size = int(request.headers.get("content-length", 0))
+        self.is_small = 0 < self._stated_size <= BATCH_BYTES
         self._folder: Path | None = None
         self._cleanup = ExitStack()
-        self._audio_bytes = 0
+        self.audio_bytes = 0
         media_type, options = parse_options_header(request.headers.get("content-type"))
         self._boundary = options.get(b"boundary")
         self.is_form = media_type == b"multipart/form-data"
 
     async def read_spec(self) -> None:
         self.spec = bytearray()
-        async for chunk in self._chunks():
+        async for chunk in chunks_of(self._request, self._settings):
             self._write_spec(chunk)
 
     async def read_audio(self, name: str) -> None:
@@ -75,14 +78,24 @@ class Body:
         if not form.is_whole:
             raise _malformed("it ends before its closing boundary")
 
-    def probe(self, tenant: str) -> list[tuple[File, Path]]:
+    async def check_quota(self, tenant: str) -> None:
+        """Refuse a body that says that it will not fit, before it is sent."""
+        if self._settings.max_stored_bytes:
+            size = self._stated_size - (_FORM_OVERHEAD_BYTES if self.is_form else 0)
+            await self._threads.database(self._stores.quotas.check_storage, tenant, max(size, 1))
+
+    async def probe(self, tenant: str) -> list[tuple[File, Path]]:
         """Records of the uploads, ready to stage. Raises UncombError for one that is not usable audio."""
-        files = []
-        for upload in self.uploads:
-            info = probe(upload.path, upload.name, limits_of(self._settings))
+
+        def record(upload: Upload) -> File:
+            info = self._prober.probe(upload.path, upload.name)
             size, digest = upload.path.stat().st_size, upload.digest.hexdigest()
-            files.append((file_record(tenant, upload.name, info, size=size, sha256=digest), upload.path))
-        return files
+            return file_record(tenant, upload.name, info, size=size, sha256=digest)
+
+        def records() -> list[tuple[File, Path]]:
+            return [(record(upload), upload.path) for upload in self.uploads]
+
+        return await self._threads.probing(records) if self.uploads else []
 
     def close(self) -> None:
         self._cleanup.close()
@@ -108,8 +121,8 @@ class Body:
         self.uploads.append(upload)
 
         def write(data: bytes | memoryview) -> None:
-            self._audio_bytes += len(data)
-            if self._audio_bytes > self._settings.max_upload_bytes:
+            self.audio_bytes += len(data)
+            if self.audio_bytes > self._settings.max_upload_bytes:
                 raise too_large("The upload", self._settings)
             self._stores.scratch.check_room(len(data))
             upload.write(data)
@@ -125,7 +138,7 @@ class Body:
             raise ProblemError(413, "spec_too_large", f"The spec is over the limit of {limit}. {cure}")
 
     def _check_stated_size(self, allowance: int) -> None:
-        size = int(self._request.headers.get("content-length", 0))
+        size = self._stated_size
         if size > self._settings.max_upload_bytes + allowance:
             raise too_large("The upload", self._settings)
         self._stores.scratch.check_room(size)
@@ -133,26 +146,28 @@ class Body:
     async def _feed(self, write: Callable[[bytes], object]) -> None:
         """In batches, since each trip to a thread costs as much as hashing 100 kB."""
         batch, size = [], 0
-        async for chunk in self._chunks():
+        async for chunk in chunks_of(self._request, self._settings):
             batch.append(chunk)
             size += len(chunk)
-            if size >= _BATCH_BYTES:
-                await run_in_threadpool(write, b"".join(batch))
+            if size >= BATCH_BYTES:
+                await self._threads.scratch(write, b"".join(batch))
                 batch, size = [], 0
-        await run_in_threadpool(write, b"".join(batch))
+        await self._threads.scratch(write, b"".join(batch))
 
-    async def _chunks(self) -> AsyncIterator[bytes]:
-        stream, patience = self._request.stream(), self._settings.max_stall_seconds
-        while True:
-            try:
-                async with asyncio.timeout(patience):
-                    chunk = await anext(stream, None)
-            except TimeoutError:
-                detail = f"Nothing arrived for {patience:g} seconds. Send the request again."
-                raise ProblemError(408, "upload_stalled", detail, headers={"Connection": "close"}) from None
-            if chunk is None:
-                return
-            yield chunk
+
+async def chunks_of(request: Request, settings: Settings) -> AsyncIterator[bytes]:
+    """The body as it arrives."""
+    stream, patience = request.stream(), settings.max_stall_seconds
+    while True:
+        try:
+            async with asyncio.timeout(patience):
+                chunk = await anext(stream, None)
+        except TimeoutError:
+            detail = f"Nothing arrived for {patience:g} seconds. Send the request again."
+            raise ProblemError(408, "upload_stalled", detail, headers={"Connection": "close"}) from None
+        if not chunk:
+            return
+        yield chunk
 
 
 _Write = Callable[[bytes | memoryview], None]
@@ -201,13 +216,13 @@ def _malformed(cause: str) -> ProblemError:
 
 
 @asynccontextmanager
-async def body_of(request: Request, stores: Stores) -> AsyncIterator[Body]:
-    body = Body(request, stores)
+async def body_of(request: Request, backend: Backend) -> AsyncIterator[Body]:
+    body = Body(request, backend)
     try:
         yield body
     finally:
-        if body.uploads:
+        if body.uploads and not body.is_small:
             # Removing gigabytes takes a while.
-            await asyncio.to_thread(body.close)
+            await backend.threads.scratch(body.close)
         else:
             body.close()

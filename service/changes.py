@@ -7,17 +7,17 @@ from contextlib import contextmanager, suppress
 
 import redis.asyncio
 
-from worker.broker import CHANGES, TIMEOUT_SECONDS
+from worker.broker import CHANGES, PROGRESS, TIMEOUT_SECONDS
 
 _QUIET_SECONDS = 10
 
 
 class Changes:
     def __init__(self, broker_url: str) -> None:
-        self.stopping = False
+        self.waits_ended = self.renders_ended = False
         self._url = broker_url
         self._subscribed = False
-        self._watchers: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._watchers: defaultdict[str, dict[asyncio.Event, bool]] = defaultdict(dict)
 
     @property
     def poll_seconds(self) -> float:
@@ -27,33 +27,30 @@ class Changes:
     def start(self) -> None:
         self._listening = asyncio.create_task(self._listen_forever())
 
-    def stop(self) -> None:
+    def end_waits(self, *, even_renders: bool) -> None:
         """Lets the waiting requests answer now, so that they do not hold up the shutdown."""
-        self.stopping = True
-        self._listening.cancel()
-        self._wake_all()
+        self.waits_ended, self.renders_ended = True, even_renders
+        for job_id in self._watchers:
+            self._wake(job_id, is_progress=False)
 
     @contextmanager
-    def watch(self, job_id: str) -> Iterator[asyncio.Event]:
+    def watch(self, job_id: str, *, with_progress: bool) -> Iterator[asyncio.Event]:
         changed = asyncio.Event()
-        self._watchers[job_id].add(changed)
+        self._watchers[job_id][changed] = with_progress
         try:
             yield changed
         finally:
-            self._watchers[job_id].remove(changed)
+            del self._watchers[job_id][changed]
             if not self._watchers[job_id]:
                 del self._watchers[job_id]
 
-    def _wake(self, job_id: str) -> None:
-        for changed in self._watchers.get(job_id, ()):
-            changed.set()
-
-    def _wake_all(self) -> None:
-        for job_id in self._watchers:
-            self._wake(job_id)
+    def _wake(self, job_id: str, *, is_progress: bool) -> None:
+        for changed, with_progress in self._watchers.get(job_id, {}).items():
+            if with_progress or not is_progress:
+                changed.set()
 
     async def _listen_forever(self) -> None:
-        while not self.stopping:
+        while not self.renders_ended:
             with suppress(redis.RedisError, OSError):
                 await self._listen()
             self._subscribed = False
@@ -67,12 +64,12 @@ class Changes:
             socket_timeout=TIMEOUT_SECONDS,
         )
         async with client, client.pubsub() as channel:
-            await channel.subscribe(CHANGES)
+            await channel.subscribe(CHANGES, PROGRESS)
             self._subscribed = True
-            while not self.stopping:
+            while not self.renders_ended:
                 message = await channel.get_message(timeout=_QUIET_SECONDS)
                 if message is None:
                     # Only writing shows that a connection has silently died.
                     await channel.ping()
                 elif message["type"] == "message":
-                    self._wake(message["data"])
+                    self._wake(message["data"], is_progress=message["channel"] == PROGRESS)

@@ -1,27 +1,27 @@
 """A file's content, with ranges and validators (RFC 9110), from any kind of storage."""
 
 import re
-from itertools import chain
+from collections.abc import AsyncIterator
 
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
+from service.backend import Backend
 from service.names import attachment
 from store.errors import ProblemError
-from store.objects import Objects
 from store.tables import File
 from worker.audio import content_lost
 
 
-def download(request: Request, file: File, objects: Objects) -> Response:
-    etag = f'"{file.sha256}"'
+async def download(request: Request, file: File, backend: Backend) -> Response:
+    check_match(request, file)
+    etag = _etag(file)
     headers = {"ETag": etag, "Accept-Ranges": "bytes", "Cache-Control": "private, no-cache"}
-    known = [tag.strip().removeprefix("W/") for tag in request.headers.get("if-none-match", "").split(",")]
-    if etag in known or "*" in known:
+    if {etag, f"W/{etag}", "*"} & _tags(request, "if-none-match"):
         return Response(status_code=304, headers=headers)
 
-    same_content = request.headers.get("if-range", etag) == etag
-    part = _range(request.headers.get("range", ""), file.size) if same_content else None
+    takes_range = request.method == "GET" and request.headers.get("if-range", etag) == etag
+    part = _range(request.headers.get("range", ""), file.size) if takes_range else None
     start, stop = part or (0, file.size)
     headers |= {"Content-Length": str(stop - start), "Content-Disposition": attachment(file.name)}
     if part:
@@ -30,13 +30,35 @@ def download(request: Request, file: File, objects: Objects) -> Response:
     if request.method == "HEAD":
         return Response(None, status, headers, file.media_type)
 
-    chunks = objects.read(file.id, start, stop)
+    chunks = backend.threads.stream(backend.stores.objects.read(file.id, start, stop))
     try:
         # Read ahead, while a fault can still be answered with a problem.
-        first = next(chunks)
+        first = await anext(chunks)
     except FileNotFoundError:
         raise content_lost(file) from None
-    return StreamingResponse(chain([first], chunks), status, headers, file.media_type)
+    if len(first) == stop - start:
+        return Response(first, status, headers, file.media_type)
+
+    async def all_chunks() -> AsyncIterator[memoryview]:
+        yield first
+        async for chunk in chunks:
+            yield chunk
+
+    return StreamingResponse(all_chunks(), status, headers, file.media_type)
+
+
+def check_match(request: Request, file: File) -> None:
+    if "if-match" in request.headers and not {_etag(file), "*"} & _tags(request, "if-match"):
+        detail = f"The file's ETag is {_etag(file)}, which `If-Match` does not name."
+        raise ProblemError(412, "etag_differs", detail, headers={"ETag": _etag(file)})
+
+
+def _etag(file: File) -> str:
+    return f'"{file.sha256}"'
+
+
+def _tags(request: Request, header: str) -> set[str]:
+    return {tag.strip() for line in request.headers.getlist(header) for tag in line.split(",")}
 
 
 def _range(header: str, size: int) -> tuple[int, int] | None:

@@ -22,8 +22,8 @@ from store.settings import Settings, load_settings
 log = logging.getLogger(__name__)
 
 # Runs a command, and stops its process group when standard input closes. That also happens when this
-# process is killed outright, so no child outlives it.
-_TETHER = 'exec 3<&0; (read _ <&3; kill 0) & exec "$@" </dev/null 3<&-'
+# process is killed outright, so no child outlives it. SIGINT comes first, or a worker would drain.
+_TETHER = 'exec 3<&0; (read _ <&3; kill -INT $$ 2>/dev/null; sleep 1; kill 0) & exec "$@" </dev/null 3<&-'
 _STOP_SECONDS = 8
 
 
@@ -41,7 +41,7 @@ def serve(host: str, port: int, data_dir: Path, workers: int | None) -> None:
         listener = stack.enter_context(listen(host, port, settings))
         if settings.broker_url == f"unix://{broker_socket}":
             stack.callback(Child("broker", _broker_command(broker_socket)).stop)
-        worker = [
+        command = [
             sys.executable,
             "-P",
             "-m",
@@ -49,12 +49,13 @@ def serve(host: str, port: int, data_dir: Path, workers: int | None) -> None:
             "worker",
             *([f"--workers={workers}"] if workers else []),
         ]
-        stack.callback(Child("worker", worker).stop)
+        worker = Child("worker", command)
+        stack.callback(worker.stop)
 
         # Imported only now, so that the children start meanwhile.
         from service.server import run_api
 
-        run_api(settings, listener, greeting=_greeting(url_of(listener), data_dir, settings))
+        run_api(settings, listener, _greeting(url_of(listener), data_dir, settings), worker)
 
 
 def _settings(data_dir: Path, broker_socket: Path) -> Settings:
@@ -64,7 +65,7 @@ def _settings(data_dir: Path, broker_socket: Path) -> Settings:
         "UNCOMB_DATABASE_URL": "sqlite:///"
         + str(data_dir / "uncomb.sqlite").replace("%", "%25").replace("?", "%3F"),
         "UNCOMB_STORAGE_URL": str(data_dir / "objects"),
-        # Beside the objects, so that storing a file only renames it.
+        # Beside the objects, so that storing a file only links it.
         "UNCOMB_SCRATCH_DIR": str(data_dir / "scratch"),
     }
     os.environ.update({name: value for name, value in embedded.items() if not os.environ.get(name)})
@@ -133,6 +134,15 @@ class Child:
         self._stopping = False
         self._process = self._start()
         threading.Thread(target=self._keep_alive, name=name, daemon=True).start()
+
+    def drain(self) -> None:
+        """Ask it to end in its own time."""
+        with self._lock:
+            self._stopping = True
+            self._process.terminate()
+
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
 
     def stop(self) -> None:
         with self._lock:

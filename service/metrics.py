@@ -1,4 +1,4 @@
-"""Prometheus metrics. Those of jobs come from the database, so every API process tells the same."""
+"""Prometheus metrics. Most come from the database, so every API process tells the same."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,12 +7,13 @@ from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessColle
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from store.queue import DURATION_BUCKETS, Queue
+from store.queue import DURATION_BUCKETS
+from store.stores import Stores
 
 
 class Metrics(Collector):
-    def __init__(self, queue: Queue) -> None:
-        self._queue = queue
+    def __init__(self, stores: Stores) -> None:
+        self._stores = stores
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -27,12 +28,34 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        waiting, running, age = self._queue.depth()
+        yield from self._of_jobs()
+        workers, processes = self._stores.roster.live()
+        yield GaugeMetricFamily("uncomb_workers", "Workers that are alive and take jobs.", workers)
+        yield GaugeMetricFamily("uncomb_worker_slots", "Jobs that those workers can run at once.", processes)
+        yield from self._of_webhooks()
+
+    def _of_webhooks(self) -> Iterator[Metric]:
+        pending, overdue = self._stores.webhooks.backlog()
+        yield GaugeMetricFamily(
+            "uncomb_webhooks_pending", "Webhooks that are still to be delivered.", pending
+        )
+        yield GaugeMetricFamily(
+            "uncomb_webhook_overdue_seconds",
+            "How long the oldest due webhook has waited for a sender.",
+            overdue,
+        )
+        attempts = CounterMetricFamily("uncomb_webhook_attempts", "Attempts at webhooks.", labels=["outcome"])
+        for outcome, count in self._stores.webhooks.tallies().items():
+            attempts.add_metric([outcome], count)
+        yield attempts
+
+    def _of_jobs(self) -> Iterator[Metric]:
+        waiting, running, age = self._stores.queue.depth()
         yield GaugeMetricFamily("uncomb_jobs_queued", "Jobs that wait for a worker.", waiting)
         yield GaugeMetricFamily("uncomb_jobs_running", "Jobs that a worker holds.", running)
         yield GaugeMetricFamily("uncomb_queue_age_seconds", "Age of the oldest waiting job.", age)
 
-        tallies = self._queue.tallies()
+        tallies = self._stores.queue.tallies()
         counts: Counter[tuple[str, ...]] = Counter()
         for tally in tallies:
             counts[tally.operation, tally.status, tally.error_code] += tally.jobs

@@ -4,14 +4,16 @@ import logging
 import re
 import secrets
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 
-from starlette.datastructures import Headers, MutableHeaders
+from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.access import check_origin
 from service.backend import Backend
 from service.problems import problem_response
+from service.routes import uploads
 from store.logs import log_fields
 
 log = logging.getLogger(__name__)
@@ -40,15 +42,14 @@ class Answering:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                MutableHeaders(scope=message).update(
-                    {"X-Request-ID": request_id, "X-Content-Type-Options": "nosniff"}
-                )
+                message["headers"] = [*message.get("headers", ()), *self._marks(scope, request_id)]
             await send(message)
 
         with log_fields(request_id=request_id):
             try:
                 check_origin(headers, self._backend.settings)
-                await self._app(scope, receive, send_marked)
+                async with self._backend.drain.guard(scope["state"]):
+                    await self._app(scope, receive, send_marked)
             except Exception as error:
                 response = problem_response(error)
                 # Once an answer has begun, leaving it unfinished is the only way to say that it failed.
@@ -57,6 +58,14 @@ class Answering:
                         await response(scope, receive, send_marked)
             self._record(scope, status, time.monotonic() - started)
         return None
+
+    def _marks(self, scope: Scope, request_id: str) -> Iterator[tuple[bytes, bytes]]:
+        yield b"x-request-id", request_id.encode()
+        yield b"x-content-type-options", b"nosniff"
+        if scope["path"].startswith(uploads.PATH):
+            yield b"tus-resumable", uploads.VERSION.encode()
+        if self._backend.drain.has_begun:
+            yield b"connection", b"close"
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "name", "other")

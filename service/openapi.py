@@ -10,9 +10,10 @@ from pydantic.json_schema import models_json_schema
 from dsp.operations.base import Report
 from store.tables import Json
 from worker.documents import FILE_ID, Problem
-from worker.specs import JOB_SPECS
+from worker.specs import JOB_SPECS, Destination
 
 _REFERENCE = "#/components/schemas/{model}"
+_BYTES = {"type": "string", "format": "binary"}
 _AUDIO = {
     "type": "string",
     "format": "binary",
@@ -59,6 +60,7 @@ JOB_BODY = {
         },
     }
 }
+RETRY_BODY = {"requestBody": {"content": {"application/json": {"schema": _reference("Destination")}}}}
 CONTENT: dict[int | str, Json] = {
     200: {"description": "The whole file.", "content": {"*/*": {"schema": _AUDIO}}},
     206: {"description": "The range that was asked for.", "content": {"*/*": {"schema": _AUDIO}}},
@@ -81,15 +83,40 @@ def complete(app: FastAPI) -> None:
 
     def schema() -> dict[str, Any]:
         if app.openapi_schema is None:
-            _add_models(generate()["components"]["schemas"])
+            document = generate()
+            _add_models(document["components"]["schemas"])
+            _suit_generators(document)
         return generate()
 
     app.openapi = schema  # type: ignore[method-assign]
 
 
+def _suit_generators(part: Any) -> None:
+    """Say the same in the terms that generators of clients understand."""
+    if isinstance(part, list):
+        for item in part:
+            _suit_generators(item)
+    elif isinstance(part, dict):
+        # They drop a model that has an object as a default. The object's own fields give theirs.
+        if "description" in part and isinstance(default := part.get("default"), dict):
+            del part["default"]
+            part["description"] += f" By default `{default['name']}`." if "name" in default else ""
+        # They know bytes only by this media type.
+        for answer in part.get("responses", {}).values():
+            if any(_is_download(kind) for kind in answer.get("content", {})):
+                answer["content"] = {"application/octet-stream": {"schema": _BYTES}} | answer["content"]
+        for name, inner in part.items():
+            if name != "examples":
+                _suit_generators(inner)
+
+
+def _is_download(media_type: str) -> bool:
+    return not media_type.startswith("text/") and not media_type.endswith("json")
+
+
 def _add_models(schemas: Json) -> None:
     reports = list(dict.fromkeys(_reports()))
-    models: list[type[BaseModel]] = [Problem, *JOB_SPECS.values(), *reports]
+    models: list[type[BaseModel]] = [Problem, Destination, *JOB_SPECS.values(), *reports]
     references, found = models_json_schema(
         [(model, "validation") for model in models], ref_template=_REFERENCE
     )

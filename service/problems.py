@@ -1,9 +1,11 @@
 """Every error leaves as a problem document."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -22,14 +24,16 @@ _MEANINGS = {
     408: "The body stopped arriving.",
     409: "The file or job is not in a state for this.",
     410: "The content is gone from the storage.",
+    412: "A condition in the headers does not hold.",
     413: "The body is over a limit.",
+    415: "The body has another media type than the route takes.",
     416: "The range lies outside the file.",
     422: "The spec, a parameter or the audio is refused.",
-    429: "Too many of your jobs are waiting.",
+    429: "You have too many unfinished jobs, or have sent too many requests.",
     500: "The job was lost with its worker, or uncomb has a fault.",
-    503: "The database or the storage is away.",
+    503: "The database or the storage is away, or the server is stopping.",
     504: "The job has not ended yet. It goes on, and the problem names it.",
-    507: "The server's disk is full.",
+    507: "The server's disk is full, or you are at your limit of stored bytes.",
 }
 _ROUTING = {
     404: ("no_such_route", "There is nothing at this path. /docs lists the routes."),
@@ -51,9 +55,9 @@ def problem_response(error: Exception) -> Response:
 
 def _as_problem(error: Exception) -> ProblemError:
     if isinstance(error, RequestValidationError):
-        return invalid(
-            [(str(fault["loc"][-1]), fault["msg"]) for fault in error.errors()], "invalid_parameter"
-        )
+        # A place is the kind of parameter, its name, and for a list the index.
+        faults = [(str(fault["loc"][:2][-1]), fault["msg"]) for fault in error.errors()]
+        return invalid(faults, "invalid_parameter")
     if isinstance(error, HTTPException):
         code, detail = _ROUTING.get(error.status_code, ("refused", error.detail))
         return ProblemError(error.status_code, code, detail, headers=dict(error.headers or {}))
@@ -64,11 +68,17 @@ def _as_problem(error: Exception) -> ProblemError:
     return as_problem(error)
 
 
-def handle_framework_errors(app: FastAPI) -> None:
+def handle_framework_errors(app: FastAPI, routes: Sequence[APIRoute]) -> None:
     """FastAPI would answer these itself, in another shape. The rest reach the `Answering` middleware."""
 
-    async def handle(_: Request, error: Exception) -> Response:
-        return problem_response(error)
+    async def handle(request: Request, error: Exception) -> Response:
+        response = problem_response(error)
+        if response.status_code == 405:
+            # The framework names only the methods of the first route that has this path.
+            same_path = [route for route in routes if route.path_regex.match(request.scope["path"])]
+            if methods := sorted({method for route in same_path for method in route.methods or ()}):
+                response.headers["Allow"] = ", ".join(methods)
+        return response
 
     for kind in (RequestValidationError, HTTPException):
         app.add_exception_handler(kind, handle)

@@ -4,6 +4,8 @@ import gc
 import logging
 import signal
 import socket
+from types import FrameType
+from typing import Protocol
 
 import uvicorn
 
@@ -16,8 +18,19 @@ from worker.sweeper import Sweeper
 log = logging.getLogger(__name__)
 
 
+_CTRL_C_SECONDS = 0.5
+
+
+class Companion(Protocol):
+    """A worker that stops together with the API."""
+
+    def drain(self) -> None: ...
+
+    def has_ended(self) -> bool: ...
+
+
 class _Server(uvicorn.Server):
-    def __init__(self, backend: Backend, greeting: str | None) -> None:
+    def __init__(self, backend: Backend, greeting: str | None, worker: Companion | None) -> None:
         super().__init__(
             uvicorn.Config(
                 create_app(backend),
@@ -25,13 +38,24 @@ class _Server(uvicorn.Server):
                 access_log=False,
                 server_header=False,
                 ws="none",
+                lifespan="off",
                 # Longer than the usual load balancer keeps a connection, so that the balancer closes first.
                 timeout_keep_alive=75,
-                timeout_graceful_shutdown=5,
             )
         )
         self._backend = backend
         self._greeting = greeting
+        self._worker = worker
+        self._may_drain = True
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        settings = self._backend.settings
+        if sig == signal.SIGTERM:
+            self._backend.drain.begin(settings.drain_seconds, notice_seconds=settings.drain_notice_seconds)
+        else:
+            self._may_drain = False
+            self._backend.drain.begin(_CTRL_C_SECONDS)
+        self.should_exit = True
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
@@ -44,13 +68,19 @@ class _Server(uvicorn.Server):
             log.info("listening", extra={"urls": [url_of(listener) for listener in sockets or []]})
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._backend.changes.stop()
-        await super().shutdown(sockets)
+        worker = self._worker if self._may_drain else None
+        if self._may_drain:
+            log.info("draining", extra={"seconds": self._backend.settings.drain_seconds})
+        if worker:
+            worker.drain()
+        await self._backend.drain.run(worker.has_ended if worker else lambda: True, super().shutdown(sockets))
 
 
-def run_api(settings: Settings, listener: socket.socket, greeting: str | None = None) -> None:
-    """Until SIGINT or SIGTERM, which come out as KeyboardInterrupt."""
+def run_api(
+    settings: Settings, listener: socket.socket, greeting: str | None = None, worker: Companion | None = None
+) -> None:
+    """Until SIGINT or SIGTERM. While it is starting, they come out as KeyboardInterrupt."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    backend = Backend.open(settings)
+    backend = Backend(settings)
     Sweeper(backend.stores, backend.broker).start()
-    _Server(backend, greeting).run([listener])
+    _Server(backend, greeting, worker).run([listener])

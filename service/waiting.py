@@ -5,11 +5,14 @@ import re
 import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from typing import Literal
 
 from fastapi import Request
 
 from service.backend import Backend
 from store.tables import ACTIVE, Job
+
+Purpose = Literal["wait", "events", "render"]
 
 
 def preferred_wait(prefer: str | None) -> float | None:
@@ -19,28 +22,31 @@ def preferred_wait(prefer: str | None) -> float | None:
 
 
 async def follow(
-    request: Request, backend: Backend, tenant: str, job_id: str, seconds: float
+    request: Request, backend: Backend, tenant: str, job_id: str, seconds: float, purpose: Purpose
 ) -> AsyncIterator[Job]:
     """The job now, and again whenever it may have changed, until it ends or the time is up."""
     changes = backend.changes
     deadline = time.monotonic() + seconds
-    with changes.watch(job_id) as changed:
+    # The client of a render cannot simply ask again, so a server that is stopping waits for it.
+    request.state.only_waits = purpose != "render"
+    with changes.watch(job_id, with_progress=purpose == "events") as changed:
         while True:
             changed.clear()
-            # Not on the framework's threads, which slow storage can fill with uploads and downloads.
-            job = await asyncio.to_thread(backend.stores.jobs.get, tenant, job_id)
+            job = await backend.threads.database(backend.stores.jobs.get, tenant, job_id)
             yield job
             left = deadline - time.monotonic()
-            if job.status not in ACTIVE or left <= 0 or changes.stopping or await request.is_disconnected():
+            is_stopping = changes.renders_ended if purpose == "render" else changes.waits_ended
+            if job.status not in ACTIVE or left <= 0 or is_stopping or await request.is_disconnected():
                 return
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(left, changes.poll_seconds)):
                     await changed.wait()
 
 
-async def wait_for_end(request: Request, backend: Backend, tenant: str, job_id: str, seconds: float) -> Job:
-    async for job in follow(
-        request, backend, tenant, job_id, min(seconds, backend.settings.max_wait_seconds)
-    ):
+async def wait_for_end(
+    request: Request, backend: Backend, tenant: str, job_id: str, seconds: float, purpose: Purpose = "wait"
+) -> Job:
+    seconds = min(seconds, backend.settings.max_wait_seconds)
+    async for job in follow(request, backend, tenant, job_id, seconds, purpose):
         latest = job
     return latest

@@ -1,16 +1,21 @@
-"""SQLite or PostgreSQL, behind the same few calls."""
+"""SQLite or PostgreSQL, behind the same few calls.
+
+Nothing is kept in a PostgreSQL session, neither settings nor prepared statements nor locks, so a pooler may
+give each transaction another connection.
+"""
 
 import fcntl
 import os
+import select
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Double, create_engine, event, exc, text
+from sqlalchemy import Connection, Double, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
-from sqlalchemy.orm import Session
 from sqlalchemy.sql.functions import FunctionElement
 
 from store.errors import SetupError
@@ -19,8 +24,16 @@ from store.tables import Base
 OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised when the database is away, busy or failing over. Trying again may help."""
 
+CONNECTIONS = 12
+
 _MIGRATION_LOCK = int.from_bytes(b"uncomb")
-_POSTGRES_TIMEOUTS = {"connect_timeout": 5, "tcp_user_timeout": 20_000, "keepalives_idle": 10}
+_LOCK_SPACE = int.from_bytes(b"comb")
+_POSTGRES_OPTIONS = {
+    "connect_timeout": 5,
+    "tcp_user_timeout": 20_000,
+    "keepalives_idle": 10,
+    "prepare_threshold": None,
+}
 
 
 class Now(FunctionElement[float]):
@@ -47,64 +60,56 @@ class Database:
             url,
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
-            pool_pre_ping=not self._is_sqlite,
-            pool_size=12,
+            pool_size=CONNECTIONS,
             max_overflow=0,
             pool_timeout=10,
-            connect_args={"timeout": 20} if self._is_sqlite else _POSTGRES_TIMEOUTS,
+            pool_use_lifo=True,
+            connect_args={"timeout": 20} if self._is_sqlite else _POSTGRES_OPTIONS,
         )
-        preamble = (
-            ["PRAGMA foreign_keys = ON", "PRAGMA synchronous = FULL"]
-            if self._is_sqlite
+        if self._is_sqlite:
+            # SQLite waits for its write lock only if that is asked for before anything is read.
+            self._begin = "BEGIN IMMEDIATE"
+            event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
             # A process that freezes inside a transaction must not hold its rows for ever.
-            else [f"SET idle_in_transaction_session_timeout = {round(1000 * max(lease_seconds, 10))}"]
-        )
+            milliseconds = round(1000 * max(lease_seconds, 10))
+            self._begin = f"BEGIN; SET LOCAL idle_in_transaction_session_timeout = {milliseconds}"
+            event.listen(self.engine, "checkout", _refuse_if_closed)
 
-        @event.listens_for(self.engine, "connect")
-        def prepare(connection: Any, _: object) -> None:
-            for statement in preamble:
-                connection.execute(statement)
-
-    def session(self) -> Session:
+    def connection(self) -> Connection:
         """For statements that stand alone: each is committed as it runs."""
-        return Session(self.engine, expire_on_commit=False, execution_options={"synchronize_session": False})
+        return self.engine.connect()
 
     @contextmanager
-    def transaction(self) -> Iterator[Session]:
-        with self.session() as session, session.begin():
-            # SQLite waits for its write lock only if that is asked for before anything is read.
-            session.execute(text("BEGIN IMMEDIATE" if self._is_sqlite else "BEGIN"))
-            yield session
+    def transaction(self) -> Iterator[Connection]:
+        with self.connection() as connection, connection.begin():
+            connection.exec_driver_sql(self._begin)
+            yield connection
+
+    def lock(self, transaction: Connection, name: str) -> None:
+        """Have the transactions that lock this name take turns. In SQLite all do."""
+        if not self._is_sqlite:
+            key = zlib.crc32(name.encode()) >> 1
+            transaction.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_SPACE}, {key})")
 
     def upsert(self, table: type[Base]) -> sqlite.Insert | postgresql.Insert:
         """An INSERT that can say what to do on conflict."""
         return sqlite.insert(table) if self._is_sqlite else postgresql.insert(table)
 
     def check(self) -> None:
-        with self.session() as session:
-            session.execute(text("SELECT 1"))
+        with self.connection() as connection:
+            connection.exec_driver_sql("SELECT 1")
 
     def migrate(self) -> None:
         """Bring the schema up to date. Any number of processes may do so at once."""
-        from alembic import command, config, util
+        from store.migrations import upgrade
 
-        settings = config.Config()
-        settings.set_main_option("script_location", "store:migrations")
-        with self._migration_transaction() as session:
-            settings.attributes["connection"] = session.connection()
-            try:
-                command.upgrade(settings, "head")
-            except util.CommandError as error:
-                raise SetupError(f"The database is from a newer uncomb ({error}). Upgrade uncomb.") from None
-
-    @contextmanager
-    def _migration_transaction(self) -> Iterator[Session]:
         if self._is_sqlite:
             self._use_write_ahead_log()
-        with self.transaction() as session:
+        with self.transaction() as transaction:
             if not self._is_sqlite:
-                session.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
-            yield session
+                transaction.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+            upgrade(transaction)
 
     def _use_write_ahead_log(self) -> None:
         # SQLite fails this switch, without waiting, when two processes make it together.
@@ -116,7 +121,20 @@ class Database:
             raise SetupError(f"Cannot keep the database in {path.parent}: {error.strerror}.") from None
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            with self.session() as session:
-                session.execute(text("PRAGMA journal_mode = WAL"))
+            with self.connection() as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         finally:
             os.close(lock)
+
+
+def _prepare_sqlite(connection: Any, _: object) -> None:
+    connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA synchronous = FULL")
+
+
+def _refuse_if_closed(connection: Any, *_: object) -> None:
+    """A server says nothing to an idle connection but goodbye. Looking for that saves a ping's round trip."""
+    watch = select.poll()
+    watch.register(connection.fileno(), select.POLLIN)
+    if watch.poll(0):
+        raise exc.DisconnectionError

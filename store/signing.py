@@ -14,8 +14,8 @@ class Signer:
     def __init__(self, secret: str) -> None:
         self._secret = secret.encode()
 
-    def link_signature(self, tenant: str, file_id: str, expires: int) -> str:
-        return self._derive(f"link {tenant} {file_id} {expires}").hex()
+    def link_signature(self, tenant: str, subject_id: str, expires: int) -> str:
+        return self._derive(f"link {tenant} {subject_id} {expires}").hex()
 
     def webhook_secret(self, tenant: str) -> str:
         """Each tenant has its own, so that none can forge another's webhooks."""
@@ -42,6 +42,6 @@ class Signer:
 def stored_secret(database: Database) -> str:
     """Made by whichever process asks first."""
     proposal = database.upsert(Secret).values(name="signing", value=secrets.token_hex(32))
-    with database.session() as session:
-        session.execute(proposal.on_conflict_do_nothing())
-        return session.scalars(select(Secret.value).where(Secret.name == "signing")).one()
+    with database.connection() as connection:
+        connection.execute(proposal.on_conflict_do_nothing())
+        return connection.scalars(select(Secret.value).where(Secret.name == "signing")).one()

@@ -6,15 +6,19 @@ import time
 from functools import cached_property
 
 from store.database import OUTAGES, Database
-from store.deliveries import Deliveries
 from store.errors import SetupError
 from store.files import Files
 from store.jobs import Jobs
+from store.loose import LooseObjects
 from store.objects import Objects
 from store.queue import Queue
+from store.quotas import Quotas
+from store.roster import Roster
 from store.scratch import Scratch
 from store.settings import Settings
 from store.signing import Signer, stored_secret
+from store.uploads import Uploads
+from store.webhooks import Webhooks
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +30,23 @@ class Stores:
         self.scratch = Scratch(settings.scratch_dir, min_free_bytes=settings.min_free_bytes)
         self.database = Database(settings.database_url, lease_seconds=lease)
         self.objects = Objects(settings.storage_url)
-        self.files = Files(self.database, self.objects, lease_seconds=lease)
-        self.queue = Queue(self.database, self.files, lease_seconds=lease, max_attempts=settings.max_attempts)
-        self.jobs = Jobs(self.database, self.files, self.queue, max_queued=settings.max_queued_jobs)
-        self.deliveries = Deliveries(self.database, retry_seconds=settings.webhook_retry_seconds)
+        self.quotas = Quotas(self.database, settings)
+        self.loose = LooseObjects(self.database, self.objects, lease_seconds=lease)
+        self.files = Files(self.database, self.loose, self.quotas)
+        self.uploads = Uploads(
+            self.database,
+            self.objects,
+            self.loose,
+            self.files,
+            self.quotas,
+            expiry_seconds=settings.upload_expiry_seconds,
+        )
+        self.queue = Queue(
+            self.database, self.files, self.quotas, lease_seconds=lease, max_attempts=settings.max_attempts
+        )
+        self.jobs = Jobs(self.database, self.files, self.queue, self.quotas)
+        self.webhooks = Webhooks(self.database, retry_seconds=settings.webhook_retry_seconds)
+        self.roster = Roster(self.database)
 
     @cached_property
     def signer(self) -> Signer:

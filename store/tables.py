@@ -1,15 +1,17 @@
 """The tables. A change here needs a migration in migrations/versions.
 
 Times are seconds since 1970 by the database's clock, so that the machines' own clocks need not agree.
+An instance is a plain copy of a row. No ORM session keeps it in step, since that is costly.
 """
 
 import re
 import secrets
 import time
-from typing import Any, ClassVar, Literal
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
 
-from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, Text, UniqueConstraint
-from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, MetaData, Row, Text, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 Json = dict[str, Any]
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
@@ -18,7 +20,7 @@ ACTIVE: tuple[Status, ...] = ("queued", "running")
 ID_PATTERN = r"^(file|job)_[0-9a-f]{34}$"
 
 
-def new_id(kind: Literal["file", "job"]) -> str:
+def new_id(kind: Literal["file", "job", "part"]) -> str:
     """Ids sort by age, so that one serves as a page cursor, and 80 random bits keep them unguessable."""
     return f"{kind}_{time.time_ns() // 1000:014x}{secrets.token_hex(10)}"
 
@@ -44,7 +46,18 @@ class Base(DeclarativeBase):
         WebhookStatus: Text,
         Json: JSON(none_as_null=True),
         list[Json]: JSON,
+        list[str]: JSON(none_as_null=True),
     }
+
+    @classmethod
+    def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
+        record = cls()
+        vars(record).update(zip(row._fields, row, strict=True))
+        return record
+
+    def given(self) -> Json:
+        """The columns that have been given values."""
+        return {name: value for name, value in vars(self).items() if name in self.__table__.columns}
 
 
 class File(Base):
@@ -68,6 +81,8 @@ class File(Base):
     job_id: Mapped[str | None] = mapped_column(ForeignKey("jobs.id", ondelete="SET NULL"), index=True)
     """The job that it was uploaded with or made by, and is deleted with."""
     output_index: Mapped[int | None]
+    channel_names: Mapped[list[str] | None]
+    has_picture: Mapped[bool | None]
 
 
 class Job(Base):
@@ -92,16 +107,25 @@ class Job(Base):
     lane: Mapped[int]
     turn: Mapped[float]
     cost: Mapped[float]
+    clock: Mapped[float | None] = mapped_column(index=True)
+    """The queue's virtual time when the job was given its turn."""
+    ready_at: Mapped[float | None]
+    """Of a job that was queued again: no worker takes it before this."""
 
     status: Mapped[Status] = mapped_column(default="queued")
     progress: Mapped[float] = mapped_column(default=0.0)
     attempts: Mapped[int] = mapped_column(default=0)
+    retries: Mapped[int] = mapped_column(server_default="0")
+    """How often its owner had it run again after it had ended."""
     worker: Mapped[str | None]
     lease: Mapped[str | None]
     """Names the one attempt that may end the job. Set only while it runs."""
     lease_ends_at: Mapped[float | None]
 
     report: Mapped[Json | None]
+    """Recorded together with the outputs. A job that has one and has not succeeded only needs delivering."""
+    delivery: Mapped[Json | None]
+    """A DeliveryState."""
     warnings: Mapped[list[Json]] = mapped_column(default=list)
     error: Mapped[Json | None]
     created_at: Mapped[float]
@@ -113,12 +137,49 @@ class Job(Base):
     webhook_due_at: Mapped[float | None] = mapped_column(index=True)
     webhook_error: Mapped[str | None]
 
-    outputs: Mapped[list[File]] = relationship(
-        primaryjoin="and_(Job.id == File.job_id, File.output_index.is_not(None))",
-        order_by=File.output_index,
-        viewonly=True,
-        lazy="raise",
+    @cached_property
+    def outputs(self) -> list[File]:
+        """Filled in by `store.records.read_jobs`."""
+        return []
+
+
+Index("jobs_by_finish", Job.turn + Job.cost)
+
+
+class Label(Base):
+    """A member of a job's metadata, by which the job can be found."""
+
+    __tablename__ = "labels"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    job_id: Mapped[str] = mapped_column(
+        ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, index=True
     )
+
+
+class Upload(Base):
+    """A file that is still arriving. It becomes the File with the same id."""
+
+    __tablename__ = "uploads"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    tenant: Mapped[str] = mapped_column(index=True)
+    name: Mapped[str]
+    size: Mapped[int]
+    received: Mapped[int]
+    client_metadata: Mapped[str]
+    expires_at: Mapped[float] = mapped_column(index=True)
+
+
+class Part(Base):
+    """Bytes of an upload. Its id is its key in the object store. It may overlap the part before it."""
+
+    __tablename__ = "parts"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    upload_id: Mapped[str] = mapped_column(ForeignKey("uploads.id"), index=True)
+    start: Mapped[int]
+    stop: Mapped[int]
 
 
 class Use(Base):
@@ -150,6 +211,25 @@ class Tally(Base):
     at_most_seconds: Mapped[float] = mapped_column(primary_key=True)
     jobs: Mapped[int]
     seconds: Mapped[float]
+
+
+class WebhookTally(Base):
+    """Counts of attempts at webhooks."""
+
+    __tablename__ = "webhook_tallies"
+
+    outcome: Mapped[str] = mapped_column(primary_key=True)
+    attempts: Mapped[int]
+
+
+class Worker(Base):
+    """A worker that takes jobs. It renews its row for as long as it does."""
+
+    __tablename__ = "workers"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    processes: Mapped[int]
+    expires_at: Mapped[float]
 
 
 class Secret(Base):

@@ -3,9 +3,15 @@
 import socket
 
 import numpy as np
+import pytest
 
 from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import PATIENCE, until
+from benchmarks.stack.processes import PATIENCE, is_running, until
+
+on_cluster = pytest.mark.parametrize("deployment", ["cluster"], indirect=True)
+"""For a test of the `deployment` fixture that one stack is enough for."""
+TUS = {"Tus-Resumable": "1.0.0"}
+_PATCHING = TUS | {"Content-Type": "application/offset+octet-stream"}
 
 
 def problem(response, status, code):
@@ -63,4 +69,36 @@ def begin_upload(api, deployment):
     until(
         lambda: any((folder / "0").exists() for folder in deployment.scratch_folders()), "the upload's file"
     )
+    return connection
+
+
+def helpers(deployment, module):
+    """The API's live processes that run this module."""
+    family = [member for process in deployment.processes for member in process.family()]
+    return [member for member in family if is_running(member) and module in member.cmdline()]
+
+
+def begin_tus(api, size, headers=None):
+    """The URL of a new resumable upload."""
+    response = api.post("/v1/uploads", headers=TUS | {"Upload-Length": str(size)} | (headers or {}))
+    return response.raise_for_status().headers["location"]
+
+
+def patch(api, url, offset, content):
+    return api.patch(url, headers=_PATCHING | {"Upload-Offset": str(offset)}, content=content)
+
+
+def stored_offset(api, url):
+    return int(api.head(url, headers=TUS).raise_for_status().headers["upload-offset"])
+
+
+def begin_patch(api, url, content, count):
+    """A connection that has sent the first bytes of a resumable upload, once the API was reading them."""
+    headers = _PATCHING | {"Upload-Offset": 0, "Content-Length": len(content), "Expect": "100-continue"}
+    headers |= {"Host": "localhost", "Authorization": api.headers.get("authorization", "")}
+    lines = [f"PATCH {url} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items()), "", ""]
+    connection = socket.create_connection((api.base_url.host, api.base_url.port), PATIENCE)
+    connection.sendall("\r\n".join(lines).encode())
+    assert connection.recv(100).startswith(b"HTTP/1.1 100")
+    connection.sendall(content[:count])
     return connection

@@ -20,6 +20,8 @@ class Endpoint:
     """Answered in turn, and the last one for ever."""
     headers: dict[str, str] = field(default_factory=dict)
     state_length: bool = True
+    drips_headers: bool = False
+    """While it is held, it sends one header after another and never the last."""
     requests: list[tuple[dict[str, str], bytes]] = field(default_factory=list)
     released: threading.Event = field(default_factory=threading.Event)
 
@@ -33,6 +35,12 @@ class _Handler(BaseHTTPRequestHandler):
         status = endpoint.statuses[min(len(endpoint.requests), len(endpoint.statuses) - 1)]
         body = self.rfile.read(int(self.headers.get("content-length", 0)))
         endpoint.requests.append(({name.lower(): value for name, value in self.headers.items()}, body))
+        if endpoint.drips_headers:
+            with suppress(ConnectionError):
+                self.wfile.write(b"HTTP/1.1 200 OK\r\n")
+                while not endpoint.released.wait(0.2):
+                    self.wfile.write(b"X-Drip: 1\r\n")
+            return
         if self.command != "GET":
             endpoint.released.wait()
         length = {"Content-Length": len(endpoint.content)} if endpoint.state_length else {}
@@ -53,6 +61,8 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class Peer(ThreadingHTTPServer):
+    request_queue_size = 128
+
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         if tls:

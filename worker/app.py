@@ -3,15 +3,11 @@
 import logging
 import os
 import secrets
-import signal
 import socket
-import threading
 import warnings
-from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
-import billiard
 from celery import shared_task, signals
 from celery.exceptions import SecurityWarning
 from celery.worker import consumer
@@ -20,15 +16,13 @@ from store.logs import configure_logs
 from store.settings import Settings, load_settings
 from store.stores import Stores
 from worker.broker import TASK, Broker, celery_app
+from worker.lifetime import Lifetime
 from worker.sweeper import Sweeper
-from worker.webhooks import Webhooks
 
 if TYPE_CHECKING:
     from worker.runner import Runner
 
 log = logging.getLogger(__name__)
-
-_HAND_BACK_SECONDS = 5
 
 
 def run_worker(settings: Settings, processes: int) -> None:
@@ -36,12 +30,13 @@ def run_worker(settings: Settings, processes: int) -> None:
     stores, broker = Stores(settings), Broker(settings.broker_url)
     stores.prepare()
     Sweeper(stores, broker).start()
-    Webhooks(stores).start()
     name = f"{secrets.token_hex(6)}@{socket.gethostname()}"
-    signals.worker_shutting_down.connect(partial(_stop, stores, name), weak=False)
+    lifetime = Lifetime(stores, name, processes)
+    lifetime.start()
+    signals.worker_shutting_down.connect(lifetime.stop, weak=False)
     # Its warning is about pickled messages, and only JSON is accepted.
     warnings.simplefilter("ignore", SecurityWarning)
-    # `_stop` leaves the pool's semaphores to the process that tracks them, which need not say so.
+    # Stopping leaves the pool's semaphores to the process that tracks them, which need not say so.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:semaphore_tracker")
     app = celery_app(settings.broker_url)
     app.conf.update(
@@ -73,22 +68,6 @@ class Consumer(consumer.Consumer):  # type: ignore[misc]
             interval_step=1,
             interval_max=3,
         )
-
-
-def _stop(stores: Stores, name: str, **_: object) -> None:
-    """Stop at once, wherever the jobs are. An attempt can die at any point, so nothing needs winding down."""
-    for stop in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(stop, signal.SIG_IGN)
-    # If the database is away, the leases will lapse instead.
-    threading.Timer(_HAND_BACK_SECONDS, os._exit, [1]).start()
-    for process in billiard.active_children():
-        with suppress(ProcessLookupError):
-            os.kill(process.pid, signal.SIGKILL)
-        process.join()
-    stores.scratch.sweep()
-    for job_id in stores.queue.hand_back(name):
-        log.info("job handed back", extra={"job_id": job_id})
-    os._exit(0)
 
 
 def _configure_logs(**_: object) -> None:

@@ -1,31 +1,39 @@
-"""One attempt at a job: fetch the inputs, run it, publish the outputs."""
+"""One attempt at a job: fetch the inputs, run it, store the outputs, and only then deliver them."""
 
 import gc
 import hashlib
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
-from pathlib import Path, PurePosixPath
-
-import httpx
+from pathlib import Path
 
 from dsp.context import Context
 from dsp.execution import InputFile, OutputFile, Result, execute
+from dsp.operations.base import RenderingSpec
 from store.database import OUTAGES
-from store.errors import StorageError
+from store.errors import ProblemError, StorageError
+from store.objects import for_each
+from store.queue import DeliveryState
 from store.stores import Stores
 from store.tables import File, Job, Json
+from store.webhooks import jittered
 from worker.audio import content_lost, file_record, limits_of, safe_name
+from worker.destinations import destinations, upload_urls
 from worker.documents import error_record
 from worker.lease import Lease, LeaseLostError
 from worker.problems import as_problem
-from worker.specs import invalid, parse_spec, upload_urls
-from worker.transfers import Transfers
+from worker.specs import parse_spec
+from worker.transfers.moving import Transfers
+from worker.transfers.remote import TransferError
+from worker.urls import name_in_url
 
 log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE = 60
+"""Between tries at a delivery. The first is a second, and each is twice the last."""
 
 
 class Attempt:
@@ -34,19 +42,21 @@ class Attempt:
         self._lease = lease
         self._stores = stores
         self._threads = threads
-        self._transfers = Transfers(stores, lease)
+        self._transfers = Transfers(job.tenant, stores, lease)
         self._staged: list[File] = []
+        self._copies: dict[str, Path] = {}
+        """Of the stored files that are whole in the scratch folder, by id."""
 
     def run(self, on_end: Callable[[], None]) -> None:
-        """`on_end` is called once the job's record is final, ahead of the tidying up."""
+        """`on_end` is called once the attempt's last change is recorded, ahead of the tidying up."""
         log.info("job started", extra={"operation": self._job.operation, "attempt": self._job.attempts})
         started, failure = time.monotonic(), None
         try:
             with self._stores.scratch.folder() as folder:
-                self._publish(self._compute(folder))
+                succeeded = self._work(folder)
                 on_end()
-            log.info("job succeeded", extra={"seconds": round(time.monotonic() - started, 3)})
-            self._staged = []
+            if succeeded:
+                log.info("job succeeded", extra={"seconds": round(time.monotonic() - started, 3)})
         except LeaseLostError:
             log.info("job dropped, since this worker no longer holds it")
         except Exception as error:
@@ -59,6 +69,18 @@ class Attempt:
         with suppress(*OUTAGES):
             self._stores.files.abandon(self._staged)
 
+    def _work(self, folder: Path) -> bool:
+        """Whether the job has succeeded."""
+        queue = self._stores.queue
+        if delivery := DeliveryState.of(self._job):
+            return self._deliver(self._job.outputs, delivery, folder)
+        result = self._compute(folder)
+        if not upload_urls(self._job.spec):
+            self._publish(result, queue.succeed)
+            return True
+        outputs = self._publish(result, queue.keep)
+        return self._deliver(outputs, DeliveryState(len(outputs)), folder)
+
     def _fail(self, failure: Json) -> None:
         with suppress(LeaseLostError):
             if self._lease.persist(lambda: self._stores.queue.fail(self._job, failure)):
@@ -66,6 +88,8 @@ class Attempt:
 
     def _compute(self, folder: Path) -> Result:
         spec = parse_spec(self._job.spec)
+        if isinstance(spec, RenderingSpec):
+            self._lease.persist(partial(self._stores.quotas.check_storage, self._job.tenant, 1))
         inputs = self._gather(self._job.spec["inputs"], folder)
         outputs = folder / "outputs"
         outputs.mkdir()
@@ -77,43 +101,56 @@ class Attempt:
         self._stores.scratch.check_room()
 
     def _gather(self, sources: list[Json], folder: Path) -> list[InputFile]:
-        ids = [source["file"] for source in sources if source.get("file")]
+        ids = list(dict.fromkeys(source["file"] for source in sources if source.get("file")))
         files = self._lease.persist(lambda: self._stores.files.get_all(self._job.tenant, ids))
-        found = {file.id: self._stored(file, folder / file.id) for file in dict.fromkeys(files)}
-        for url in dict.fromkeys(source["url"] for source in sources if source.get("url")):
-            found[url] = InputFile(
-                folder / f"download{len(found)}", safe_name(PurePosixPath(httpx.URL(url).path).name)
-            )
-            self._transfers.download(url, found[url].path)
+        paths = self._paths_of(files, folder)
+        found = {file.id: InputFile(path, file.name) for file, path in zip(files, paths, strict=True)}
+        urls = dict.fromkeys(source["url"] for source in sources if source.get("url"))
+        downloads = {url: folder / f"download{number}" for number, url in enumerate(urls)}
+        self._transfers.download(downloads)
+        found |= {url: InputFile(path, safe_name(name_in_url(url))) for url, path in downloads.items()}
         return [found[source.get("file") or source["url"]] for source in sources]
 
-    def _stored(self, file: File, copy: Path) -> InputFile:
-        path = self._stores.objects.path(file.id)
-        with suppress(FileNotFoundError):
-            if path is None:
-                self._lease.persist(partial(self._copy, file, copy))
-            if (path or copy).exists():
-                return InputFile(path or copy, file.name)
-        raise content_lost(file)
+    def _paths_of(self, files: Sequence[File], folder: Path) -> list[Path]:
+        """Where stored files can be read: in place, or else as copies in `folder`."""
+        objects = self._stores.objects
+        remote = [file for file in files if objects.path(file.id) is None]
+        self._lease.persist(lambda: for_each(lambda file: self._copy(file, folder / file.id), remote))
+        paths = [objects.path(file.id) or self._copies[file.id] for file in files]
+        for file, path in zip(files, paths, strict=True):
+            if not path.exists():
+                raise content_lost(file)
+        return paths
 
     def _copy(self, file: File, path: Path) -> None:
+        if file.id in self._copies:
+            return
         self._stores.scratch.check_room(file.size)
-        with path.open("wb") as copy:
-            for chunk in self._stores.objects.read(file.id, 0, file.size):
-                self._lease.check()
-                copy.write(chunk)
+        try:
+            with path.open("wb") as copy:
+                for chunk in self._stores.objects.read(file.id, 0, file.size):
+                    self._lease.check()
+                    copy.write(chunk)
+        except FileNotFoundError:
+            raise content_lost(file) from None
+        self._copies[file.id] = path
 
-    def _publish(self, result: Result) -> None:
-        if urls := upload_urls(self._job.spec):
-            if len(urls) != len(result.files):
-                raise invalid(
-                    [("output.upload_url", f"Give a list with a URL for each output: {len(result.files)}")]
-                )
-            for url, output in zip(urls, result.files, strict=True):
-                self._transfers.upload(url, output.path, output.info.media_type)
-        self._staged = self._lease.persist(partial(self._stage, result.files))
+    def _publish(
+        self, result: Result, record: Callable[[Job, list[File], Json, list[Json]], bool]
+    ) -> list[File]:
+        self._staged = outputs = self._lease.persist(partial(self._stage, result.files))
         warnings = [warning.model_dump() for warning in result.warnings]
-        self._lease.persist(partial(self._commit, result.report, warnings))
+
+        def commit() -> bool:
+            # If the staged objects expired during a long outage, the lease lapses and the job runs again.
+            with suppress(StorageError):
+                return record(self._job, outputs, result.report, warnings)
+            return False
+
+        self._record(commit)
+        self._staged = []
+        self._copies |= {file.id: output.path for file, output in zip(outputs, result.files, strict=True)}
+        return outputs
 
     def _stage(self, outputs: list[OutputFile]) -> list[File]:
         files = []
@@ -121,18 +158,61 @@ class Attempt:
             size = output.path.stat().st_size
             files.append(file_record(self._job.tenant, output.name, output.info, size=size, sha256=""))
             files[-1].job_id, files[-1].output_index = self._job.id, index
-        # Storing is mostly waiting, so the hashing goes on meanwhile. A file can be moved once it is open.
-        with ExitStack() as opened, ThreadPoolExecutor(1) as hashing:
-            contents = [opened.enter_context(output.path.open("rb")) for output in outputs]
-            digests = hashing.map(lambda content: hashlib.file_digest(content, "sha256"), contents)
+        # Storing is mostly waiting, so the hashing goes on meanwhile.
+        with ThreadPoolExecutor(1) as hashing:
+            digests = hashing.map(_digest, [output.path for output in outputs])
             self._stores.files.stage([(file, out.path) for file, out in zip(files, outputs, strict=True)])
             for file, digest in zip(files, digests, strict=True):
-                file.sha256 = digest.hexdigest()
+                file.sha256 = digest
         return files
 
-    def _commit(self, report: Json, warnings: list[Json]) -> None:
-        # If the staged objects expired during a long outage, the lease lapses and the job runs again.
-        with suppress(StorageError):
-            if self._stores.queue.succeed(self._job, self._staged, report, warnings):
-                return
-        raise LeaseLostError
+    def _deliver(self, outputs: Sequence[File], delivery: DeliveryState, folder: Path) -> bool:
+        """One try at the outputs that have not been sent. Whether the job has succeeded."""
+        urls = destinations(self._job.spec, [file.name for file in outputs])
+        unsent = sorted(set(range(len(outputs))) - set(delivery.sent))
+        paths = self._paths_of([outputs[index] for index in unsent], folder)
+        started = time.monotonic()
+
+        def on_sent(index: int) -> None:
+            delivery.sent.append(index)
+            delivery.failures, delivery.seconds = 0, 0
+
+        try:
+            self._transfers.upload(
+                {i: (urls[i], path, outputs[i].media_type) for i, path in zip(unsent, paths, strict=True)},
+                on_sent,
+            )
+        except TransferError as error:
+            # After a success, the time before it is not the receiver's fault.
+            delivery.seconds += time.monotonic() - started if delivery.failures else 0
+            self._after_failure(delivery, error)
+            return False
+        delivery.error = None
+        self._record(partial(self._stores.queue.end_delivery, self._job, delivery, None))
+        return True
+
+    def _after_failure(self, delivery: DeliveryState, error: TransferError) -> None:
+        pause = max(jittered(min(2**delivery.failures, _LONGEST_PAUSE)), error.asked_pause)
+        delivery.failures += 1
+        delivery.seconds += pause
+        delivery.error = str(error)
+        if error.may_pass and delivery.seconds <= self._stores.settings.max_delivery_seconds:
+            self._record(partial(self._stores.queue.postpone, self._job, delivery, pause))
+            log.info("delivery postponed", extra={"cause": delivery.error, "seconds": round(pause, 1)})
+            return
+        cure = (
+            "The outputs are kept. Download them, or send them again with "
+            f"POST /v1/jobs/{self._job.id}/retry, which takes a new `upload_url` if that has expired."
+        )
+        failure = error_record(ProblemError(422, "upload_failed", f"{error} {cure}"))
+        self._record(partial(self._stores.queue.end_delivery, self._job, delivery, failure))
+        log.info("job failed", extra={"code": failure["code"]})
+
+    def _record(self, change: Callable[[], bool]) -> None:
+        if not self._lease.persist(change):
+            raise LeaseLostError
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

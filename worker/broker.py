@@ -15,7 +15,9 @@ log = logging.getLogger(__name__)
 QUEUE = "uncomb"
 TASK = "uncomb.work"
 CHANGES = "uncomb.changes"
-"""The channel that carries the id of each job that has changed."""
+"""The channel that carries the id of each job that may have ended."""
+PROGRESS = "uncomb.progress"
+"""The same for lesser changes, which those who wait for the end need not hear."""
 
 TIMEOUT_SECONDS = 2
 _MOST_HINTS = 32
@@ -60,6 +62,15 @@ class Broker:
 
     def announce(self, job_id: str) -> None:
         self._post(lambda: self._redis.publish(CHANGES, job_id))
+
+    def announce_progress(self, job_id: str) -> None:
+        self._post(lambda: self._redis.publish(PROGRESS, job_id))
+
+    def flush(self) -> None:
+        """Give what has been posted a moment to be sent, before the process ends."""
+        sent = threading.Event()
+        self._post(sent.set)
+        sent.wait(TIMEOUT_SECONDS)
 
     def check(self) -> None:
         self._redis.ping()

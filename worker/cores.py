@@ -1,4 +1,4 @@
-"""How many cores a job may use without taking any from another."""
+"""How many jobs fit on this machine, and how many cores one may use without taking any from another."""
 
 import math
 import os
@@ -13,11 +13,16 @@ from dsp.context import usable_cores
 CGROUP = Path("/sys/fs/cgroup")
 _SAMPLE_SECONDS = 0.1
 """The kernel counts idle time in hundredths of a second, so a shorter look would be noise."""
+_JOB_BYTES = 512 << 20
+"""A pool process takes about 260 MB for two tracks, and more for many."""
+_OTHER_BYTES = 512 << 20
+"""For the main process, and the API if it runs beside it."""
 
 
-def allowed_cores() -> int:
-    """A container sees all of its host's cores, whatever its quota."""
-    return math.ceil(min(usable_cores(), _quota() or math.inf))
+def default_workers() -> int:
+    """A container sees all of its host's cores and memory, whatever its limits."""
+    by_cores = math.ceil(min(usable_cores(), _quota() or math.inf))
+    return max(1, min(by_cores, (_memory_bytes() - _OTHER_BYTES) // _JOB_BYTES))
 
 
 class FreeCores:
@@ -51,6 +56,14 @@ def _quota() -> float | None:
         quota, period = (CGROUP / "cpu.max").read_text().split()
         return int(quota) / int(period)
     return None
+
+
+def _memory_bytes() -> int:
+    limits = [psutil.virtual_memory().total]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # cgroup versions 2 and 1
+        with suppress(OSError, ValueError):
+            limits.append(int((CGROUP / name).read_text()))
+    return min(limits)
 
 
 def _container_seconds() -> float:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from dsp.context import Notice
 from store import tables
 from store.errors import ProblemError
+from store.queue import DeliveryState
 from store.tables import Json, Status, WebhookStatus
 from worker.urls import redact_spec
 
@@ -61,7 +62,8 @@ class Problem(BaseModel):
         )
 
 
-class File(BaseModel):
+# Generated clients have a `File` of their own, for bytes.
+class File(BaseModel, title="StoredFile"):
     """Stored audio: an upload, or a job's output. Either can be an input."""
 
     id: str = Field(description="Give this as an input's `file`.", examples=[FILE_ID])
@@ -76,9 +78,18 @@ class File(BaseModel):
     layout: str | None = Field(
         description="Loudspeaker layout; null if the file states none.", examples=["stereo"]
     )
+    channel_names: list[str] | None = Field(
+        description="The recorder's name for each channel; null if the file gives none.",
+        examples=[["Boom", "Lav"]],
+    )
+    has_picture: bool | None = Field(
+        description="Whether it is a video; null if that was not recorded when it was stored.",
+        examples=[False],
+    )
     duration: float | None = Field(description="In seconds; null if only decoding can tell.", examples=[10.0])
     url: str = Field(
-        description="Path of the content on this service.", examples=[f"/v1/files/{FILE_ID}/content"]
+        description="Path of the content, to be added to the service's address.",
+        examples=[f"/v1/files/{FILE_ID}/content"],
     )
     created_at: datetime = Field(description="When it was stored.", examples=[TIME])
 
@@ -101,11 +112,24 @@ class Delivery(BaseModel):
     next_attempt_at: datetime | None = Field(description="When it is sent next, if it is.", examples=[TIME])
 
 
+class OutputDelivery(BaseModel):
+    """How far the sending of a job's outputs to its `upload_url` has got."""
+
+    sent: list[int] = Field(description="The outputs that have arrived, counted from 0.", examples=[[0, 1]])
+    error: str | None = Field(
+        description="Why the last try failed.",
+        examples=["Could not send the output to https://example.com/mix.wav. The server answered 503."],
+    )
+    next_attempt_at: datetime | None = Field(description="When it is tried next, if it is.", examples=[TIME])
+
+
 class Job(BaseModel):
     """A piece of work, and its result once it has one."""
 
     id: str = Field(description="Names the job in /v1/jobs/{id}.", examples=[JOB_ID])
-    status: Status = Field(description="The last three are final.", examples=["succeeded"])
+    status: Status = Field(
+        description="The last three are final, unless you retry the job.", examples=["succeeded"]
+    )
     progress: float = Field(description="From 0 to 1.", examples=[1.0])
     attempts: int = Field(
         description="How often it was started. Over 1 only if a worker was lost.", examples=[1]
@@ -116,12 +140,15 @@ class Job(BaseModel):
     )
     outputs: list[File] = Field(description="The audio that it made.", examples=[[]])
     report: Json | None = Field(
-        description="What it found and did, once it has succeeded. The members depend on the operation.",
+        description="What it found and did, once that is known. The members depend on the operation.",
         examples=[{"summary": ["Track 2 was 3.1 ms late and inverted, about 1.1 m further away."]}],
     )
     warnings: list[Notice] = Field(description="What you should know about the result.", examples=[[]])
     error: Problem | None = Field(description="Why it failed, if it did.", examples=[None])
     metadata: Json = Field(description="The spec's `metadata`, untouched.", examples=[{"take": "3"}])
+    delivery: OutputDelivery | None = Field(
+        description="Of a job with an `upload_url`, once its outputs are stored.", examples=[None]
+    )
     webhook: Delivery | None = Field(description="The state of its webhook, if it has one.", examples=[None])
     created_at: datetime = Field(description="When it was accepted.", examples=[TIME])
     started_at: datetime | None = Field(description="When its latest attempt began.", examples=[TIME])
@@ -140,14 +167,22 @@ class Job(BaseModel):
             warnings=[Notice(**warning) for warning in job.warnings],
             error=Problem(**job.error) if job.error else None,
             metadata=job.spec.get("metadata", {}),
-            webhook=_delivery(job),
+            delivery=_output_delivery(job),
+            webhook=_webhook(job),
             created_at=moment(job.created_at),
             started_at=moment(job.started_at) if job.started_at else None,
             finished_at=moment(job.finished_at) if job.finished_at else None,
         )
 
 
-def _delivery(job: tables.Job) -> Delivery | None:
+def _output_delivery(job: tables.Job) -> OutputDelivery | None:
+    if (state := DeliveryState.of(job)) is None:
+        return None
+    next_attempt_at = moment(job.ready_at) if job.status == "queued" and job.ready_at else None
+    return OutputDelivery(sent=sorted(state.sent), error=state.error, next_attempt_at=next_attempt_at)
+
+
+def _webhook(job: tables.Job) -> Delivery | None:
     if job.webhook_status is None:
         return None
     return Delivery(

@@ -1,10 +1,11 @@
 """A worker's hold on a job, renewed by a heartbeat for as long as the work goes on."""
 
+import asyncio
 import contextvars
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Self, TypeVar
 
 from store.database import OUTAGES
@@ -57,6 +58,18 @@ class Lease:
         self._lost.wait(seconds)
         self.check()
 
+    def run(self, work: Awaitable[None]) -> None:
+        """Do asynchronous work, and break it off wherever it waits once the lease is lost."""
+
+        async def watch() -> None:
+            task = asyncio.ensure_future(work)
+            while not task.done():
+                self.check()
+                await asyncio.wait([task], timeout=_BEAT_SECONDS)
+            task.result()
+
+        asyncio.run(watch())
+
     def persist(self, step: Callable[[], Value]) -> Value:
         """Sit out an outage of the database or the storage, so that it costs neither the job nor its work."""
         deadline = time.monotonic() + self._settings.max_outage_seconds
@@ -80,10 +93,11 @@ class Lease:
                 held = self._queue.renew(self._job, self._progress)
             except OUTAGES:
                 continue
-            self._broker.announce(self._job.id)
             if not held:
+                self._broker.announce(self._job.id)
                 self._lost.set()
                 return
+            self._broker.announce_progress(self._job.id)
 
     def _time_out(self) -> None:
         limit = self._settings.max_job_seconds

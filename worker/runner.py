@@ -29,20 +29,36 @@ class Runner:
         self._worker = worker
         self._parent = os.getppid()
         self._threads = FreeCores()
+        self._is_working = self._is_stopping = False
 
     def work(self) -> None:
         """Run jobs until none waits, so that one hint is enough and a broker that goes away stops nothing."""
         # The pool's own handler raises an exception, which a decoder could mistake for the end of its file.
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, self._stop)
+        signal.siginterrupt(signal.SIGTERM, False)
+        self._is_working = True
         try:
-            while os.getppid() == self._parent and (job := self._stores.queue.claim(self._worker)):
+            while self._may_go_on() and (job := self._stores.queue.claim(self._worker)):
                 self._run(job)
         except OUTAGES as error:
             log.warning("the database is away", extra={"cause": cause_of(error)})
+        finally:
+            self._is_working = False
+        if self._is_stopping:
+            self._broker.flush()
+            os._exit(0)
+
+    def _may_go_on(self) -> bool:
+        return not self._is_stopping and os.getppid() == self._parent
+
+    def _stop(self, *_: object) -> None:
+        """After the job under way. The main process ends the wait for that; with none, there is no wait."""
+        self._is_stopping = True
+        if not self._is_working or os.getppid() != self._parent:
+            os._exit(0)
 
     def _run(self, job: Job) -> None:
-        announce = partial(self._broker.announce, job.id)
-        announce()
+        self._broker.announce_progress(job.id)
         # Code that is stuck never sees the time limit. This ends the process, and the pool starts another.
         faulthandler.dump_traceback_later(
             self._stores.settings.max_job_seconds + _OVERTIME_SECONDS, exit=True
@@ -52,6 +68,8 @@ class Runner:
                 log_fields(job_id=job.id, request_id=job.request_id),
                 Lease(job, self._stores, self._broker) as lease,
             ):
-                Attempt(job, lease, self._stores, self._threads).run(on_end=announce)
+                Attempt(job, lease, self._stores, self._threads).run(
+                    on_end=partial(self._broker.announce, job.id)
+                )
         finally:
             faulthandler.cancel_dump_traceback_later()

@@ -15,9 +15,10 @@ from dsp.operations.table import OPERATIONS
 from store.errors import ProblemError
 from store.tables import Json
 from worker.documents import FILE_ID
-from worker.urls import check_url
+from worker.urls import check_audio_url, check_url
 
 Url = Annotated[str, Field(max_length=8192), AfterValidator(check_url)]
+AudioUrl = Annotated[str, Field(max_length=8192), AfterValidator(check_audio_url)]
 
 _MOST_FAULTS = 10
 
@@ -28,17 +29,21 @@ class _Source(BaseModel):
         description="A stored file's id. An input with neither this nor `url` takes the next uploaded part.",
         examples=[FILE_ID],
     )
-    url: Url | None = Field(
+    url: AudioUrl | None = Field(
         default=None,
-        description="Where to GET the audio, such as a presigned URL. Its query is never shown or logged.",
+        description="Where to get the audio: a presigned or other URL, whose query is never shown or logged, "
+        "or `s3://bucket/key` under a prefix that you were granted.",
         examples=["https://example.com/takes/snare.wav"],
     )
 
 
-class _Destination(BaseModel):
-    upload_url: Url | list[Url] | None = Field(
+class Destination(BaseModel, extra="forbid"):
+    """Where a job's outputs go."""
+
+    upload_url: AudioUrl | list[AudioUrl] | None = Field(
         default=None,
-        description="Where to PUT the output as well, such as a presigned URL. For several outputs, a list.",
+        description="Where to send the output as well: a URL for PUT, or `s3://bucket/key`. For several "
+        "outputs, a list, or one `s3://` prefix that ends in a slash.",
         examples=["https://example.com/mixes/take3.wav"],
     )
 
@@ -70,7 +75,7 @@ def _job_spec(operation: str, spec: type[Spec]) -> type[Spec]:
         "inputs": (Sequence[source], inputs),  # type: ignore[valid-type]
     }
     if output := spec.model_fields.get("output"):
-        fields["output"] = (_extended(output.annotation, _Destination), output)
+        fields["output"] = (_extended(output.annotation, Destination), output)
     extended: type[Spec] = _extended(spec, _Tracking, **fields)
     return extended
 
@@ -86,11 +91,6 @@ def parse_spec(data: Json) -> Spec:
         return JOB_SPECS[operation].model_validate(data)
     except ValidationError as error:
         raise invalid([_explain(fault, data) for fault in error.errors()]) from None
-
-
-def upload_urls(data: Json) -> list[str]:
-    urls = data.get("output", {}).get("upload_url") or []
-    return [urls] if isinstance(urls, str) else urls
 
 
 def invalid(faults: Sequence[tuple[str, str]], code: str = "invalid_spec") -> ProblemError:

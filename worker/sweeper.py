@@ -58,7 +58,8 @@ class Sweeper:
         if days := self._settings.retention_days:
             self._stores.jobs.expire(days * 86_400)
             self._stores.files.expire(days * 86_400)
-        self._stores.files.collect()
+        self._stores.uploads.expire()
+        self._stores.loose.collect()
 
     def _leases_can_be_judged(self) -> bool:
         """After the database was away, live workers need time to renew their leases."""

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from pathlib import PurePosixPath
 
 import httpx
 
+from store.grants import Place, is_s3
 from store.tables import Json
 
 Address = IPv4Address | IPv6Address
@@ -68,8 +70,25 @@ def check_url(text: str) -> str:
     raise ValueError("Give a whole URL that starts with https:// or http://")
 
 
-def redact(url: str | httpx.URL) -> str:
+def check_audio_url(text: str) -> str:
+    """As `check_url`, but S3 will do too."""
+    if is_s3(text):
+        Place.of(text)
+        return text
+    try:
+        return check_url(text)
+    except ValueError:
+        raise ValueError("Give a whole URL that starts with https://, http:// or s3://") from None
+
+
+def name_in_url(url: str) -> str:
+    return PurePosixPath(Place.of(url).key if is_s3(url) else httpx.URL(url).path).name
+
+
+def redact(url: str) -> str:
     """Without the query, where presigned URLs keep their secret, or a password."""
+    if is_s3(url):
+        return url
     return str(httpx.URL(url).copy_with(userinfo=b"", query=None, fragment=None))
 
 

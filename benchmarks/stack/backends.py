@@ -142,6 +142,7 @@ class Seaweed(Backend):
             "AWS_SECRET_ACCESS_KEY": "dummy-secret",
             "AWS_ENDPOINT_URL": self.endpoint,
             "AWS_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
         }
         servers = ("master", "volume", "filer", "admin")
         flags = [

@@ -3,6 +3,7 @@
 import itertools
 import re
 import secrets
+import signal
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
@@ -81,7 +82,7 @@ class Embedded(Deployment):
 
     def __exit__(self, *_: object) -> None:
         for process in self.processes:
-            process.stop()
+            process.stop(signal.SIGINT)
 
     def objects(self) -> set[str]:
         return {path.name for path in (self.data / "objects").iterdir()}

@@ -6,8 +6,8 @@ import signal
 import socket
 import subprocess
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,6 +46,11 @@ def free_ports(count: int) -> list[int]:
                 held.enter_context(socket.create_server(("127.0.0.1", port)))
                 ports.append(port)
     return ports
+
+
+def accepts(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def clean_environment() -> dict[str, str]:
@@ -124,6 +129,21 @@ class Process:
             with suppress(psutil.NoSuchProcess):
                 process.send_signal(number)
 
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """The family keeps its connections, and answers on none."""
+        # Twice, for a child that was born meanwhile.
+        self.signal_all(signal.SIGSTOP)
+        self.signal_all(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.signal_all(signal.SIGCONT)
+
+    def send(self, number: signal.Signals) -> None:
+        """To the process alone."""
+        self._popen.send_signal(number)
+
     def kill(self) -> None:
         """kill -9 of the whole family."""
         self.signal_all(signal.SIGKILL)
@@ -134,7 +154,7 @@ class Process:
 
     def stop(self, number: signal.Signals = signal.SIGTERM) -> int:
         """Signal the process alone, and return its exit status."""
-        self._popen.send_signal(number)
+        self.send(number)
         try:
             return self._popen.wait(60)
         finally:

@@ -2,8 +2,11 @@
 
 import argparse
 import os
+import resource
 import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from store.errors import SetupError
@@ -22,11 +25,13 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_EXIT_SECONDS = 2
 
 
 def main(command: str, arguments: Sequence[str]) -> int:
     options = _parser(command).parse_args(arguments)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    _allow_many_open_files()
     try:
         {"serve": _serve, "api": _api, "worker": _worker}[command](options)
     except SetupError as error:
@@ -34,7 +39,18 @@ def main(command: str, arguments: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt:
         pass
+    # Python would wait for threads that themselves wait for a frozen server.
+    last_resort = threading.Timer(_EXIT_SECONDS, os._exit, [0])
+    last_resort.daemon = True
+    last_resort.start()
     return 0
+
+
+def _allow_many_open_files() -> None:
+    """The usual 1,024 are too few for a busy API's connections, or a worker's webhooks."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def _parser(command: str) -> argparse.ArgumentParser:
@@ -54,7 +70,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
         )
     if command != "api":
         parser.add_argument(
-            "--workers", type=_count, help="how many jobs run at once (default: one for each core)"
+            "--workers",
+            type=_count,
+            help="how many jobs run at once (default: one for each core, if memory allows)",
         )
     return parser
 
@@ -86,8 +104,8 @@ def _worker(options: argparse.Namespace) -> None:
     from store.logs import configure_logs
     from store.settings import load_settings
     from worker.app import run_worker
-    from worker.cores import allowed_cores
+    from worker.cores import default_workers
 
     settings = load_settings()
     configure_logs(settings.log_level)
-    run_worker(settings, options.workers or allowed_cores())
+    run_worker(settings, options.workers or default_workers())

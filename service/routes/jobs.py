@@ -3,29 +3,39 @@
 import math
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from typing import Annotated
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse, StreamingResponse
 from fastapi.sse import format_sse_event
 from pydantic import BaseModel, Field
 
 from service import openapi
 from service.access import Tenant
-from service.backend import UsesBackend
+from service.backend import Backend, UsesBackend
+from service.bodies import body_of
 from service.problems import problems
+from service.routes.links import ExpiresIn, Link, signed_link
 from service.routes.paging import Cursor, JobPage, Limit
-from service.submission import submit
+from service.submission import retry, submit
 from service.waiting import follow, preferred_wait, wait_for_end
+from store import tables
 from store.database import OUTAGES
 from store.errors import ProblemError
+from store.jobs import Selection
 from store.tables import Json, Status
-from worker.documents import JOB_ID, Job
+from worker.documents import JOB_ID, TIME, Job
+from worker.specs import JOB_SPECS
 
-router = APIRouter(prefix="/v1", tags=["Jobs"], responses=problems(401, 403, 422, 503))
+router = APIRouter(prefix="/v1", tags=["Jobs"], responses=problems(401, 403, 422, 429, 503))
 
-_SUBMITTING = problems(400, 404, 408, 413, 429, 507)
+_SUBMITTING = problems(400, 404, 408, 413, 507)
+
+if TYPE_CHECKING:
+    Operation = str
+else:
+    Operation = Literal[*JOB_SPECS]
 
 
 async def _job_id(
@@ -56,6 +66,10 @@ class WebhookSecret(BaseModel):
     secret: str = Field(description="The signing secret.", examples=["whsec_" + "c2VjcmV0" * 4])
 
 
+async def stored_job(backend: Backend, tenant: str, job_id: str) -> tables.Job:
+    return await backend.threads.database(backend.stores.jobs.get, tenant, job_id)
+
+
 @router.post("/jobs", status_code=202, responses=_SUBMITTING, openapi_extra=openapi.JOB_BODY)
 async def create_job(
     request: Request,
@@ -67,11 +81,15 @@ async def create_job(
 ) -> Job:
     """Send a spec as JSON, or a form with the field `spec` and then a part `file` for each input."""
     job = await submit(request, backend, tenant, idempotency_key)
+    response.headers["Location"] = f"/v1/jobs/{job.id}"
+    return await _after_wait(request, backend, job, prefer)
+
+
+async def _after_wait(request: Request, backend: Backend, job: tables.Job, prefer: str | None) -> Job:
     if seconds := preferred_wait(prefer):
         # The job is accepted whatever happens now, and the client must learn its id.
         with suppress(*OUTAGES):
-            job = await wait_for_end(request, backend, tenant, job.id, seconds)
-    response.headers["Location"] = f"/v1/jobs/{job.id}"
+            job = await wait_for_end(request, backend, job.tenant, job.id, seconds)
     return Job.of(job)
 
 
@@ -95,7 +113,7 @@ async def render(
     seconds = preferred_wait(prefer)
     with suppress(*OUTAGES):
         record = await wait_for_end(
-            request, backend, tenant, record.id, math.inf if seconds is None else seconds
+            request, backend, tenant, record.id, math.inf if seconds is None else seconds, "render"
         )
     job, path = Job.of(record), f"/v1/jobs/{record.id}"
     if job.status == "succeeded":
@@ -107,7 +125,7 @@ async def render(
         )
     if job.status == "canceled":
         raise ProblemError(
-            409, "job_canceled", f"{job.id} was canceled. Send it again to run it.", job=job.id
+            409, "job_canceled", f"{job.id} was canceled. To run it, POST to {path}/retry.", job=job.id
         )
     raise ProblemError(
         504, "job_not_finished", f"{job.id} is still {job.status}. Follow it at {path}.", job=job.id
@@ -115,18 +133,45 @@ async def render(
 
 
 @router.get("/jobs")
-def list_jobs(
+async def list_jobs(
     backend: UsesBackend,
     tenant: Tenant,
     status: Annotated[
         Status | None, Query(description="Only jobs in this state.", examples=["failed"])
     ] = None,
+    operation: Annotated[
+        Operation | None, Query(description="Only jobs of this kind.", examples=["mix"])
+    ] = None,
+    created_after: Annotated[
+        datetime | None, Query(description="Only jobs from this time on. With no zone, UTC.", examples=[TIME])
+    ] = None,
+    created_before: Annotated[
+        datetime | None, Query(description="Only jobs from before this time.", examples=[TIME])
+    ] = None,
+    metadata: Annotated[
+        list[Annotated[str, Field(pattern="=")]] | None,
+        Query(
+            max_length=16,
+            description="`name=value`: only jobs whose metadata has this member. Repeat it for more.",
+            examples=[["take=3"]],
+        ),
+    ] = None,
     limit: Limit = 50,
     cursor: Cursor = None,
 ) -> JobPage:
     """Your jobs, newest first."""
-    jobs = backend.stores.jobs.page(tenant, status=status, before=cursor, limit=limit + 1)
+    selection = Selection(
+        status, operation, _seconds(created_after), _seconds(created_before), metadata or ()
+    )
+    jobs = await backend.threads.database(
+        backend.stores.jobs.page, tenant, selection, before=cursor, limit=limit + 1
+    )
     return JobPage.of([Job.of(job) for job in jobs], limit)
+
+
+def _seconds(time: datetime | None) -> float | None:
+    """Less half a millisecond, since jobs show their times rounded to one."""
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp() - 0.0005 if time else None
 
 
 @router.get("/jobs/{job_id}", responses=problems(404))
@@ -138,11 +183,11 @@ async def get_job(
 
 
 @router.get("/jobs/{job_id}/report", responses=problems(404, 409))
-def get_report(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Json:
+async def get_report(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Json:
     """The report alone."""
-    job = backend.stores.jobs.get(tenant, job_id)
+    job = await stored_job(backend, tenant, job_id)
     if job.report is None:
-        detail = f"Only a job that has succeeded has a report, and this one is {job.status}."
+        detail = f"A job has a report once its work is done, and this one is {job.status}."
         raise ProblemError(409, "no_report", detail, job=job.id)
     return job.report
 
@@ -152,13 +197,13 @@ def get_report(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Json:
 )
 async def follow_job(request: Request, backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Response:
     """Server-sent events, each the whole job: one now, and one for each change until it ends."""
-    await run_in_threadpool(backend.stores.jobs.get, tenant, job_id)
+    await stored_job(backend, tenant, job_id)
 
     async def events() -> AsyncIterator[bytes]:
         last = None
         # When the stream ends early, a client reconnects and then hears of the deletion or the outage.
         with suppress(ProblemError, *OUTAGES):
-            async for job in follow(request, backend, tenant, job_id, math.inf):
+            async for job in follow(request, backend, tenant, job_id, math.inf, "events"):
                 data = Job.of(job).model_dump_json()
                 yield format_sse_event(comment="waiting") if data == last else format_sse_event(data_str=data)
                 last = data
@@ -168,22 +213,68 @@ async def follow_job(request: Request, backend: UsesBackend, tenant: Tenant, job
 
 
 @router.post("/jobs/{job_id}/cancel", responses=problems(404))
-def cancel_job(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Job:
+async def cancel_job(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Job:
     """Stop a queued or running job. One that has ended stays as it is."""
-    job = backend.stores.jobs.cancel(tenant, job_id)
+    job = await backend.threads.database(backend.stores.jobs.cancel, tenant, job_id)
     backend.broker.announce(job_id)
     return Job.of(job)
 
 
+@router.post(
+    "/jobs/{job_id}/retry",
+    status_code=202,
+    responses=problems(400, 404, 408, 409, 413),
+    openapi_extra=openapi.RETRY_BODY,
+)
+async def retry_job(
+    request: Request, backend: UsesBackend, tenant: Tenant, job_id: JobId, prefer: Prefer = None
+) -> Job:
+    """Run a failed or canceled job again. If its outputs are stored, they are only delivered."""
+    async with body_of(request, backend) as body:
+        await body.read_spec()
+        job = await backend.threads.database(retry, backend.stores, tenant, job_id, bytes(body.spec or b""))
+    backend.broker.call_workers()
+    return await _after_wait(request, backend, job, prefer)
+
+
+@router.post("/jobs/{job_id}/webhook", status_code=202, responses=problems(404, 409))
+async def send_webhook_again(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Job:
+    """Send an ended job's webhook again, now, whether it was delivered or given up."""
+    job = await stored_job(backend, tenant, job_id)
+    if not await backend.threads.database(backend.stores.webhooks.send_again, job.id):
+        detail = "Only a job that has a `webhook` and has ended has one to send."
+        raise ProblemError(409, "no_webhook", detail, job=job.id)
+    return Job.of(await stored_job(backend, tenant, job_id))
+
+
+@router.post("/jobs/{job_id}/link", responses=problems(404))
+async def link_to_job(
+    request: Request,
+    backend: UsesBackend,
+    tenant: Tenant,
+    job_id: JobId,
+    timeline: Annotated[
+        Literal["otio", "xml", "rpp"] | None,
+        Query(description="Link to the timeline in this format, and not to the archive.", examples=["otio"]),
+    ] = None,
+    expires_in: ExpiresIn = 3600,
+) -> Link:
+    """Make a signed link to the job's archive or timeline. Its token opens both."""
+    job = await stored_job(backend, tenant, job_id)
+    if timeline:
+        return signed_link(request, job, f"/v1/jobs/{job.id}/timeline", expires_in, format=timeline)
+    return signed_link(request, job, f"/v1/jobs/{job.id}/archive", expires_in)
+
+
 @router.delete("/jobs/{job_id}", status_code=204, responses=problems(404))
-def delete_job(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> None:
+async def delete_job(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> None:
     """Stop the job and delete it, with its outputs and the files that were uploaded in its request."""
-    backend.stores.jobs.delete(tenant, job_id)
+    await backend.threads.database(backend.stores.jobs.delete, tenant, job_id)
     backend.broker.announce(job_id)
 
 
 @router.get("/webhook-secret")
-def get_webhook_secret(response: Response, backend: UsesBackend, tenant: Tenant) -> WebhookSecret:
+async def get_webhook_secret(response: Response, backend: UsesBackend, tenant: Tenant) -> WebhookSecret:
     """The secret that signs your jobs' webhooks."""
     response.headers["Cache-Control"] = "no-store"
     return WebhookSecret(secret=backend.stores.signer.webhook_secret(tenant))

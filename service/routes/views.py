@@ -1,12 +1,10 @@
 """What a client needs to show and play a file without downloading it, and the example."""
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from dsp.views.example import Microphone
 from dsp.views.preview import PreviewOptions, preview
@@ -15,15 +13,14 @@ from dsp.views.spectrogram import SpectrogramOptions, spectrogram
 from dsp.views.spectrum import Spectrum, spectrum
 from dsp.views.waveform import Waveform, WaveformOptions, waveform
 from service.access import Tenant
-from service.backend import UsesBackend
 from service.names import attachment
 from service.problems import problems
-from service.routes.files import FileId
+from service.routes.files import stored_file
 from service.views.shelf import Shelf
 from service.views.viewer import Viewer
 from store.tables import File, Json
 
-router = APIRouter(prefix="/v1", tags=["Views"], responses=problems(401, 403, 422, 503))
+router = APIRouter(prefix="/v1", tags=["Views"], responses=problems(401, 403, 422, 429, 503))
 
 Value = TypeVar("Value")
 
@@ -41,16 +38,12 @@ _PNG = _binary("image/png", "The picture.", "PNG...")
 _WAV = _binary("audio/wav", "A WAV of 32-bit floats at 48 kHz.", "RIFF...")
 
 
-def _file(backend: UsesBackend, tenant: Tenant, file_id: FileId) -> File:
-    return backend.stores.files.get(tenant, file_id)
-
-
-Viewed = Annotated[File, Depends(_file)]
+Viewed = Annotated[File, Depends(stored_file)]
 
 
 async def _answer(request: Request, task: Callable[[Shelf], Value]) -> Value:
     viewer: Viewer = request.app.state.viewer
-    return await asyncio.wrap_future(await run_in_threadpool(viewer.submit, task))
+    return await viewer.run(task)
 
 
 @router.get("/files/{file_id}/waveform", response_model=Waveform, responses=_OF_A_FILE)

@@ -1,14 +1,13 @@
-"""The viewing process. Its standard input is a socket, on which tasks come and answers go."""
+"""The viewing process."""
 
-import os
-import sys
+import gc
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
 
+from service.helpers import run_helper
 from service.views.shelf import Shelf
 from store.errors import ProblemError
 from store.logs import configure_logs
@@ -17,14 +16,14 @@ from worker.sweeper import repeat
 
 # Enough that a preview need not wait behind passes over long files; few enough to bound the memory.
 _TASKS_AT_ONCE = 12
-_TIDYING_SECONDS = 10
 
 
 def serve(connection: Connection) -> None:
     settings = connection.recv()
     configure_logs(settings.log_level)
     shelf = Shelf(settings)
-    repeat(shelf.tidy, _TIDYING_SECONDS)
+    gc.freeze()  # so that closing a file is quick
+    repeat(shelf.tidy, settings.sweep_seconds)
     sending = threading.Lock()
 
     def answer(number: int, task: Callable[[Shelf], object]) -> None:
@@ -46,7 +45,4 @@ def serve(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, OSError):
-        serve(Connection(sys.stdin.fileno()))
-    # Nobody waits for the tasks that are left, and their temporary files have no names.
-    os._exit(0)
+    run_helper(serve)

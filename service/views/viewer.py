@@ -1,13 +1,12 @@
 """The API's end of the viewing process.
 
 Decoding holds the GIL and can crash, so neither happens in the API. The process starts with the first
-request for a view, and ends when its connection closes, however the API ends.
+request for a view.
 """
 
+import asyncio
 import itertools
-import socket
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -15,13 +14,13 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
+from service.helpers import start_helper
+from service.threads import Pool
 from service.views.shelf import Shelf
 from store.errors import ProblemError
 from store.settings import Settings
 
 Value = TypeVar("Value")
-
-_COMMAND = (sys.executable, "-P", "-m", "service.views.process")
 
 
 class Viewer:
@@ -31,9 +30,13 @@ class Viewer:
         self._numbers = itertools.count()
         self._connection: Connection | None = None
         self._waiting: dict[int, Future[Any]] = {}
+        self._sending = Pool(1)
 
-    def submit(self, task: Callable[[Shelf], Value]) -> Future[Value]:
-        """Have the process run `task`, which must pickle. This can block, so call it from a thread."""
+    async def run(self, task: Callable[[Shelf], Value]) -> Value:
+        """Have the process run `task`, which must pickle."""
+        return await asyncio.wrap_future(await self._sending(self._submit, task))
+
+    def _submit(self, task: Callable[[Shelf], Value]) -> Future[Value]:
         future: Future[Value] = Future()
         future.set_running_or_notify_cancel()
         with self._lock:
@@ -45,11 +48,7 @@ class Viewer:
         return future
 
     def _start(self) -> Connection:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            # In a group of its own, so that Ctrl-C reaches only the API.
-            process = subprocess.Popen(_COMMAND, stdin=theirs.fileno(), process_group=0)
-        connection = Connection(ours.detach())
+        connection, process = start_helper("service.views.process")
         connection.send(self._settings)
         threading.Thread(target=self._collect, args=(connection, process), name="views", daemon=True).start()
         return connection

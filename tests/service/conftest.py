@@ -1,6 +1,7 @@
 """The API tests run on both stacks, each test as a tenant of its own."""
 
 import itertools
+from contextlib import ExitStack
 
 import pytest
 
@@ -8,13 +9,20 @@ from benchmarks.stack.client import Client, noise
 from benchmarks.stack.deployments import Cluster, Embedded, ready
 
 _TENANTS = 1000
+_SPECIAL = ("-granted", "-thrifty", "-hasty")
+"""Tenants that the settings name."""
 _tenants = itertools.count()
 
 
 @pytest.fixture(scope="session")
 def _settings(peer_server, backends):
     return {
-        "api_keys": ",".join(f"tenant{n}:key-of-{n}" for n in range(_TENANTS)),
+        "api_keys": ",".join(f"tenant{n}:key-of-{n}" for n in [*range(_TENANTS), *_SPECIAL]),
+        "s3_grants": f"tenant-granted:s3://{backends.seaweed.bucket}/granted/",
+        "max_stored_bytes": "tenant-thrifty:400kB",
+        "max_requests_per_minute": "tenant-hasty:5",
+        "max_view_bytes": "6MB",
+        "max_delivery_seconds": 4,
         "allowed_url_hosts": f"{peer_server.host},127.0.0.1:{backends.seaweed.port}",
         "cors_origins": "https://studio.example",
         "max_upload_bytes": "12MiB",
@@ -63,6 +71,13 @@ def api(deployment):
 @pytest.fixture
 def neighbour(deployment):
     yield from _new_tenant(deployment)
+
+
+@pytest.fixture
+def special(deployment):
+    """Gives the client of one of the tenants that the settings name."""
+    with ExitStack() as clients:
+        yield lambda name: clients.enter_context(Client(deployment.url, f"key-of--{name}"))
 
 
 @pytest.fixture

@@ -19,6 +19,8 @@ def test_every_route_but_the_probes_needs_a_key(stranger):
             response = stranger.request(method, re.sub("{.*?}", "x", path), headers=headers)
             if response.is_success:
                 open_paths.add(path)
+            elif method == "head":
+                assert response.status_code == 401
             else:
                 problem(response, 401, code)
                 assert response.headers["www-authenticate"] == "Bearer"
@@ -27,10 +29,11 @@ def test_every_route_but_the_probes_needs_a_key(stranger):
 
 def test_a_tenant_finds_nothing_of_anothers(api, neighbour, take):
     job = api.run(sum_of(take))
-    by_id = [(method, path) for method, path in routes(api) if "_id}" in path]
+    by_id = [(method, path) for method, path in routes(api) if re.search("{(file|job)_id}", path)]
     assert len(by_id) >= 9
     for method, path in by_id:
         url = re.sub("{.*?}", "x", path.replace("{file_id}", take).replace("{job_id}", job["id"]))
+        url += "?format=otio" if url.endswith("/timeline") else ""
         problem(neighbour.request(method, url), 404, "file_not_found" if take in url else "job_not_found")
     problem(neighbour.post("/v1/jobs", json=sum_of(take)), 404, "file_not_found")
     assert neighbour.json("GET", "/v1/files")["items"] == neighbour.json("GET", "/v1/jobs")["items"] == []

@@ -52,6 +52,7 @@ class Site(Cluster):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, backends, peer_server):
     settings = {"lease_seconds": LEASE_SECONDS, "sweep_seconds": 0.5, "allowed_url_hosts": peer_server.host}
+    settings["drain_seconds"] = 1
     with Site(tmp_path_factory.mktemp("faults"), backends, **settings) as site:
         yield site
 
@@ -133,10 +134,11 @@ def test_a_frozen_worker_wakes_after_another_has_done_its_job(site, api, peer):
     frozen.stop()
 
 
-def test_sigterm_hands_a_job_back_without_using_up_an_attempt(site, api, peer):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_job_that_outlasts_the_drain_is_handed_back_without_using_up_an_attempt(site, api, peer, number):
     job, source = held_job(api, peer)
     family = site.hand.family()
-    assert site.hand.stop() == 0
+    assert site.hand.stop(number) == 0
     assert (api.job(job)["status"], api.job(job)["attempts"]) == ("queued", 0)
     until(lambda: not any(map(is_running, family)), "its processes to end")
     source.released.set()
@@ -172,7 +174,7 @@ def test_the_broker_is_restarted_empty(site, api, peer, take):
         source.released.set()
         check_whole(api, running)
         accepted = api.submit(sum_of(take))
-        assert api.json("GET", "/readyz") == {"status": "degraded"}
+        assert api.json("GET", "/readyz") == {"status": "degraded", "lacks": ["broker"]}
     until(lambda: api.job(accepted)["attempts"], "work to resume", RESUMING_SECONDS)
     check_whole(api, accepted)
     check_whole(api, api.submit(sum_of(take)))
@@ -229,3 +231,35 @@ def test_everything_is_killed_at_once_with_a_webhook_under_way(site, api, peer, 
         check_whole(api, job)
     until(lambda: api.job(done)["webhook"]["status"] == "delivered", "the webhook")
     assert [headers["webhook-id"] for headers, _ in hook.requests] == [done["id"]] * 2
+
+
+def test_frozen_storage_holds_only_the_requests_that_need_it(site, api, take):
+    with ThreadPoolExecutor(90) as pool:
+        with site.backends.seaweed.process.frozen():
+            # Each kind is more than the framework has threads.
+            waiting = [pool.submit(api.get, f"/v1/files/{take}/content") for _ in range(45)]
+            waiting += [pool.submit(api.post, "/v1/files", content=wav(noise(0.1))) for _ in range(45)]
+            until(lambda: len(site.scratch_folders()) >= 45, "the uploads to wait")
+            job = api.submit(sum_of(take))
+            assert api.json("POST", f"/v1/jobs/{job['id']}/cancel")["status"] == "canceled"
+            assert all(
+                api.get(path).is_success for path in ("/v1/jobs", f"/v1/files/{take}", "/metrics", "/")
+            )
+            assert not any(request.done() for request in waiting)
+        assert all(request.result().is_success for request in waiting)
+
+
+def test_a_frozen_database_holds_only_the_requests_that_need_it(site, api):
+    with ThreadPoolExecutor(45) as pool:
+        with site.backends.postgres.process.frozen():
+            waiting = [pool.submit(api.get, "/v1/files?limit=1") for _ in range(45)]
+            problem(api.get("/readyz"), 503, "database_unavailable")
+            assert all(api.get(path).is_success for path in ("/healthz", "/", "/v1/webhook-secret"))
+        assert any(request.result().is_success for request in waiting)
+
+
+def test_a_receiver_that_drips_its_headers_uses_up_an_attempt(site, api, peer, take):
+    hook = peer.add(held=True, drips_headers=True)
+    job = api.submit(sum_of(take, webhook=hook.url))
+    state = until(lambda: (state := api.job(job)["webhook"])["attempts"] and state, "the attempt to count")
+    assert (state["error"], len(hook.requests)) == ("The server did not answer in time.", state["attempts"])

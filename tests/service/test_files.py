@@ -1,5 +1,6 @@
 import hashlib
 import io
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from email.message import Message
 from urllib.parse import unquote
 
@@ -8,7 +9,7 @@ import soundfile
 
 from benchmarks.stack.client import RATE, noise, wav
 from benchmarks.stack.processes import until
-from tests.jobs import held_job, problem
+from tests.jobs import held_job, helpers, on_cluster, problem
 
 AUDIO = wav(noise(1))
 
@@ -192,3 +193,39 @@ def test_a_file_cannot_be_deleted_while_a_job_needs_it(api, peer, take):
     source.released.set()
     assert api.finish(job)["status"] == "succeeded"
     assert api.delete(f"/v1/files/{take}").status_code == 204
+
+
+@on_cluster
+def test_if_match_guards_a_download_and_a_delete_and_head_ignores_range(api, take):
+    url = f"/v1/files/{take}/content"
+    head = api.head(url, headers={"Range": "bytes=0-9"})
+    assert (head.status_code, int(head.headers["content-length"])) == (200, len(wav(noise(1))))
+    etag = head.headers["etag"]
+    for tags in (etag, f'"other", {etag}', "*"):
+        assert api.get(url, headers={"If-Match": tags}).content == wav(noise(1))
+    for tags in ('"other"', f"W/{etag}"):
+        problem(api.get(url, headers={"If-Match": tags}), 412, "etag_differs")
+        problem(api.delete(f"/v1/files/{take}", headers={"If-Match": tags}), 412, "etag_differs")
+    assert api.delete(f"/v1/files/{take}", headers={"If-Match": etag}).status_code == 204
+
+
+@on_cluster
+def test_a_decoders_crash_costs_only_its_own_upload(api, deployment):
+    def probers():
+        return helpers(deployment, "service.prober")
+
+    for idle in probers():
+        idle.kill()
+    until(lambda: not probers(), "their end")
+    # Those that died idle cost nothing.
+    api.upload(noise(1))
+    [prober] = probers()
+    prober.suspend()
+    with ThreadPoolExecutor(2) as pool:
+        # One is given to the process that hangs, and the other gets a new one.
+        uploads = [pool.submit(api.post, "/v1/files?name=take.wav", content=wav(noise(1))) for _ in range(2)]
+        [spared], [waiting] = wait(uploads, return_when=FIRST_COMPLETED)
+        prober.kill()
+    assert spared.result().status_code == 201
+    assert "take.wav" in problem(waiting.result(), 422, "damaged_file")["detail"]
+    api.upload(noise(1))

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.stack.client import noise, sum_of, wav
 from benchmarks.stack.processes import until
-from tests.jobs import from_url, held_job, problem, slow_spec
+from tests.jobs import from_url, held_job, on_cluster, problem, slow_spec
 
 FIRST, SECOND = noise(1, seed=0), noise(1, seed=1)
 PARTS = [("file", ("a.wav", wav(FIRST))), ("file", ("b.wav", wav(SECOND)))]
@@ -89,6 +89,8 @@ def test_other_bad_requests_make_no_job_and_keep_no_file(api):
     problem(api.get("/v1/jobs/job_gone"), 404, "job_not_found")
     problem(api.get("/v2/jobs"), 404, "no_such_route")
     problem(api.put("/v1/jobs"), 405, "method_not_allowed")
+    assert api.put("/v1/jobs").headers["allow"] == "GET, POST"
+    assert api.put("/v1/files/x/content").headers["allow"] == "GET, HEAD"
     assert api.json("GET", "/v1/jobs")["items"] == api.json("GET", "/v1/files")["items"] == []
 
 
@@ -153,6 +155,53 @@ def test_jobs_are_listed_by_status_and_page(api, peer, take):
         [queued[1]["id"]],
         ([queued[0]["id"]], None),
     )
+
+
+def test_jobs_are_listed_by_operation_time_and_metadata(api, neighbour, take):
+    first = api.submit(sum_of(take, metadata={"show": "a=b ✓\0", "take": 3}))
+    second = api.submit(
+        {"operation": "downmix", "inputs": [{"file": take}], "metadata": {"take": "3", "ok": True}}
+    )
+    third = api.submit(sum_of(take, metadata={"take": "30"}))
+
+    def listed(**params):
+        ids = [job["id"] for job in api.json("GET", "/v1/jobs", params=params)["items"]]
+        return [[first["id"], second["id"], third["id"]].index(job_id) for job_id in ids]
+
+    assert listed(operation="mix") == [2, 0]
+    assert (
+        listed(created_after=second["created_at"])
+        == listed(created_after=second["created_at"][:-1])
+        == [2, 1]
+    )
+    assert listed(created_before=second["created_at"]) == [0]
+    assert listed(metadata="take=3") == [1, 0]
+    assert listed(metadata="take=3", cursor=second["id"]) == listed(metadata="show=a=b ✓\0") == [0]
+    assert listed(metadata=["take=3", "ok=true"]) == listed(metadata="take=3", operation="downmix") == [1]
+    assert neighbour.json("GET", "/v1/jobs?metadata=take=3")["items"] == []
+    for query in ("metadata=take", "operation=remix", "created_after=yesterday"):
+        assert problem(api.get(f"/v1/jobs?{query}"), 422, "invalid_parameter")["errors"][0]["field"] in query
+
+
+@on_cluster
+def test_a_canceled_render_can_be_run_as_its_problem_says(api, peer, take):
+    _, source = held_job(api, peer)
+    request = {"json": sum_of(take), "headers": {"Idempotency-Key": "once"}}
+    job = api.json("POST", "/v1/jobs", **request)
+    problem(api.post(f"/v1/jobs/{job['id']}/retry"), 409, "nothing_to_retry")
+    api.post(f"/v1/jobs/{job['id']}/cancel")
+    advice = problem(api.post("/v1/render", **request), 409, "job_canceled")["detail"]
+    assert api.json("POST", advice.split()[-1].rstrip("."))["status"] == "queued"
+    problem(api.delete(f"/v1/files/{take}"), 409, "file_in_use")
+    source.released.set()
+    assert api.post("/v1/render", **request).headers["location"] == api.job(job)["outputs"][0]["url"]
+
+
+def test_a_job_whose_input_is_gone_cannot_be_retried(api, peer, take):
+    job = api.run(sum_of(take) | {"inputs": [{"file": take}, {"url": peer.add(statuses=[404]).url}]})
+    api.delete(f"/v1/files/{take}").raise_for_status()
+    assert take in problem(api.post(f"/v1/jobs/{job['id']}/retry"), 404, "file_not_found")["detail"]
+    assert api.job(job) == job
 
 
 def test_cancel_stops_a_queued_job_and_leaves_an_ended_one(api, peer, take):

@@ -1,38 +1,19 @@
 """Inputs and outputs by URL, idempotency, webhooks, metrics and logs."""
 
-import io
-import secrets
+import gzip
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
 
 import numpy as np
-import obstore
 import pytest
-import soundfile
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from benchmarks.stack.client import noise, sum_of, wav
 from benchmarks.stack.processes import until
-from tests.jobs import from_url, held_job, problem
+from tests.jobs import from_url, held_job, on_cluster, problem
 from tests.peer import SECRET, Peer
 
 SAMPLES = noise(1)
 AUDIO = wav(SAMPLES)
-
-
-def test_presigned_urls_bring_the_input_and_take_the_output(api, backends):
-    bucket = backends.seaweed.store(secrets.token_hex(4))
-    bucket.put("in put.wav", AUDIO)
-    source = obstore.sign(bucket, "GET", "in put.wav", timedelta(hours=1))
-    target = obstore.sign(bucket, "PUT", "out.wav", timedelta(hours=1))
-    job = api.run(sum_of() | {"inputs": [{"url": source}] * 2, "output": {"upload_url": target}})
-    np.testing.assert_allclose(api.audio(job), 2 * SAMPLES, atol=1e-6)
-    np.testing.assert_array_equal(
-        soundfile.read(io.BytesIO(bucket.get("out.wav").bytes()))[0], api.audio(job)
-    )
-    forged = api.run(from_url(source[:-8] + "0" * 8))
-    assert (forged["error"]["code"], forged["attempts"]) == ("download_failed", 1)
-    assert "403" in forged["error"]["detail"]
 
 
 def test_a_download_follows_redirects_and_outlasts_a_hiccup(api, peer):
@@ -56,11 +37,15 @@ def test_a_bad_download_fails_the_job_at_once(api, peer, content, options, code)
     assert "take.wav" in job["error"]["detail"]
 
 
-def test_an_output_that_cannot_be_delivered_fails_the_job(api, peer, take):
-    refused = api.run(sum_of(take, output={"upload_url": peer.add(statuses=[403]).url}))
-    assert (refused["error"]["code"], refused["outputs"]) == ("upload_failed", [])
-    surplus = api.run(sum_of(take, output={"upload_url": [peer.add().url, peer.add().url]}))
-    assert surplus["error"]["errors"][0]["field"] == "output.upload_url"
+@on_cluster
+def test_an_input_that_is_stored_compressed_is_read_but_held_to_the_limit(api, peer):
+    def served(content):
+        return from_url(
+            peer.add(gzip.compress(gzip.compress(content)), headers={"Content-Encoding": "gzip, gzip"}).url
+        )
+
+    np.testing.assert_array_equal(api.audio(api.run(served(AUDIO))), SAMPLES)
+    assert api.run(served(bytes(13 << 20)))["error"]["code"] == "too_large"
 
 
 def test_a_private_address_is_never_reached(api, peer, take):
@@ -165,6 +150,43 @@ def test_a_webhook_is_given_up_in_the_end(api, peer, take, status, attempts):
         attempts,
         f"The server answered {status}.",
     )
+
+
+@on_cluster
+def test_a_webhook_is_sent_again_on_request_and_anew_after_a_retry(api, peer, take):
+    def attempts():
+        return [
+            api.metric("uncomb_webhook_attempts_total", outcome=name) for name in ("given_up", "delivered")
+        ]
+
+    before, hook = attempts(), peer.add(statuses=[410, 200])
+    job = api.submit(from_url(peer.add(AUDIO, statuses=[404, 200]).url, webhook=hook.url))
+    assert settled_webhook(api, job)["status"] == "failed"
+    assert api.json("POST", f"/v1/jobs/{job['id']}/webhook")["id"] == job["id"]
+    assert settled_webhook(api, job)["status"] == "delivered"
+    api.json("POST", f"/v1/jobs/{job['id']}/retry")
+    assert settled_webhook(api, job)["status"] == "delivered"
+    assert [headers["webhook-id"] for headers, _ in hook.requests] == [job["id"], job["id"], f"{job['id']}_1"]
+    assert [b'"job.succeeded"' in body for _, body in hook.requests] == [False, False, True]
+    assert list(np.subtract(attempts(), before)) == [1, 2]
+    problem(api.post(f"/v1/jobs/{api.run(sum_of(take))['id']}/webhook"), 409, "no_webhook")
+
+
+@on_cluster
+def test_a_tenants_hung_receiver_holds_up_no_other_tenants_webhook(api, neighbour, peer, take):
+    hung, prompt = peer.add(held=True), peer.add()
+    held_job(api, peer)
+    for _ in range(40):
+        api.post(f"/v1/jobs/{api.submit(sum_of(take, webhook=hung.url))['id']}/cancel")
+    hung.wait_for(16)
+    job = neighbour.submit(sum_of(neighbour.upload(AUDIO), webhook=prompt.url))
+    neighbour.post(f"/v1/jobs/{job['id']}/cancel")
+    assert settled_webhook(neighbour, job)["status"] == "delivered"
+    # It did not wait for the others' turn.
+    assert len(hung.requests) < 40
+    assert api.metric("uncomb_webhooks_pending") >= 40
+    hung.released.set()
+    until(lambda: not api.metric("uncomb_webhooks_pending"), "the backlog to go")
 
 
 def test_a_webhook_tells_of_a_cancel_while_the_worker_is_busy(api, peer, take):

@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from benchmarks.stack.client import Client, noise, sum_of, wav
 from benchmarks.stack.deployments import Embedded
 from benchmarks.stack.processes import is_running, until
 from dsp import warming
-from tests.jobs import check_no_orphans, check_whole, held_job
+from tests.jobs import check_no_orphans, check_whole, held_job, problem
 
 
 @pytest.fixture
@@ -115,3 +116,17 @@ def test_a_first_start_says_why_jobs_wait_and_children_that_die_are_replaced(own
             child.kill()
         check_whole(api, api.submit(job["spec"]))
     assert all(own.logged(f"the {child} died, and is started again") for child in ("broker", "worker"))
+
+
+def test_sigterm_lets_the_job_under_way_end_and_its_client_hear_of_it(own, peer):
+    own.environment["UNCOMB_DRAIN_SECONDS"] = "200"
+    with Client(own.start().url) as api, ThreadPoolExecutor(1) as pool:
+        job, source = held_job(api, peer)
+        waiting = pool.submit(api.job, job, wait=200)
+        own.server.send(signal.SIGTERM)
+        until(lambda: len(own.logged("draining")) == 2, "both roles to drain")
+        problem(api.get("/readyz"), 503, "shutting_down")
+        source.released.set()
+        assert waiting.result()["status"] == "succeeded"
+    assert own.server.wait() == 0
+    assert "Traceback" not in own.server.output()

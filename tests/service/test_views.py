@@ -1,7 +1,10 @@
 """Views of stored files, from a folder and from a bucket."""
 
 import io
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,16 +12,15 @@ import soundfile
 from PIL import Image
 
 from benchmarks.stack.client import RATE, noise, wav
-from benchmarks.stack.processes import is_running, until
-from tests.jobs import problem
+from benchmarks.stack.processes import until
+from tests.jobs import helpers, on_cluster, problem
 from tests.media import sound_file
 
 VIEWS = ("waveform", "spectrum", "spectrogram", "preview")
 
 
 def viewers(deployment):
-    family = [member for process in deployment.processes for member in process.family()]
-    return [member for member in family if is_running(member) and "service.views.process" in member.cmdline()]
+    return helpers(deployment, "service.views.process")
 
 
 @pytest.mark.parametrize(
@@ -96,3 +98,29 @@ def test_a_frozen_or_dead_viewer_holds_up_nothing_else(api, deployment):
         lost = [response for request in waiting if (response := request.result()).is_error]
     problem(lost[0], 503, "viewer_lost")
     assert api.json("GET", f"{path}/waveform")["duration"] == 1
+
+
+@on_cluster
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, to see nameless files")
+def test_views_keep_to_their_budget_and_free_what_is_deleted(api, deployment):
+    def held_bytes():
+        total = 0
+        for descriptor in Path(f"/proc/{viewers(deployment)[0].pid}/fd").iterdir():
+            with suppress(FileNotFoundError):
+                total += descriptor.stat().st_size if "scratch-api" in str(descriptor.readlink()) else 0
+        return total
+
+    def flac(seconds):
+        return api.upload(sound_file(np.full((1, seconds * RATE), 0.25), "PCM_16", "FLAC", RATE))
+
+    # The budget is 6 MB, and each decodes to 2.5.
+    files = [flac(13) for _ in range(4)]
+    for file in [*files, files[0]]:
+        assert max(api.json("GET", f"/v1/files/{file}/waveform")["high"]) == 0.25
+        assert 2.4e6 < held_bytes() <= 6e6
+    refused = problem(api.get(f"/v1/files/{flac(40)}/waveform"), 422, "too_long_to_view")
+    assert "UNCOMB_MAX_VIEW_BYTES" in refused["detail"]
+    api.json("GET", f"/v1/files/{api.upload(noise(40))}/waveform")
+    for file in files:
+        api.delete(f"/v1/files/{file}")
+    until(lambda: held_bytes() < 2e6, "the deleted files' room", 30)

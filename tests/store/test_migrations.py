@@ -1,19 +1,28 @@
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import text
+from alembic.operations import Operations
+from sqlalchemy import MetaData, text
 
 from store.errors import SetupError
+from store.jobs import Selection
 from store.tables import Base
 from tests.store.records import exists, queued, stored
+from worker import documents
 
 
+@pytest.mark.filterwarnings("ignore:.*expression-based index")
 def test_the_migrations_make_exactly_the_tables_of_the_code(stores):
     with stores.database.engine.connect() as connection:
-        context = MigrationContext.configure(connection, opts={"compare_server_default": True})
+        context = MigrationContext.configure(
+            connection, opts={"compare_server_default": True, "version_table": "uncomb_version"}
+        )
         assert compare_metadata(context, Base.metadata) == []
 
 
@@ -40,7 +49,73 @@ def test_starting_again_keeps_everything(stores, open_stores):
 
 
 def test_a_database_from_a_newer_version_is_refused(stores):
-    with stores.database.session() as session:
-        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with stores.database.connection() as connection:
+        connection.execute(text("UPDATE uncomb_version SET version_num = '9999'"))
     with pytest.raises(SetupError, match="newer uncomb"):
+        stores.prepare()
+
+
+@pytest.fixture
+def first_release(open_stores):
+    """Stores that hold the rows which the first release wrote, and the documents that it gave for them."""
+    kept = json.loads(Path(__file__).with_name("first_release.json").read_text())
+    stores = open_stores()
+    with stores.database.transaction() as transaction:
+        with Operations.context(MigrationContext.configure(transaction)):
+            import_module("store.migrations.versions.0001_files_and_jobs").upgrade()
+        transaction.execute(text("CREATE TABLE alembic_version (version_num VARCHAR(32) PRIMARY KEY)"))
+        tables = MetaData()
+        tables.reflect(transaction)
+        for table in tables.sorted_tables:
+            for row in kept["rows"][table.name]:
+                transaction.execute(table.insert().values({k: v for k, v in row.items() if v is not None}))
+    return stores, kept["documents"], tables.tables
+
+
+def test_the_first_releases_records_are_whole_after_the_migration(first_release):
+    stores, earlier, _ = first_release
+    stores.prepare()
+    for old in earlier:
+        if old["id"].startswith("job"):
+            new = documents.Job.of(stores.jobs.get("default", old["id"])).model_dump(mode="json")
+            assert [file["id"] for file in new.pop("outputs")] == [file["id"] for file in old.pop("outputs")]
+        else:
+            new = documents.File.of(stores.files.get("default", old["id"])).model_dump(mode="json")
+        assert {name: new[name] for name in old} == old
+    [labelled] = stores.jobs.page("default", Selection(metadata=["show=pilot"]), before=None, limit=9)
+    assert labelled.spec["metadata"] == {"show": "pilot"}
+    assert stores.queue.succeed(stores.queue.claim("worker"), [], {}, [])
+    [failed] = stores.jobs.page("default", Selection(status="failed"), before=None, limit=9)
+    assert stores.jobs.retry(failed, failed.spec).status == "queued"
+
+
+def test_a_process_of_the_first_release_can_write_on_but_not_start_again(first_release):
+    stores, _, old_tables = first_release
+    stores.prepare()
+    with stores.database.connection() as connection:
+        for table in (old_tables["jobs"], old_tables["files"]):
+            row = connection.execute(table.select().limit(1)).one()._asdict()
+            row |= dict.fromkeys(row.keys() & {"idempotency_key"}) | {"id": row["id"][:-4] + "0000"}
+            assert connection.scalar(table.insert().values(row).returning(table.c.id)) == row["id"]
+        assert connection.scalar(text("SELECT version_num FROM alembic_version")) != "0001"
+
+
+@pytest.mark.parametrize("version", ["0001", "3f2a9c"])
+def test_another_programs_version_table_is_left_alone(open_stores, version):
+    stores = open_stores()
+    with stores.database.connection() as connection:
+        connection.execute(text("CREATE TABLE alembic_version (version_num VARCHAR(32))"))
+        connection.execute(text("INSERT INTO alembic_version VALUES (:version)"), {"version": version})
+    for _ in range(2):
+        stores.prepare()
+    queued(stores)
+    with stores.database.connection() as connection:
+        assert connection.scalars(text("SELECT version_num FROM alembic_version")).all() == [version]
+
+
+def test_another_programs_table_of_the_same_name_is_named(open_stores):
+    stores = open_stores()
+    with stores.database.connection() as connection:
+        connection.execute(text("CREATE TABLE jobs (title TEXT)"))
+    with pytest.raises(SetupError, match="another program's table named jobs"):
         stores.prepare()

@@ -1,8 +1,10 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from store.errors import ProblemError
+from store.queue import DeliveryState
 from tests.store.records import exists, queued, staged, tick
 
 LOST = {"code": "worker_lost"}
@@ -55,7 +57,7 @@ def test_an_attempt_that_lost_its_lease_has_no_say(stores, hasty):
     assert not stores.queue.fail(stale, LOST)
     assert stores.queue.succeed(current, [right], {}, [])
     stores.files.abandon([late, right])
-    stores.files.collect()
+    stores.loose.collect()
     assert [file.id for file in stores.jobs.get("ada", stale.id).outputs] == [right.id]
     assert (exists(stores, late), exists(stores, right)) == (False, True)
 
@@ -100,6 +102,71 @@ def test_a_stream_of_short_jobs_does_not_starve_a_long_one(stores):
     assert [job.id for job in drain(stores)].index(long_jobs[1]) in (11, 12)
 
 
+@pytest.mark.parametrize("another_runs", [False, True])
+def test_work_that_kept_nobody_waiting_is_not_held_against_its_tenant(stores, another_runs):
+    if another_runs:
+        queued(stores, "cy", 10)
+        stores.queue.claim("busy")
+    queued(stores, seconds=3600)
+    drain(stores)
+    for _ in range(20):
+        queued(stores, "bo", 5)
+    later = queued(stores, seconds=3600)
+    assert [job.id for job in drain(stores)].index(later.id) == 1
+
+
+def test_a_newcomers_backlog_does_not_pass_jobs_that_wait(stores):
+    queued(stores, seconds=3600)
+    stores.queue.claim("busy")
+    waiting = queued(stores, "bo", 5)
+    for _ in range(5):
+        queued(stores, "cy", 5)
+    assert drain(stores)[0].id == waiting.id
+
+
+def test_racing_workers_keep_to_a_tenants_running_jobs_and_serve_the_others(stores, open_stores):
+    limited = open_stores(max_running_jobs="2,bo:3", max_queued_jobs="cy:0")
+    for tenant in ["ada"] * 6 + ["bo"] * 6:
+        queued(stores, tenant)
+    with ThreadPoolExecutor(8) as pool:
+        running = [job for job in pool.map(limited.queue.claim, ["worker"] * 16) if job]
+    assert sorted(job.tenant for job in running) == ["ada"] * 2 + ["bo"] * 3
+    stores.queue.succeed(running[0], [], {}, [])
+    assert limited.queue.claim("worker").tenant == running[0].tenant
+    for _ in range(2):
+        limited.quotas.check_queue("cy")
+        queued(stores, "cy")
+    with pytest.raises(ProblemError, match="limit is 2 running and 0 waiting"):
+        limited.quotas.check_queue("cy")
+
+
+def test_a_postponed_delivery_waits_its_time_and_keeps_its_outputs(stores):
+    queued(stores)
+    job = stores.queue.claim("worker")
+    output = staged(stores, job_id=job.id, output_index=0)
+    assert stores.queue.keep(job, [output], {}, [])
+    assert stores.queue.postpone(job, DeliveryState(1), 0)
+    tick()
+    job = stores.queue.claim("worker")
+    assert (job.attempts, [file.id for file in job.outputs]) == (1, [output.id])
+    assert stores.queue.postpone(job, DeliveryState(1), 3600)
+    assert (stores.queue.claim("worker"), stores.queue.depth()) == (None, (0, 0, 0))
+    with pytest.raises(ProblemError, match="still needs"):
+        stores.files.delete("ada", output.id)
+
+
+def test_webhooks_that_failed_together_are_not_sent_again_together(stores):
+    jobs = [queued(stores, webhook_status="pending") for _ in range(12)]
+    drain(stores)
+    tick()
+    for asked in [0] * 11 + [600]:
+        stores.webhooks.record(stores.webhooks.claim(60), "The server answered 503.", asked_pause=asked)
+    *pauses, longest = sorted(stores.jobs.get("ada", job.id).webhook_due_at - time.time() for job in jobs)
+    # Each is 5 s, give or take one.
+    assert pauses[-1] - pauses[0] > 0.3
+    assert pauses[-1] <= 6 < 500 < longest
+
+
 def test_an_idempotency_key_makes_one_job_for_each_tenant(stores):
     first = queued(stores, idempotency_key="key", fingerprint="body")
     assert queued(stores, idempotency_key="key", fingerprint="body").id == first.id
@@ -110,14 +177,14 @@ def test_an_idempotency_key_makes_one_job_for_each_tenant(stores):
 
 def test_a_webhook_falls_due_when_its_job_ends_and_again_if_its_sender_dies(stores):
     job = queued(stores, webhook_status="pending")
-    assert stores.deliveries.claim(60) is None
+    assert stores.webhooks.claim(60) is None
     drain(stores)
-    assert stores.deliveries.claim(0).id == job.id
+    assert stores.webhooks.claim(0).id == job.id
     tick()
-    sending = stores.deliveries.claim(60)
-    assert stores.deliveries.claim(60) is None
+    sending = stores.webhooks.claim(60)
+    assert stores.webhooks.claim(60) is None
     stores.jobs.expire(0)
     for _ in range(2):
-        stores.deliveries.record(sending, "The server answered 500.")
+        stores.webhooks.record(sending, "The server answered 500.")
     kept = stores.jobs.get("ada", job.id)
     assert (kept.webhook_status, kept.webhook_attempts) == ("pending", 1)

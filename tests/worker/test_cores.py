@@ -31,7 +31,19 @@ def test_a_job_gets_the_cores_that_others_leave(
     (tmp_path / "cpu.max").write_text(f"{quota} 100000\n")
     monkeypatch.setattr(cores, "CGROUP", tmp_path)
     monkeypatch.setattr(cores, "usable_cores", lambda: 16)
+    monkeypatch.setattr(cores.psutil, "virtual_memory", lambda: SimpleNamespace(total=64 << 30))
     run_until(7)
     free_cores = cores.FreeCores()
     run_until(8)
-    assert (cores.allowed_cores(), free_cores()) == (workers, threads)
+    assert (cores.default_workers(), free_cores()) == (workers, threads)
+
+
+@pytest.mark.parametrize("name", ["memory.max", "memory/memory.limit_in_bytes"])
+@pytest.mark.parametrize(("limit", "workers"), [("max", 16), (2 << 30, 3), (300 << 20, 1)])
+def test_no_more_workers_than_the_containers_memory_holds(monkeypatch, tmp_path, name, limit, workers):
+    (tmp_path / "memory").mkdir()
+    (tmp_path / name).write_text(f"{limit}\n")
+    monkeypatch.setattr(cores, "CGROUP", tmp_path)
+    monkeypatch.setattr(cores, "usable_cores", lambda: 16)
+    monkeypatch.setattr(cores.psutil, "virtual_memory", lambda: SimpleNamespace(total=64 << 30))
+    assert cores.default_workers() == workers

@@ -1,5 +1,6 @@
 """The guard connects to an address, and TLS must still check the name."""
 
+import asyncio
 import shutil
 import ssl
 import subprocess
@@ -21,9 +22,12 @@ def test_https_is_verified_against_the_name_in_the_url(tmp_path, monkeypatch):
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(tmp_path / "certificate", tmp_path / "key")
 
+    async def fetch(url):
+        async with outgoing.guarded_client(["127.0.0.1/32"], timeout=60) as client:
+            return (await client.get(url)).content
+
     def get(url):
-        with outgoing.guarded_client(["127.0.0.1/32"], timeout=60) as client:
-            return client.get(url).content
+        return asyncio.run(fetch(url))
 
     with Peer(tls) as peer:
         endpoint = peer.add(b"audio")

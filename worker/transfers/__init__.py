@@ -1,0 +1,1 @@
+"""Inputs from users' URLs, and outputs to them."""
