@@ -97,9 +97,9 @@ def _suit_generators(part: Any) -> None:
         for item in part:
             _suit_generators(item)
     elif isinstance(part, dict):
-        # They drop a model that has an object as a default. The object's own fields give theirs.
+        # They drop a model that has an object as a default. The page's forms still need it.
         if "description" in part and isinstance(default := part.get("default"), dict):
-            del part["default"]
+            part["x-default"] = part.pop("default")
             part["description"] += f" By default `{default['name']}`." if "name" in default else ""
         # They know bytes only by this media type.
         for answer in part.get("responses", {}).values():
