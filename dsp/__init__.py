@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from dsp.errors import UncombError
 
-__all__ = ["Result", "UncombError", "align", "analyze", "compare", "downmix", "mix", "shift"]
+__all__ = ["Result", "UncombError", "align", "analyze", "compare", "debleed", "downmix", "mix", "shift"]
 
 if TYPE_CHECKING:
-    from dsp.arrays import Result, align, analyze, compare, downmix, mix, shift
+    from dsp.arrays import Result, align, analyze, compare, debleed, downmix, mix, shift
 else:
 
     def __getattr__(name: str) -> object:

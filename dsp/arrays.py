@@ -20,6 +20,7 @@ from dsp.operations.analyze import AnalyzeReport
 from dsp.operations.base import Report, Spec
 from dsp.operations.blend import BlendReport
 from dsp.operations.compare import CompareReport
+from dsp.operations.debleed import DebleedReport
 from dsp.operations.downmix import DownmixReport
 from dsp.operations.shift import ShiftReport
 from dsp.operations.table import OPERATIONS
@@ -68,6 +69,11 @@ def downmix(audio: Audio, rate: int, **options: Any) -> Result[DownmixReport]:
 def align(tracks: Sequence[Audio] | Audio, rate: Rates, **options: Any) -> Result[TimingReport]:
     """Put a list of tracks, or one array's channels, on the clock of number `reference`."""
     return _run("align", _named(tracks), rate, options)
+
+
+def debleed(tracks: Sequence[Audio] | Audio, rate: Rates, **options: Any) -> Result[DebleedReport]:
+    """Give each of a list of tracks, or of one array's channels, back with only its own source."""
+    return _run("debleed", _named(tracks), rate, options)
 
 
 def shift(audio: Audio, rate: int, *, shift_hz: float, **options: Any) -> Result[ShiftReport]:

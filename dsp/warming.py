@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
+from dsp.bleed.example import conversation
 from dsp.context import Context
 from dsp.execution import InputFile, execute
 from dsp.files.limits import Limits
@@ -22,6 +23,8 @@ _RATE = 12_000
 # The commonest first. The tracks are chosen so that `auto` takes each of its ways.
 _JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
     ("mix", ["noise", "late"], {}),
+    ("debleed", ["conversation"], {}),
+    ("mix", ["talk", "later"], {}),
     ("mix", ["noise", "moving"], {}),
     ("mix", ["noise", "late"], {"method": {"name": "auto", "align": False}}),
     (
@@ -44,7 +47,11 @@ _JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
 def warm_up() -> None:
     noise = ArraySignal(np.random.default_rng(0).normal(0, 0.05, 4 * _RATE), _RATE)
     sway = 8 * np.sin(np.arange(48) / 8)
+    talk = conversation(_RATE).select([0])
     signals = {
+        "conversation": conversation(_RATE),
+        "talk": talk,
+        "later": retimed(talk, Course(_RATE / 2), talk.frames - _RATE // 2),
         "noise": noise,
         "late": retimed(noise, Course(-10.5), noise.frames),
         "moving": retimed(noise, Course(sway=sway, sway_step=noise.frames / len(sway)), noise.frames),

@@ -20,7 +20,7 @@ _STEADY = 0.6
 _CLEAR = 4  # times the predicted bleed
 _LOUD, _FAINTEST = 10 ** (-8 / 10), 10 ** (-32 / 10)  # of the power of the talker's speech
 _LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS = 0.16, 0.2, 0.12  # for the consonants around a vowel
-_FLOOR_SECONDS = 0.8  # a talker keeps the floor through a pause this long
+_FLOOR_SECONDS = 1.2  # a talker keeps the floor through a pause this long
 _TURNED_DOWN = 0.1
 
 

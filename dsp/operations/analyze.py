@@ -121,7 +121,7 @@ class AnalyzeSpec(DownmixOptions, TimecodeOption, LineupOptions, Spec):
         spread = lineup.spread(
             routing, lineup.far, lineup.span(routing, lineup.far, False), context.part(0.85, 0.9)
         )
-        bleed, of_bleed = measure_bleed(spread, production.called, context.part(0.9, 1))
+        bleed, of_bleed = measure_bleed(spread, production, context.part(0.9, 1))
         details = placing_details(production, alignment, timings, set(routing.unheard) - routing.guides)
         report = AnalyzeReport(
             summary=summary_of(

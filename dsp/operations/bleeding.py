@@ -1,21 +1,23 @@
 """Bleed as reports give it, and its part in `mix`, `downmix` and `analyze`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
+from dsp.alignment.placement import Alignment, Placement
 from dsp.bleed.removal import Cleaned, remove_bleed
 from dsp.bleed.study import MOST_MICROPHONES, Study, study
 from dsp.context import Context
 from dsp.mixing.routing import Routing
-from dsp.operations.timing import listed
+from dsp.operations.production import Production
+from dsp.operations.wording import clock_time, counted, listed
 from dsp.options import Findings
 from dsp.signals import Signal, Stacked
 
-_LEAST_DB = -100.0
+_LEAST_DB, _NO_BLEED_DB = -100.0, -60
 _STUDY_SHARE = 0.2  # of the progress
 
 
@@ -103,14 +105,10 @@ class Separation:
         parts = [self.cleaned[c].signal if c in self.cleaned else signal.select([c]) for c in wanted]
         return parts[0] if len(parts) == 1 else Stacked(parts)
 
-    def report(self, labels: Sequence[str]) -> list[TrackBleed]:
-        return [
-            track_bleed(label, [self.cleaned[channel] for channel in channels if channel in self.cleaned])
-            for label, channels in zip(labels, self.tracks, strict=True)
+    def warn_of_near_ties(self, production: Production, context: Context) -> None:
+        homes = [
+            name for name, channels in zip(production.called, self.tracks, strict=True) for _ in channels
         ]
-
-    def warn_of_near_ties(self, labels: Sequence[str], context: Context) -> None:
-        homes = [label for label, channels in zip(labels, self.tracks, strict=True) for _ in channels]
         if tied := list(dict.fromkeys(homes[mic] for mic in self.study.near_ties)):
             context.warn(
                 "weak_separation",
@@ -130,9 +128,13 @@ class Debled:
 
 
 def without_bleed(
-    routing: Routing, labels: Sequence[str], mode: Literal["auto", "keep", "remove"], context: Context
+    routing: Routing,
+    production: Production,
+    mode: Literal["auto", "keep", "remove"],
+    start: int,
+    context: Context,
 ) -> Debled | None:
-    """None if all bleed stays. The tracks must be on one clock, give or take the latest leak."""
+    """None if all bleed stays. The tracks must be on the reference's clock, and begin at `start` on it."""
     if mode == "keep":
         return None
     # A track is pinned to have it mixed as it is.
@@ -140,63 +142,97 @@ def without_bleed(
     found = Separation.of(routing.inputs, tracks, context, talkers_only=mode == "auto")
     if found is None:
         if mode == "remove":
-            warn_of_nothing_to_separate(sum(map(len, tracks)), context)
+            warn_of_nothing_to_separate(context, too_many=sum(map(len, tracks)) > MOST_MICROPHONES)
         return None
-    found.warn_of_near_ties(labels, context)
-    report = BleedReport(removed=True, talkers=found.study.talkers, tracks=found.report(labels))
-    summary = [removal_sentence(report.tracks, talkers=report.talkers)]
-    if mode == "auto":
-        summary.append("To leave the bleed in, set the method's `bleed` to `keep`.")
+    found.warn_of_near_ties(production, context)
+    bleeds = bleed_of_tracks(found, production, start)
+    before, after = _worst(bleeds)
+    undo = " To leave it in, set the method's `bleed` to keep." if mode == "auto" else ""
+    summary = [
+        f"{_sources(found, production)}, so their bleed was taken out: from {before} to about {after}.{undo}"
+    ]
     inputs = found.channels(routing.inputs, range(routing.inputs.channels))
+    report = BleedReport(removed=True, talkers=found.study.talkers, tracks=bleeds)
     return Debled(replace(routing, inputs=inputs), frozenset(found.separated), report, summary)
 
 
 def measure_bleed(
-    routing: Routing, labels: Sequence[str], context: Context
+    routing: Routing, production: Production, context: Context
 ) -> tuple[BleedReport | None, list[str]]:
     """What taking the bleed out would do, and that in words. None if there is nothing to separate."""
     found = Separation.of(routing.inputs, _heard(routing), context, render=False)
     if found is None:
         return None, []
-    report = BleedReport(removed=False, talkers=found.study.talkers, tracks=found.report(labels))
-    before, after = _worst(report.tracks)
-    cure = "`auto` and `debleed`" if report.talkers else "`debleed`"
-    return report, [
-        f"{_sources(report.tracks, talkers=report.talkers)}, and bleed of up to {before:.0f} dB against it. "
-        f"{cure} would take that down to about {after:.0f} dB."
+    bleeds = bleed_of_tracks(found, production, 0)
+    before, after = _worst(bleeds)
+    cure = "A mix or `debleed`" if found.study.talkers else "`debleed`"
+    return BleedReport(removed=False, talkers=found.study.talkers, tracks=bleeds), [
+        f"{_sources(found, production)}. {cure} would take their bleed from {before} to about {after}."
     ]
 
 
-def track_bleed(label: str, channels: Sequence[Cleaned]) -> TrackBleed:
+def bleed_of_tracks(found: Separation | None, production: Production, start: int) -> list[TrackBleed]:
+    """`start` is where the separated signal begins, in samples of the reference's clock."""
+    return [
+        _track_bleed(
+            label,
+            [found.cleaned[c] for c in found.tracks[track] if c in found.cleaned] if found else [],
+            start / production.rate,
+        )
+        for track, label in enumerate(production.labels)
+    ]
+
+
+def bleed_sentences(bleeds: Sequence[TrackBleed], production: Production) -> list[str]:
+    sentences = []
+    for name, track in zip(production.called, bleeds, strict=True):
+        if track.bleed_before_db is None or track.bleed_after_db is None:
+            continue
+        seconds = sum(turn.end_seconds - turn.start_seconds for turn in track.turns)
+        bleed = (
+            f"bleed went from {_against(track.bleed_before_db)} its own sound to about "
+            f"{_against(track.bleed_after_db)}"
+            if track.bleed_before_db > _NO_BLEED_DB
+            else "it held no bleed"
+        )
+        sentences.append(
+            f"{name} is on for {clock_time(seconds)}, in {counted(len(track.turns), 'turn')}; {bleed}."
+        )
+    return sentences
+
+
+def at_one_table(count: int, talkers: Collection[int], reference: int | None) -> Alignment:
+    """Tracks of one clock that hear each other are in their places already."""
+    group = sorted(talkers, key=lambda track: (track != reference, track))
+    placements = [
+        Placement(group[0], confidence=1, related=True) if track in talkers else Placement(track)
+        for track in range(count)
+    ]
+    return Alignment(placements, [group])
+
+
+def warn_of_nothing_to_separate(context: Context, *, too_many: bool = False) -> None:
+    cause = (
+        f"at most {MOST_MICROPHONES} channels can be separated"
+        if too_many
+        else "no two tracks each have a source of their own that the other hears"
+    )
+    context.warn("nothing_to_separate", f"No bleed was taken out: {cause}.")
+
+
+def _track_bleed(label: str, channels: Sequence[Cleaned], start_seconds: float) -> TrackBleed:
     if not channels:
         return TrackBleed(label=label, own_source=False, bleed_before_db=None, bleed_after_db=None, turns=[])
     own, *bleed = np.sum([(each.own, each.bleed_before, each.bleed_after) for each in channels], axis=0)
     before, after = np.maximum(10 * np.log10((np.array(bleed) + 1e-300) / (own + 1e-100)), _LEAST_DB).round(1)
-    turns = max(channels, key=lambda each: each.own).turns
+    turns = np.round(np.add(max(channels, key=lambda each: each.own).turns, start_seconds), 2)
     return TrackBleed(
         label=label,
         own_source=True,
         bleed_before_db=before,
         bleed_after_db=min(after, before),
-        turns=[Turn(start_seconds=round(start, 2), end_seconds=round(end, 2)) for start, end in turns],
+        turns=[Turn(start_seconds=start, end_seconds=end) for start, end in turns],
     )
-
-
-def removal_sentence(tracks: Sequence[TrackBleed], *, talkers: bool) -> str:
-    before, after = _worst(tracks)
-    return (
-        f"{_sources(tracks, talkers=talkers)}, so the others' bleed was taken out: "
-        f"it was up to {before:.0f} dB against that, and is now about {after:.0f} dB at most."
-    )
-
-
-def warn_of_nothing_to_separate(channels: int, context: Context) -> None:
-    cause = (
-        f"there are {channels} channels, and at most {MOST_MICROPHONES} can be separated"
-        if channels > MOST_MICROPHONES
-        else "no two microphones each have a source of their own that the other hears"
-    )
-    context.warn("nothing_to_separate", f"No bleed was taken out: {cause}.")
 
 
 def _heard(routing: Routing, left_out: frozenset[int] = frozenset()) -> list[list[int]]:
@@ -210,11 +246,18 @@ def _heard(routing: Routing, left_out: frozenset[int] = frozenset()) -> list[lis
     ]
 
 
-def _sources(tracks: Sequence[TrackBleed], *, talkers: bool) -> str:
-    names = listed([track.label for track in tracks if track.own_source])
-    return f"{names} each have a {'talker' if talkers else 'source'} of their own"
+def _sources(found: Separation, production: Production) -> str:
+    names = listed([production.called[track] for track in found.separated])
+    return f"{names} each have a {'talker' if found.study.talkers else 'source'} of their own"
 
 
-def _worst(tracks: Sequence[TrackBleed]) -> tuple[float, float]:
-    before = max(track.bleed_before_db for track in tracks if track.bleed_before_db is not None)
-    return before, max(track.bleed_after_db for track in tracks if track.bleed_after_db is not None)
+def _worst(tracks: Sequence[TrackBleed]) -> tuple[str, str]:
+    """The bleed before and after, in the track that held the most."""
+    before, after = max(
+        (track.bleed_before_db or 0, track.bleed_after_db or 0) for track in tracks if track.own_source
+    )
+    return f"{_against(before)} the track's own sound at worst", _against(after)
+
+
+def _against(level_db: float) -> str:
+    return f"{abs(level_db):.0f} dB {'over' if level_db > 0 else 'under'}"

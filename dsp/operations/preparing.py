@@ -1,14 +1,12 @@
-"""From tracks as they are given to what a mixing method gets: placed, free of bleed, and closed up in
-time."""
+"""From the given tracks to what a mixing method gets: placed, free of bleed, and closed up in time."""
 
 from dataclasses import dataclass, field, replace
 
-from dsp.alignment.placement import Alignment, Placement
 from dsp.context import Context
 from dsp.mixing.auto import Auto
 from dsp.mixing.method import Method
 from dsp.mixing.routing import Routing
-from dsp.operations.bleeding import Debled, without_bleed
+from dsp.operations.bleeding import Debled, at_one_table, without_bleed
 from dsp.operations.lineup import Lineup
 from dsp.operations.production import Production
 from dsp.operations.summary import placing_details, warn_of_doubts, warn_of_sound_left_out, warn_of_timecodes
@@ -45,9 +43,9 @@ def prepare(given: Routing, production: Production, choices: Choices, context: C
     if not (method.align or method.surveys):
         return Prepared(given, given)
 
-    def debleed(routing: Routing, step: Context) -> Debled | None:
+    def debleed(routing: Routing, start: int, step: Context) -> Debled | None:
         return (
-            without_bleed(routing, production.called, method.bleed, step)
+            without_bleed(routing, production, method.bleed, start, step)
             if isinstance(method, Auto)
             else None
         )
@@ -56,7 +54,7 @@ def prepare(given: Routing, production: Production, choices: Choices, context: C
     in_place = given.in_sync or (
         production.on_one_clock and choices.max_delay_ms is None and not choices.use_timecode
     )
-    debled = debleed(given, context.part(0, 0.3)) if in_place else None
+    debled = debleed(given, 0, context.part(0, 0.3)) if in_place else None
     if debled and not given.guides and len(debled.tracks) + len(given.unheard) == len(given.tracks):
         return _table_of_talkers(given, production, debled)
     source = debled.routing if debled else given
@@ -74,7 +72,7 @@ def prepare(given: Routing, production: Production, choices: Choices, context: C
     if not in_place:
         moved |= movable & lineup.on_other_clocks
         routing = lineup.closed_up(routing, moved - far, span[0], context.part(0.75, 0.8))
-        debled = debleed(routing, context.part(0.8, 0.95))
+        debled = debleed(routing, span[0], context.part(0.8, 0.95))
         routing = debled.routing if debled else routing
     # The delays between talkers' microphones are the distances between their seats.
     talkers = debled.tracks if debled else frozenset()
@@ -101,10 +99,6 @@ def prepare(given: Routing, production: Production, choices: Choices, context: C
 
 
 def _table_of_talkers(given: Routing, production: Production, debled: Debled) -> Prepared:
-    talkers = sorted(debled.tracks, key=lambda track: (track != given.reference, track))
-    placements = [
-        Placement(talkers[0], confidence=1, related=True) if track in talkers else Placement(track)
-        for track in range(len(given.tracks))
-    ]
-    timings = track_timings(production, Alignment(placements, [talkers]), ())
-    return Prepared(debled.routing, given, debled, 0, timings, [talkers], debled.summary)
+    alignment = at_one_table(len(given.tracks), debled.tracks, given.reference)
+    timings = track_timings(production, alignment, ())
+    return Prepared(debled.routing, given, debled, 0, timings, alignment.groups, debled.summary)

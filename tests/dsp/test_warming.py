@@ -7,7 +7,7 @@ from pathlib import Path
 SCRIPT = """
 import gc, tempfile
 from pathlib import Path
-import numpy as np, soundfile
+import numpy as np, soundfile, soxr
 from numba.core.dispatcher import Dispatcher
 from benchmarks.scenes import RATE, delayed, turned, warped
 from dsp.context import Context
@@ -15,6 +15,7 @@ from dsp.execution import InputFile, execute
 from dsp.files.limits import Limits
 from dsp.operations.table import OPERATIONS
 from dsp.warming import warm_up
+from tests.dsp.bleed.helpers import recorded, seats, table, talk
 from tests.sounds import babble
 
 def compiled():
@@ -32,6 +33,9 @@ sounds = {
     "bleed.aiff": y + 0.1 * delayed(x, 3),
     "stereo.flac": np.stack([x, -x], axis=1),
     "six.wav": np.outer(x, range(6)) / 6,
+    "later.wav": x[3 * RATE :],
+    "table.wav": soxr.resample(table()[0].T, 16_000, RATE),
+    "tie.wav": recorded(talk(), *seats(2, radius=0.5, near=0.42))[0].T.repeat(3, axis=0),
 }
 jobs = [("mix", ["x.wav", name], {}) for name in sounds]
 jobs += [("mix", ["x.wav", "bleed.aiff", "turned.flac"], {"method": name}) for name in ("sum", "magnitude")]
@@ -39,6 +43,7 @@ jobs += [("downmix", ["six.wav"], {"method": name}) for name in ("auto", "active
 jobs += [("align", ["x.wav", "moving.wav"], {"method": name}) for name in ("auto", "gcc_phat")]
 jobs += [("shift", ["stereo.flac"], {"shift_hz": 5, "method": name}) for name in ("sharp", "subband", "stft")]
 jobs += [("compare", ["stereo.flac", "x.wav"], {"align": True}), ("analyze", ["stereo.flac"], {})]
+jobs += [(each, [name], {}) for each in ("debleed", "analyze") for name in ("table.wav", "tie.wav")]
 outputs = [{"format": "flac", "sample_format": "int16"}, {"format": "mp3", "loudness_lufs": -16}]
 jobs += [("mix", ["stereo.flac"], {"output": output}) for output in outputs]
 with tempfile.TemporaryDirectory() as place:
