@@ -39,7 +39,7 @@ def test_the_example_runs_by_keyboard_alone_and_its_comb_can_be_seen(tab, servic
             break
     tab.keyboard.press("Enter")
     finished(tab)
-    expect(tab.get_by_text("Track 2 far-mic.wav was 1.6 ms late and inverted")).to_be_visible()
+    expect(tab.get_by_text("far-mic.wav is 1.6 ms late and inverted")).to_be_visible()
     plain, ours = (tab.get_by_role("img", name=f"Spectrogram: {n}") for n in ("Plain sum", "Uncombed"))
     assert plain.evaluate(STRIPES) > 4 * ours.evaluate(STRIPES)
     expect(tab.locator(".chart canvas")).to_have_count(2)

@@ -36,7 +36,7 @@ function fieldsOf(model) {
       required: model.required?.includes(name) ?? false,
       description: resolved(property).description ?? "",
       example: property.examples?.[0],
-      initial: property.default ?? null,
+      initial: property.default ?? property["x-default"] ?? null,
       ...kindOf(resolved(property)),
     }));
 }
