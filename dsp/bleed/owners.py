@@ -9,7 +9,6 @@ the delay tells that apart: two sources give two different cross-spectra, and on
 """
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,10 +27,16 @@ _SYLLABLE_SECONDS = 0.16
 _DECAY_SECONDS, _DECAYED_DB = 0.4, 4  # reverberation is much the same everywhere, so it has no owner
 _LOUD_RANGE_DB, _OVER_NOISE_DB = 20, 6
 _LEAST_SECONDS = 0.2  # of sound, for an extreme to count and for a source to exist
-_LEAST_SEPARATION_DB = 1.0
+_LEAST_SEPARATION_DB = 2.0  # between the extremes; the usual separation is then about 1 dB
 _MARGIN = 0.25  # of the separation, by which an owner leads every other microphone
 _SAME_PLACE = 0.55  # the likeness of two cross-spectra; sources a seat apart stay under 0.3
 _TWINS_DB = 5  # microphones on one source are separated by less than this
+_OVER_A_LEAK_DB, _OVER_A_LATE_LEAK_DB = 5, -3
+_REMOTE_SECONDS = 0.06  # a later copy came by a network, and a loudspeaker may well be as loud as a talker
+_LEAST_SHARED = 0.04  # of a source's frames; with less, the leak runs only the other way
+_DIRECT, _APART_SECONDS = 0.08, 0.0004  # just over the highest correlation by chance, and 14 cm of path
+_DRIER, _CLOSE_DB = 1.15, 8  # with more separation, a compressor is the likelier cause of a slow fall
+_DRYNESS_HZ, _STEEPEST_DB = (200, 3000), 15
 _IN_PHASE = 0.8
 _MOST_FRAMES = 200  # for a cross-spectrum
 _STRONG_QUANTILE = 0.6
@@ -68,19 +73,9 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
     span, least = grid.frames_in(_SYLLABLE_SECONDS), grid.frames_in(_LEAST_SECONDS)
     levels = levels_db(ndimage.uniform_filter1d(excerpts.bands, span, axis=1).clip(0), grid)
     loud = _loud(levels, noise, grid) & excerpts.settled
-    rivals = (hearing.heard | hearing.heard.T) & ~together
     leads = _leads(levels, hearing)
-    anywhere, shared = (
-        np.sort(np.where(frames, leads, -np.inf), axis=2)[:, :, -least].astype(float)
-        for frames in (loud[:, None], loud[:, None] & hearing.shared)
-    )
-    # Where a leak runs one way only, the one's own voice is in no frame that both share.
-    ranked = np.where(shared + shared.T > 4 * _LEAST_SEPARATION_DB, shared, anywhere)
-    rivals &= np.isfinite(ranked) & np.isfinite(ranked.T)
-    extremes = np.where(rivals, ranked, 0)
-    separation, offsets = (extremes + extremes.T) / 2, (extremes - extremes.T) / 2
-    rivals &= separation >= _LEAST_SEPARATION_DB
-    ahead = leads > (offsets + _MARGIN * separation)[:, :, None]
+    rivals, ahead, separation = _contests(levels, leads, loud, excerpts.running, hearing, grid)
+    rivals &= ~together
 
     def owned_among(rivals: Flags) -> Flags:
         owned = loud & (ahead | ~rivals[:, :, None]).all(axis=1)
@@ -88,25 +83,34 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
 
     owned = owned_among(rivals)
     crosses = _cross_spectra(excerpts, owned, hearing)
-    in_phase, sourceless = crosses.real.mean(axis=2), ~owned.any(axis=1)
-    for a, b in combinations(np.flatnonzero(owned.any(axis=1)), 2):
-        panned = min(abs(in_phase[a, b]), abs(in_phase[b, a])) > _IN_PHASE
-        if rivals[a, b] and not panned and _likeness(crosses[a, b], crosses[b, a].conj()) > _SAME_PLACE:
+    sourceless, falls = ~owned.any(axis=1), _falls(excerpts.bands, grid)
+    for a, b in np.argwhere(np.triu(rivals) & np.outer(~sourceless, ~sourceless)):
+        if _one_place(crosses[a, b], crosses[b, a], separation[a, b], grid):
             if separation[a, b] < _TWINS_DB:
                 rivals[a, b] = rivals[b, a] = False
             else:
                 sourceless[a if owned[a].sum() < owned[b].sum() else b] = True
+    # A copy is never drier than its source, so a microphone whose "own" sound is drier elsewhere is far off.
+    for mic, other in np.argwhere(rivals & (separation < _CLOSE_DB)):
+        if len(frames := np.flatnonzero(owned[mic] & hearing.shared[mic, other])) >= 4 * least:
+            sourceless[mic] |= falls[other, frames].mean() > _DRIER * falls[mic, frames].mean()
     rivals &= np.outer(~sourceless, ~sourceless)
     owned = owned_among(rivals) & ~sourceless[:, None]
+
     typical, samples = np.zeros(rivals.shape), owned[:, None] & rivals[:, :, None]
-    for source, mic in np.argwhere(rivals & owned.any(axis=1)[:, None]):
+    leaks = np.zeros_like(rivals)
+    for source, mic in np.argwhere(samples.any(axis=2)):
+        shared = hearing.shared[source, mic]
         running = owned[source] & np.roll(excerpts.running[mic], -hearing.lags[source, mic])
         # Digital silence is a mute if the source is heard at other times, and else shows that nothing leaks.
-        if running.sum() >= least and hearing.shared[source, mic, running].mean() > 0.5:
+        if running.sum() >= least and shared[running].mean() > 0.5:
             samples[source, mic] = running
+        leaks[source, mic] = (
+            hearing.heard[source, mic] and shared[samples[source, mic]].mean() > _LEAST_SHARED
+        )
         typical[source, mic] = np.median(leads[source, mic, samples[source, mic]])
     gains = fitted_gains((typical - typical.T) / 2, rivals)
-    return Owners(owned, samples, rivals & hearing.heard, gains, (typical + typical.T) / 2, crosses)
+    return Owners(owned, samples, leaks, gains, (typical + typical.T) / 2, crosses)
 
 
 def fitted_gains(offsets_db: Values, known: Flags) -> Values:
@@ -138,6 +142,35 @@ def _loud(levels: Block, noise: Noise, grid: Grid) -> Flags:
     return np.asarray((levels > least) & (levels > recent - _DECAYED_DB))
 
 
+def _contests(
+    levels: Block, leads: Block, loud: Flags, running: Flags, hearing: Hearing, grid: Grid
+) -> tuple[Flags, Flags, Values]:
+    """The pairs that each lead at times, the frames in which the first does, and their widest separation."""
+    anywhere, in_common = (
+        np.sort(np.where(frames, leads, -np.inf), axis=2)[:, :, -grid.frames_in(_LEAST_SECONDS)].astype(float)
+        for frames in (loud[:, None], loud[:, None] & hearing.shared)
+    )
+    # Where a leak runs one way only, the other one's own voice is in no frame that both share.
+    both_ways = (in_common + in_common.T) / 2 > _LEAST_SEPARATION_DB
+    ranked = np.where(both_ways, in_common, anywhere)
+    rivals = (hearing.heard | hearing.heard.T) & np.isfinite(ranked + ranked.T)
+    extremes = np.where(rivals, ranked, 0)
+    separation, offsets = (extremes + extremes.T) / 2, (extremes - extremes.T) / 2
+    rivals &= separation > _LEAST_SEPARATION_DB
+    ahead = leads > (offsets + _MARGIN * separation)[:, :, None]
+    # Then that voice must stand over the leak. Otherwise this is a second recording of the same event, which
+    # leads only where the first has stopped or is deaf to someone.
+    leaked_into = both_ways.copy()
+    for mic, other in np.argwhere(rivals & ~both_ways):
+        lag, own = hearing.lags[other, mic], loud[mic] & ahead[mic, other]
+        leak = np.roll(loud[other] & hearing.shared[other, mic], lag)
+        if own.any() and leak.any():
+            late = lag >= grid.frames_in(_REMOTE_SECONDS) and running[other, own].mean() > 0.5
+            over_db = np.median(levels[mic, own]) - np.median(levels[mic, leak])
+            leaked_into[mic, other] = over_db > (_OVER_A_LATE_LEAK_DB if late else _OVER_A_LEAK_DB)
+    return rivals & (leaked_into | leaked_into.T), ahead, separation
+
+
 def _leads(levels: Block, hearing: Hearing) -> Block:
     """By frame, how far each microphone is above each other one, whichever of them heard the sound first."""
     leads = np.empty((len(levels), *levels.shape), np.float32)
@@ -156,7 +189,10 @@ def _cross_spectra(excerpts: Excerpts, owned: Flags, hearing: Hearing) -> NDArra
     for source, mic in zip(*np.nonzero(hearing.heard & owned.any(axis=1)[:, None]), strict=True):
         frames = np.flatnonzero(owned[source])
         frames = frames[:: len(frames) // _MOST_FRAMES + 1]
-        pair = spectra[source, frames], spectra[mic, (frames + hearing.lags[source, mic]) % owned.shape[1]]
+        # What both ways have in common is the clocks' offset, and keeps the two spectra comparable.
+        there, back = hearing.lags[source, mic], hearing.lags[mic, source]
+        lag = int((there - back) / 2) if abs(there + back) <= 2 else there
+        pair = spectra[source, frames], spectra[mic, (frames + lag) % owned.shape[1]]
         near, far = (each[:, 0] + 1j * each[:, 1] for each in pair)
         # Weighted so that neither a few loud frames nor the many that hold only noise in this bin decide.
         products = near.conj() * far
@@ -165,5 +201,25 @@ def _cross_spectra(excerpts: Excerpts, owned: Flags, hearing: Hearing) -> NDArra
     return crosses
 
 
-def _likeness(first: NDArray[np.complex64], second: NDArray[np.complex64]) -> float:
-    return float(np.vdot(first, second).real / (np.linalg.norm(first) * np.linalg.norm(second) + TINY))
+def _falls(bands: Powers, grid: Grid) -> Block:
+    """How fast the bands die away around each frame, in dB a frame. Reverberation slows that."""
+    levels = 10 * np.log10(bands[:, :, slice(*np.searchsorted(grid.band_hz, _DRYNESS_HZ))] + TINY)
+    falls = np.clip(-np.diff(levels, axis=1, append=levels[:, -1:]), 0, _STEEPEST_DB).mean(axis=2)
+    return np.asarray(ndimage.uniform_filter1d(falls, grid.frames_in(_SYLLABLE_SECONDS), axis=1))
+
+
+def _one_place(
+    there: NDArray[np.complex64], back: NDArray[np.complex64], separation_db: float, grid: Grid
+) -> bool:
+    """Whether the frames that each of two microphones owns hold sound from one and the same place."""
+    crosses = np.array([there, back.conj()])
+    if np.abs(crosses.real.mean(axis=1)).min() > _IN_PHASE:
+        return False  # a pan pot gives every place the same delay
+    if np.vdot(*crosses).real > _SAME_PLACE * np.linalg.norm(crosses, axis=1).prod():
+        return True
+    if separation_db >= _TWINS_DB:
+        return False
+    # Level says little, so each must have a direct sound with a delay of its own.
+    arrivals = np.abs(np.fft.ifft(crosses))
+    apart = abs(np.diff(np.fft.fftfreq(len(there), grid.cell_hz[1])[arrivals.argmax(axis=1)])[0])
+    return bool(arrivals.max(axis=1).min() < _DIRECT or apart < _APART_SECONDS)

@@ -24,6 +24,7 @@ from dsp.signals import Block, Signal
 from dsp.spool import Spool
 
 _MARGIN = BLOCK * REACH  # frames; it also covers the latest leak and the room's decay
+_WORTH_IT = 0.5  # of the bleed's power, at most, must be left in some microphone
 _STRETCH_SAMPLES = 1 << 22  # over all microphones
 _STRETCH_BLOCKS = (2 * REACH, 64)
 
@@ -51,8 +52,11 @@ class _Stretch:
 
 def remove_bleed(
     signal: Signal, study: Study, context: Context, *, most_db: float | None = None, render: bool = True
-) -> list[Cleaned]:
-    """One for each of the study's channels. `most_db` limits how far anything is turned down."""
+) -> list[Cleaned] | None:
+    """One for each of the study's channels, or None if it achieves next to nothing.
+
+    `most_db` limits how far anything is turned down.
+    """
     mics, grid = signal.select(study.channels), study.grid
     left_in = 0.0 if most_db is None else 10 ** (-most_db / 20)
     leaky = np.unique(study.leakage.mics).tolist() if render else []
@@ -78,6 +82,8 @@ def remove_bleed(
                 done += left_in * (mics.select([mic]).read(spool.frames, spool.frames + done.shape[1]) - done)
             spool.append(done)
     own, before, after = powers.T / study.scales.astype(float) ** 2
+    if np.all(after >= _WORTH_IT * before):
+        return None
     after = (left_in * np.sqrt(before) + (1 - left_in) * np.sqrt(after)) ** 2
     seconds = mics.frames / mics.rate
     return [

@@ -19,7 +19,8 @@ _PERIODIC = 0.33  # noise stays under this; vowels and hums reach twice as much
 _STEADY = 0.6
 _CLEAR = 4  # times the predicted bleed
 _LOUD, _FAINTEST = 10 ** (-8 / 10), 10 ** (-32 / 10)  # of the power of the talker's speech
-_LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS = 0.16, 0.2, 0.12  # for the consonants around a vowel
+_CONSONANT_SECONDS = 0.1  # on each side of a vowel
+_LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS = 0.1, 0.07, 0.12
 _FLOOR_SECONDS = 1.2  # a talker keeps the floor through a pause this long
 _TURNED_DOWN = 0.1
 
@@ -53,7 +54,10 @@ def find_voice(own: Powers, bleed: Powers, presence: Presence, speech_powers: Bl
 
 def without_stray_sounds(amounts: Block, voice: Flags, heard: Flags, grid: Grid) -> Block:
     """Presence, lowered where a microphone has no voice and one of those that it has `heard` does."""
-    own, others = voice.astype(np.float32), np.array([voice[row].any(axis=0) for row in heard.T], np.float32)
+    own = ndimage.maximum_filter1d(voice, 2 * grid.frames_in(_CONSONANT_SECONDS) + 1, axis=1).astype(
+        np.float32
+    )
+    others = np.array([voice[row].any(axis=0) for row in heard.T], np.float32)
     others = ndimage.grey_closing(others, (1, grid.frames_in(_FLOOR_SECONDS)))
     for mine, theirs in zip(own, others, strict=True):
         widen(mine, *map(grid.frames_in, (_LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS)))

@@ -160,7 +160,14 @@ def _echoes(lineup: Lineup) -> list[int]:
     """Tracks that a plain sum would hold out of time with their reference."""
     placements, least = lineup.alignment.placements, _ECHO_MS / 1000 * lineup.production.rate
     late = {track for track in lineup.movable if abs(placements[track].course.delay) > least}
-    return sorted(lineup.far | {track for track in late if placements[track].strength > _ECHO_STRENGTH})
+    partly = {
+        doubt.track
+        for doubt in lineup.alignment.doubts
+        if doubt.kind == "beyond_limit" and placements[doubt.track].related
+    }
+    return sorted(
+        lineup.far | partly | {track for track in late if placements[track].strength > _ECHO_STRENGTH}
+    )
 
 
 def _verdict(bands: list[Band], moments: list[Moment], echoes: list[str], limit_db: float) -> list[str]:

@@ -91,6 +91,8 @@ class Separation:
         if found is None:
             return None
         cleaned = remove_bleed(mics, found, context.part(_STUDY_SHARE, 1), most_db=most_db, render=render)
+        if cleaned is None:
+            return None
         return cls(
             tracks, found, {channels[mic]: each for mic, each in zip(found.channels, cleaned, strict=True)}
         )

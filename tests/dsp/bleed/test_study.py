@@ -23,10 +23,21 @@ def tune(notes_hz, seed):
     return 0.05 * np.concatenate(np.random.default_rng(seed).choice(notes, 24) * np.exp(-3 * time))
 
 
+def close_and_room():
+    """The first holds both talkers from close by."""
+    mouths, mics = seats(2)
+    (*_, room), own = recorded(talk(), mouths, [*mics, (4.5, 3, 1.8)])
+    return np.array([noisy(own.sum(axis=0)), room])
+
+
 NOTHING_TO_SEPARATE = {
     "unrelated": lambda: noisy(talk()),
     "copies": lambda: [table()[0][0], -0.5 * np.roll(table()[0][0], 40)],
-    "close and room": lambda: recorded(talk()[:1], seats(2)[0][:1], [seats(2)[1][0], (4.5, 3, 1.8)])[0],
+    "close and room": close_and_room,
+    "a room microphone that stops early": lambda: (
+        close_and_room() * (np.arange(20 * RATE) < [[20 * RATE], [14 * RATE]])
+    ),
+    "a room microphone and dry stems": lambda: [close_and_room()[1], *noisy(talk())],
     "one silent": lambda: table()[0] * [[1], [0]],
     "silence": lambda: np.zeros((2, 3 * RATE)),
     "a constant": lambda: np.ones((2, 3 * RATE)),
