@@ -1,44 +1,46 @@
 """The direct sound among a room's reflections.
 
 The correlation of a close microphone with a distant one is the room's impulse response: nothing, then the
-direct sound, then reflections, which may well be higher, and a long tail. The direct sound is the first peak
-on the side that has no tail.
+direct sound, then reflections, which may well be higher, and a long tail. The direct sound is where the
+curve's power takes its one step, found as the most likely change of variance.
 """
 
 import numpy as np
+from scipy import fft, ndimage
 
-from dsp.alignment.correlation import Peak, parabola_top, spread_of
+from dsp.alignment.correlation import Peak, parabola_top
 from dsp.alignment.course import Values
+from dsp.alignment.sketch import BANDWIDTH
 
-_EARLY_SECONDS = 0.03  # the highest reflection comes no later than this after the direct sound
-_SIDE_SECONDS = 0.045
-_TAIL = 1.15  # how much louder the one side is than the other; between two distant microphones, neither is
-_EDGE, _EDGE_SECONDS = 1.7, 0.015  # the step in level at the direct sound
-_OVER_NOISE = 4.5  # standard deviations
-_OF_HIGHEST = 0.3
-_LOBE_SECONDS = 0.0005
+_SIDE_SECONDS = 0.025
+_STEP = 2.5  # in power. Between two distant microphones the curve swells and fades, by up to 2.2
+_LOBE_SECONDS = 0.001
 _ALONE = 0.6  # of the highest peak: with all others under this, it is the direct sound, and can be refined
+_PARTIAL_BINS = 5
 
 
 def direct_sound(curve: Values, rate: float) -> Peak | None:
     """None unless the curve, whose middle is lag 0, is that of a room and has no one outstanding peak."""
-    level, early, side = np.abs(curve), round(_EARLY_SECONDS * rate), round(_SIDE_SECONDS * rate)
-    top, lobe = int(level.argmax()), round(_LOBE_SECONDS * rate)
-    others = np.delete(level, slice(max(top - lobe, 0), top + lobe + 1))
-    if not early + side / 2 < top < len(curve) - early - side / 2 or others.max() < _ALONE * level[top]:
+    side, lobe = min(round(_SIDE_SECONDS * rate), len(curve) // 4), round(_LOBE_SECONDS * rate)
+    level = np.abs(curve)
+    top = int(level.argmax())
+    if np.delete(level, slice(max(top - lobe, 0), top + lobe + 1)).max() <= _ALONE * level[top]:
         return None
-    before, after = spread_of(level[: top - early][-side:]), spread_of(level[top + early :][:side])
-    least = max(_OVER_NOISE * min(before, after), _OF_HIGHEST * level[top])
-    if max(before, after) < _TAIL * min(before, after) or level[top] < least:
+    power = np.square(_without_partials(curve))
+    running, places = np.cumsum(power), np.arange(side, len(curve) - side)
+    before, after = running[places - 1] / places, (running[-1] - running[places - 1]) / (len(curve) - places)
+    best = int(np.argmin(places * np.log(before) + (len(curve) - places) * np.log(after)))
+    edge, way = int(places[best]), 1 if after[best] > before[best] else -1
+    steps = after[best] / before[best], power[edge : edge + side].sum() / power[edge - side : edge].sum()
+    if min(step**way for step in steps) < _STEP:
         return None
-    inward = 1 if before < after else -1
-    approach = top + inward * np.arange(-early, 1)
-    first = int(approach[np.argmax(level[approach] >= least)])
-    ahead, behind = (
-        spread_of(level[first + way * np.arange(lobe, round(_EDGE_SECONDS * rate))])
-        for way in (-inward, inward)
-    )
-    if behind < _EDGE * ahead:
-        return None
-    place = first - lobe + parabola_top(level[first - lobe : first + lobe + 1])
+    place = edge - lobe + parabola_top(power[edge - lobe : edge + lobe + 1])
     return Peak(place - len(curve) // 2, float(curve[round(place)]))
+
+
+def _without_partials(curve: Values) -> Values:
+    """A held note correlates at all lags, and so fills the silence before the direct sound."""
+    spectrum = fft.rfft(curve)
+    power = ndimage.uniform_filter1d(np.square(np.abs(spectrum)), _PARTIAL_BINS)
+    usual = np.median(power[: int(BANDWIDTH * len(power))]) + 1e-9 * power.max()
+    return np.asarray(fft.irfft(spectrum / np.sqrt(np.abs(power) + usual)))

@@ -7,6 +7,7 @@ from math import ceil, floor
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from dsp.alignment.arrival import direct_sound
 from dsp.alignment.course import Course, Values
@@ -57,6 +58,8 @@ class Fit:
     own: Placed
     """What is on the clock that the piece is cut from."""
     found: Placement
+    response: Values | None = None
+    """The correlation around its course, in sketch samples: the room between the two. None for a copy."""
 
     def sketches(self, course: Course, start: int, stop: int, context: Context) -> tuple[Sketch, Sketch]:
         """Both sides, from `start` to `stop` of the reference's clock, as this course brings them
@@ -93,7 +96,10 @@ def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> lis
             start=fits[-1].piece.stop if index else piece.start,
             stop=exact.holding(start + span.stop * first.step) if index < len(spans) - 1 else piece.stop,
         )
-        fits.append(Fit(exact, guide, own, found))
+        middle = (span.start + span.stop) / 2
+        lag = float(found.course.at(middle * first.step) / first.step - span.course.at(middle))
+        response = np.roll(span.curve, -round(lag)) if found.strength < _COPY else None
+        fits.append(Fit(exact, guide, own, found, response))
     return fits
 
 
@@ -102,22 +108,23 @@ def joined(fits: Sequence[Fit], context: Context) -> Placement:
     pieces = [fit.piece for fit in fits]
 
     def sharpen(a: int, b: int) -> None:
-        if fits[a].found.basis == fits[b].found.basis == "waveform":
+        if fits[a].found.strength and fits[b].found.strength:
             move = _cut_error(replace(fits[a], piece=pieces[a]), replace(fits[b], piece=pieces[b]), context)
             pieces[a] = replace(pieces[a], stop=pieces[a].stop + move)
             pieces[b] = replace(pieces[b], start=pieces[b].start + move)
 
-    order = sorted(range(len(pieces)), key=lambda index: pieces[index].on_reference())
     near = _MOST_CORRECTION_SECONDS * fits[0].own.mono.rate
-    for a, b in pairwise(order):
-        gap = pieces[b].on_reference()[0] - pieces[a].on_reference()[1]
-        # Here it is the reference that has lost sound, or the track that has it twice.
-        if gap < 0 or (gap < near and pieces[a].stop != pieces[b].start):
-            pieces[b] = replace(pieces[b], start=pieces[b].holding(pieces[a].on_reference()[1]))
-            sharpen(a, b)
+
+    def gap(a: int, b: int) -> float:
+        return pieces[b].on_reference()[0] - pieces[a].on_reference()[1]
+
     for a, b in pairwise(range(len(pieces))):
-        if pieces[a].stop >= pieces[b].start:
-            pieces[b] = replace(pieces[b], start=pieces[a].stop)
+        if pieces[a].stop == pieces[b].start and not -near < gap(a, b) < 0:
+            sharpen(a, b)
+    # Pieces meet on the reference's clock where it has lost sound, or where the track has sound twice.
+    for a, b in pairwise(sorted(range(len(pieces)), key=lambda index: pieces[index].on_reference())):
+        if gap(a, b) < (0 if pieces[a].stop == pieces[b].start else near):
+            pieces[b] = replace(pieces[b], start=pieces[b].holding(pieces[a].on_reference()[1]))
             sharpen(a, b)
     main = max(fits, key=lambda fit: np.ptp(fit.piece.in_track(fit.own.mono.frames))).found
     return replace(
@@ -167,6 +174,10 @@ def _cut_error(before: Fit, after: Fit, context: Context) -> float:
     def agreement(fit: Fit, edge: float) -> tuple[Values, int]:
         first, second = fit.sketches(fit.piece.course, round(edge) - reach, round(edge) + reach, context)
         a, b = (each.white.read(0, each.white.frames)[0] for each in (first, second))
+        if fit.response is not None:
+            size, half = fft.next_fast_len(len(a) + len(fit.response), real=True), len(fit.response) // 2
+            filtered = fft.irfft(fft.rfft(a, size) * fft.rfft(fit.response / np.linalg.norm(fit.response), size), size)
+            a = filtered[half : half + len(a)]
         return np.cumsum(a * b, dtype=np.float64), first.step
 
     (early, step), (late, _) = (

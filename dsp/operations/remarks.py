@@ -16,6 +16,7 @@ _DISTANCES = (0.15e-3, 0.06)  # seconds. Less is within one microphone, and more
 _IN_TIME = 5e-6
 _EXACT = 0.001  # a place less exact than this says nothing of distance or polarity
 _LEAST_DRIFT_PPM = 0.05
+_ROUGH = 0.02  # half a frame of video
 _WRONG_SPEED = 0.0007
 _MOST_CUTS = 4
 _PAUSE_SECONDS = 10  # a longer gap is a pause or a cut, and no fault
@@ -28,16 +29,12 @@ def remarks_on(production: Production, placement: Placement, track: int) -> list
     rate, frames = production.rate, production.signals[track].frames
     if placement.leak and placement.is_identity and placement.precision > _EXACT:
         return [f"shares only a faint leak, {duration(placement.precision)} out, and stays where it is"]
-    by = {
-        "timecode": ["is placed by its timecode"],
-        "pattern": [f"is good to about {duration(placement.precision)}"],
-    }
-    return [
-        _start(placement, rate),
-        *_cuts(placement, frames, rate),
-        *_speed(placement, frames, rate),
-        *by.get(placement.basis or "", []),
-    ]
+    remarks = [_start(placement, rate), *_cuts(placement, frames, rate), *_speed(placement, frames, rate)]
+    if placement.basis == "timecode":
+        remarks.append("is placed by its timecode")
+    elif placement.precision > _ROUGH:
+        remarks.append(f"is placed to within about {duration(placement.precision)}")
+    return remarks
 
 
 def _start(placement: Placement, rate: int) -> str:
@@ -98,7 +95,7 @@ def _speed(placement: Placement, frames: int, rate: int) -> list[str]:
     if abs(trend) > _WRONG_SPEED and (cause := cause_of(1 + trend)):
         return [f"runs {abs(1 / (1 + trend) - 1):.1%} {'slow' if trend > 0 else 'fast'}: {cause}"]
     if course.sway is not None:
-        return [f"wanders by {duration(np.ptp(course.at(np.linspace(start, stop, 200))) / rate)}"]
+        return [f"has a delay that wanders by {duration(np.ptp(course.at(np.linspace(start, stop, 200))) / rate)}"]
     # A drift that adds up to less than the precision is not known.
     if abs(trend) * 1e6 < _LEAST_DRIFT_PPM or abs(trend) * (stop - start) / rate < placement.precision / 3:
         return []

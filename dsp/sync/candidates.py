@@ -16,8 +16,8 @@ from dsp.sync.links import STEP, Link
 AGREED, CHANCE, MOST, SOUNDING = range(4)
 """The rows of a candidate's figures."""
 
-# Copies agree by about 0.8 of the most, and a noisy camera across a room with a close microphone by 0.14.
-_NEUTRAL_LIKENESS = 0.045
+# Copies agree by about 0.9 of the most, and a noisy camera across a room with a close microphone by 0.2.
+_NEUTRAL_LIKENESS = 0.07
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from dsp.signals import Signal
 from dsp.sync.index import Index
 from dsp.sync.links import Link, find_links
 from dsp.sync.patterns import SECTION, Pattern, pattern_of
-from dsp.sync.solving import Solver, matching_share
+from dsp.sync.solving import Solver, is_brief, matching_share
 from dsp.sync.speeds import TRIAL_SPEEDS
 from dsp.sync.stretches import SAME_LINE, Stretch, find_stretches
 
@@ -85,6 +85,7 @@ def place(
             NEAR_SECONDS * rate,
             solving.part(0, 0),
         )
+    solver.doubts.clear()  # tracks of one clock are in place, whatever matches
     too_far = [doubt for clock in clocks for doubt in search.beyond_reach(clock, solver.placements)]
     units = solver.solve(components(order, [*units, *clocks]), search.links, limit * rate, solving)
     if len(units) > 1 and search.try_speeds(
@@ -123,12 +124,13 @@ class _Search:
         self._unmoved = Solver(self.monos, [Placement(track) for track in range(len(tracks))], ())
 
     def disputes(self, near: NearMatches, pair: Pair) -> bool:
-        """Whether some of a pair lies elsewhere than its waveforms say."""
-        stretches = self._stretches(*pair)
-        course = near.course(pair)
-        return any(_apart(each, course) > SAME_LINE for each in stretches) or bool(
-            stretches and near.may_jump(pair)
-        )
+        """Whether some of a pair lies elsewhere than its waveforms say, or they share no more than a jingle."""
+        if not (stretches := self._stretches(*pair)):
+            return False
+        matching = sum(each.stop - each.start for each in stretches) * stretches[0].main.step
+        if is_brief(stretches) and near.clear_samples(pair) < 2 * matching:
+            return True
+        return near.may_jump(pair) or any(_apart(each, near.course(pair)) > SAME_LINE for each in stretches)
 
     def is_near(self, pair: Pair) -> bool:
         """Whether a pair matches, and all of it as it stands."""

@@ -124,7 +124,7 @@ class Solver:
         self, unit: Unit, candidates: list[Candidate], stretches: list[Stretch], context: Context
     ) -> bool:
         self.doubts = [doubt for doubt in self.doubts if doubt.track not in unit]
-        if matching_share(stretches) < 0.5 and sum(each.support for each in stretches) < _ENOUGH:
+        if is_brief(stretches):
             best = max(stretches, key=lambda each: each.figures[AGREED])
             if best.clarity > _UNAIDED_CLARITY:
                 self.doubts.append(self.doubt("brief", best, [best.main]))
@@ -215,6 +215,11 @@ class Solver:
         starts = tuple(sorted(each.place(stretch.start) * main.step for each in places))
         span = stretch.start * main.step, stretch.stop * main.step
         return Doubt(main.track, kind, *span, self.placements[main.guide].reference, starts)
+
+
+def is_brief(stretches: Sequence[Stretch]) -> bool:
+    """What matches is short, and most of the sound around it differs."""
+    return matching_share(stretches) < 0.5 and sum(each.support for each in stretches) < _ENOUGH
 
 
 def matching_share(stretches: Sequence[Stretch]) -> float:

@@ -113,9 +113,7 @@ def find_stretches(candidates: Sequence[Candidate]) -> list[Stretch]:
     found = _merged(
         [Stretch((Run(candidates[index], start, stop),)) for index, start, stop in path[::-1].tolist()]
     )
-    found = [each for each in found if each.clarity > LEAST_CLARITY]
-    best = {each.main.guide: each.likeness for each in sorted(found, key=lambda each: each.figures[AGREED])}
-    found = _merged([each for each in found if each.likeness > _AS_ALIKE * best[each.main.guide]])
+    found = _merged([each for each in found if each.clarity > LEAST_CLARITY])
     while len(found) > 1 and (suspects := [i for i in range(len(found)) if _is_repeat(found, i)]):
         del found[min(suspects, key=lambda i: found[i].support - sum(mismatches(found, i)))]
         found = _merged(found)
@@ -127,10 +125,9 @@ def mismatches(stretches: Sequence[Stretch], index: int, reach: float = _LOOK_BE
     stretch = stretches[index]
     begin, end = stretch.places
     others = [each.places for each in stretches if each is not stretch]
-    before = min([reach, *(begin - stop for _, stop in others if stop < begin + _EDIT), stretch.start])
-    after = min(
-        [reach, *(start - end for start, _ in others if start > end - _EDIT), stretch.runs[-1].candidate.stop]
-    )
+    earlier = (max(begin - stop, 0) for start, stop in others if start < begin - _EDIT and stop < end - _EDIT)
+    later = (max(start - end, 0) for start, stop in others if start > begin + _EDIT and stop > end + _EDIT)
+    before, after = min([reach, stretch.start, *earlier]), min([reach, stretch.runs[-1].candidate.stop, *later])
     low = max(stretch.start - round(before), stretches[index - 1].stop if index else 0)
     high = min(stretch.stop + round(after), stretches[index + 1].start if index + 1 < len(stretches) else inf)
     return (
@@ -142,6 +139,10 @@ def mismatches(stretches: Sequence[Stretch], index: int, reach: float = _LOOK_BE
 def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
     stretch, (before, after) = stretches[index], mismatches(stretches, index)
     if stretch.support < before + after:
+        return True
+    peers = [each for each in stretches if each.main.guide == stretch.main.guide]
+    faint = stretch.likeness < _AS_ALIKE * max(peers, key=lambda each: each.figures[AGREED]).likeness
+    if faint and (before + after > _OPEN_EDGE or stretch.support < 2 * _OPEN_EDGE):
         return True
     previous = stretches[index - 1].runs[-1] if index else None
     following = stretches[index + 1].runs[0] if index + 1 < len(stretches) else None
