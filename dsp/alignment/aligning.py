@@ -87,7 +87,9 @@ class NearMatches:
     def clear_samples(self, pair: Pair) -> int:
         """About how much of a pair clearly matches as it stands."""
         correlation, sketches = self.as_they_stand[pair], [self.sketches[track] for track in pair]
-        return round(np.mean(correlation.clarities > CLEAR_SEGMENT) * min(each.mono.frames for each in sketches))
+        return round(
+            np.mean(correlation.clarities > CLEAR_SEGMENT) * min(each.mono.frames for each in sketches)
+        )
 
     def holds_throughout(self, pair: Pair) -> bool:
         """The tracks match wherever there is sound in either, so nothing is to be found further out."""

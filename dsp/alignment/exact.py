@@ -24,7 +24,7 @@ from dsp.signals import Signal
 PATTERN_PRECISION = 0.025
 """Seconds. Reverberation makes onsets seem about 15 ms late across a room."""
 
-_DIRECT_PRECISION = 0.003  # talkers who sit a metre apart
+_DIRECT_PRECISION = 0.005  # talkers sit at other distances, and noise can hide the first peak
 _COPY = 0.25  # two recordings this alike are no close and distant pair
 # A weak peak far from where the patterns agree is a reflection.
 _MOST_CORRECTION_SECONDS, _MOST_WEAK_CORRECTION_SECONDS = 0.08, 0.035
@@ -98,7 +98,9 @@ def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> lis
         )
         middle = (span.start + span.stop) / 2
         lag = float(found.course.at(middle * first.step) / first.step - span.course.at(middle))
-        response = np.roll(span.curve, -round(lag)) if found.strength < _COPY else None
+        response = (
+            found.course.polarity * np.roll(span.curve, -round(lag)) if found.strength < _COPY else None
+        )
         fits.append(Fit(exact, guide, own, found, response))
     return fits
 
@@ -129,7 +131,11 @@ def joined(fits: Sequence[Fit], context: Context) -> Placement:
     main = max(fits, key=lambda fit: np.ptp(fit.piece.in_track(fit.own.mono.frames))).found
     return replace(
         main,
-        pieces=tuple(piece for piece in pieces if piece.stop > piece.start),
+        pieces=tuple(
+            replace(piece, course=replace(piece.course, polarity=main.course.polarity))
+            for piece in pieces
+            if piece.stop > piece.start
+        ),
         confidence=max(piece.confidence for piece in pieces),
         basis=least_exact(fit.found.basis for fit in fits),
         precision=max(fit.found.precision for fit in fits),
@@ -176,7 +182,9 @@ def _cut_error(before: Fit, after: Fit, context: Context) -> float:
         a, b = (each.white.read(0, each.white.frames)[0] for each in (first, second))
         if fit.response is not None:
             size, half = fft.next_fast_len(len(a) + len(fit.response), real=True), len(fit.response) // 2
-            filtered = fft.irfft(fft.rfft(a, size) * fft.rfft(fit.response / np.linalg.norm(fit.response), size), size)
+            filtered = fft.irfft(
+                fft.rfft(a, size) * fft.rfft(fit.response / np.linalg.norm(fit.response), size), size
+            )
             a = filtered[half : half + len(a)]
         return np.cumsum(a * b, dtype=np.float64), first.step
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import ceil, floor, inf, isfinite
+from math import ceil, inf, isfinite
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class _Joined(Signal):
         block = np.zeros((self.channels, stop - start), np.float32)
         for index in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start)):
             begin, end = self._spans[index]
-            first, last = max(ceil(begin), start), min(floor(end) + 1, stop)
+            first, last = max(ceil(begin), start), min(ceil(end), stop)
             part = self._parts[index].read(first, last)
             for edge, inward in ((begin, 1), (end, -1)):
                 low, high = sorted((edge, edge + inward * self._fade))

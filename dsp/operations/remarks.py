@@ -95,7 +95,9 @@ def _speed(placement: Placement, frames: int, rate: int) -> list[str]:
     if abs(trend) > _WRONG_SPEED and (cause := cause_of(1 + trend)):
         return [f"runs {abs(1 / (1 + trend) - 1):.1%} {'slow' if trend > 0 else 'fast'}: {cause}"]
     if course.sway is not None:
-        return [f"has a delay that wanders by {duration(np.ptp(course.at(np.linspace(start, stop, 200))) / rate)}"]
+        return [
+            f"has a delay that wanders by {duration(np.ptp(course.at(np.linspace(start, stop, 200))) / rate)}"
+        ]
     # A drift that adds up to less than the precision is not known.
     if abs(trend) * 1e6 < _LEAST_DRIFT_PPM or abs(trend) * (stop - start) / rate < placement.precision / 3:
         return []

@@ -39,7 +39,9 @@ def placing_details(
         first, *others = timings[track].remarks
         against = f"Against {called[placements[track].reference]}, " if references != {0} else ""
         lines.append(f"{against}{called[track]} {'; '.join([first, *others])}.")
-    if contested := [called[track] for track in timed if placements[track].rival is not None and not timings[track].moved]:
+    if contested := [
+        called[track] for track in timed if placements[track].rival is not None and not timings[track].moved
+    ]:
         lines.append(
             f"In {listed(contested)}, sounds arrive with different delays, so no one move suits all."
         )

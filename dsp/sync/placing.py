@@ -21,6 +21,7 @@ from dsp.context import Context
 from dsp.signals import Signal
 from dsp.sync.index import Index
 from dsp.sync.links import Link, find_links
+from dsp.sync.mending import mend_clocks
 from dsp.sync.patterns import SECTION, Pattern, pattern_of
 from dsp.sync.solving import Solver, is_brief, matching_share
 from dsp.sync.speeds import TRIAL_SPEEDS
@@ -91,6 +92,9 @@ def place(
     if len(units) > 1 and search.try_speeds(
         [track for unit in units[1:] for track in unit], solving.part(1, 1)
     ):
+        units = solver.solve(units, search.links, limit * rate, solving.part(1, 1))
+    # What lay in the time that a clock lacked can be placed now.
+    if mend_clocks(solver.placements, tracks) and len(units) > 1:
         solver.solve(units, search.links, limit * rate, solving.part(1, 1))
     groups = [group for group in components(order, [*close.groups, *solver.joins]) if len(group) > 1]
     return Alignment(solver.placements, groups, [*solver.doubts, *too_far])
@@ -124,7 +128,8 @@ class _Search:
         self._unmoved = Solver(self.monos, [Placement(track) for track in range(len(tracks))], ())
 
     def disputes(self, near: NearMatches, pair: Pair) -> bool:
-        """Whether some of a pair lies elsewhere than its waveforms say, or they share no more than a jingle."""
+        """Whether some of a pair lies elsewhere than its waveforms say, or they share no more than a
+        jingle."""
         if not (stretches := self._stretches(*pair)):
             return False
         matching = sum(each.stop - each.start for each in stretches) * stretches[0].main.step

@@ -30,6 +30,7 @@ _ENOUGH = 200  # a match this long counts even if more of the track differs
 _UNCONFIRMED = 80
 _UNAIDED_CLARITY = 12.0  # what a pattern needs where the waveforms say nothing: similar music reaches 10
 _RIVAL_PATTERN = 0.65  # copies differ by this much, with where the frames happen to fall
+_RIVAL_TIME = 0.75
 _RIVAL_WAVEFORM = 0.85
 _MOST_RIVALS = 3
 _GOOD_LIKENESS = 0.15  # a guide that is more alike gives no better time
@@ -171,9 +172,9 @@ class Solver:
         for rival in sorted(candidates, key=lambda each: -agreed[each]):
             if agreed[rival] < _RIVAL_PATTERN * stretch.figures[AGREED] or len(places) > _MOST_RIVALS:
                 break
-            if not stretch.holds(rival) and all(
-                abs(rival.place(middle) - each.place(middle)) > 1 for each in places
-            ):
+            if stretch.holds(rival) or stretch.share_matched_by(rival) < _RIVAL_TIME:
+                continue
+            if all(abs(rival.place(middle) - each.place(middle)) > 1 for each in places):
                 places.append(rival)
         fits = {}
         for index, each in enumerate(places):

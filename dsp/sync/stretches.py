@@ -25,6 +25,7 @@ LEAST_CLARITY = 8.0
 # Times are in steps of 0.1 s.
 SAME_LINE = 0.35
 _UNKNOWN_DRIFT = 150e-6
+_SYLLABLE = 5
 _CHANGE_COST = 20.0  # cells: what half a second of a weak match gains
 _AS_ALIKE = 0.4  # the same words said again match far less well than the same moment
 _ALSO_FITS = 0.6
@@ -94,6 +95,14 @@ class Stretch:
         weights = np.repeat([float(run.stop - run.start) for run in self.runs], count)
         return fit_course(times, delays, weights, tolerance=SAME_LINE * step, step=_LONG * step)
 
+    def share_matched_by(self, other: Candidate) -> float:
+        """Of the seconds in which it matches, the share in which another candidate does too."""
+        steps = np.arange(self.start, self.stop)
+        ours, theirs = (
+            np.add.reduceat(each.gains_at(steps), steps[::10] - self.start) for each in (self.main, other)
+        )
+        return float(np.count_nonzero((ours > 0) & (theirs > ours / 10)) / max(np.count_nonzero(ours > 0), 1))
+
     def holds(self, other: Candidate) -> bool:
         """Whether a candidate that overlaps it is on its line."""
         middle = (max(self.start, other.first) + min(self.stop, other.stop)) / 2
@@ -113,9 +122,11 @@ def find_stretches(candidates: Sequence[Candidate]) -> list[Stretch]:
     found = _merged(
         [Stretch((Run(candidates[index], start, stop),)) for index, start, stop in path[::-1].tolist()]
     )
-    found = _merged([each for each in found if each.clarity > LEAST_CLARITY])
+    found = _merged(
+        [each for each in found if each.clarity > LEAST_CLARITY and each.stop - each.start > _SYLLABLE]
+    )
     while len(found) > 1 and (suspects := [i for i in range(len(found)) if _is_repeat(found, i)]):
-        del found[min(suspects, key=lambda i: found[i].support - sum(mismatches(found, i)))]
+        del found[min(suspects, key=lambda i: _credit(found, i))]
         found = _merged(found)
     return found
 
@@ -127,13 +138,22 @@ def mismatches(stretches: Sequence[Stretch], index: int, reach: float = _LOOK_BE
     others = [each.places for each in stretches if each is not stretch]
     earlier = (max(begin - stop, 0) for start, stop in others if start < begin - _EDIT and stop < end - _EDIT)
     later = (max(start - end, 0) for start, stop in others if start > begin + _EDIT and stop > end + _EDIT)
-    before, after = min([reach, stretch.start, *earlier]), min([reach, stretch.runs[-1].candidate.stop, *later])
+    before, after = (
+        min([reach, stretch.start, *earlier]),
+        min([reach, stretch.runs[-1].candidate.stop, *later]),
+    )
     low = max(stretch.start - round(before), stretches[index - 1].stop if index else 0)
     high = min(stretch.stop + round(after), stretches[index + 1].start if index + 1 < len(stretches) else inf)
     return (
         float(stretch.runs[0].candidate.total(low, stretch.start)[SOUNDING]),
         float(stretch.runs[-1].candidate.total(stretch.stop, int(high))[SOUNDING]),
     )
+
+
+def _credit(stretches: Sequence[Stretch], index: int) -> tuple[bool, float]:
+    """A word or two that match by chance go first, since they hide how much lies unexplained around them."""
+    support = stretches[index].support
+    return support > _OPEN_EDGE, support - sum(mismatches(stretches, index))
 
 
 def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
@@ -161,7 +181,7 @@ def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
         previous and previous.candidate.total(previous.stop, previous.candidate.stop)[SOUNDING] < _OPEN_EDGE
     )
     ran_in = following and following.candidate.total(0, following.start)[SOUNDING] < _OPEN_EDGE
-    return bool((ran_out and before > _OPEN_EDGE) or (ran_in and after > _OPEN_EDGE))
+    return bool(ran_out or ran_in) and before + after > _OPEN_EDGE
 
 
 def _on_one_line(first: Run, second: Run) -> bool:

@@ -1,0 +1,106 @@
+"""Many clips, and sound that comes more than once."""
+
+import numpy as np
+import pytest
+
+from benchmarks.rooms import RATE
+from tests.dsp.sync.scenes import assert_in_place, errors_ms, interview, placing, voice, with_passage
+from tests.sounds import noisy
+
+EVENT, CLEAR, NOISY = interview()
+RECORDER = EVENT.recorder
+JINGLE = voice(6, 7)
+
+
+def test_a_chain_needs_no_master_and_no_order():
+    clips = [
+        CLEAR.of((0, 22)),
+        NOISY.of((58, 80)),
+        RECORDER.of((14, 36)),
+        RECORDER.of((44, 66)),
+        NOISY.of((29, 51)),
+    ]
+    alignment = placing(*clips)
+    assert alignment.groups == [[0, 1, 2, 3, 4]]
+    for clip, found in zip(clips[1:], alignment.placements[1:], strict=True):
+        assert found.reference == 0
+        assert_in_place(clip, found, ms=10)
+
+
+@pytest.mark.parametrize(
+    ("reference", "guide"),
+    [((0, 25), [(10, 50), (50.5, 80)]), ((55, 80), [(0, 20), (32, 70)])],
+    ids=["a dropout", "a pause"],
+)
+def test_a_guides_loss_beyond_the_reference_is_not_passed_on(reference, guide):
+    clips = [RECORDER.of(*guide), CLEAR.of((30, 75) if reference[0] == 0 else (5, 50)), NOISY.of((22, 31))]
+    found = placing(reference := CLEAR.of(reference), *clips).placements[1:]
+    assert [len(each.pieces) for each in found] == [2, 1, 1]
+    for clip, placement in zip(clips, found, strict=True):
+        assert np.median(np.abs(errors_ms(clip, placement) + 1000 * reference.takes[0][0])) < 20
+        assert np.mean(np.isfinite(errors_ms(clip, placement))) == 1
+
+
+def test_a_paused_camera_is_placed_by_two_other_recordings():
+    paused = CLEAR.of((3, 18), (60, 75))
+    clips = [RECORDER.of((0, 35)), paused, NOISY.of((22, 58)), RECORDER.of((45, 80))]
+    assert_in_place(paused, placing(*clips).placements[1])
+
+
+def test_more_clips_than_are_compared_in_pairs():
+    starts = np.random.default_rng(0).uniform(0, 75, 70).round(2)
+    found = placing(RECORDER, *(RECORDER.of((at, at + 3)) for at in starts)).placements[1:]
+    np.testing.assert_allclose([each.course.reaching(0) / RATE for each in found], starts, atol=1e-4)
+
+
+def test_clips_that_share_nothing_with_the_reference_form_a_group():
+    alignment = placing(voice(20, 9), RECORDER.of((0, 30)), CLEAR.of((15, 50)))
+    assert alignment.groups == [[1, 2]]
+    assert [(each.related, each.reference) for each in alignment.placements] == [
+        (False, 0),
+        (True, 1),
+        (True, 1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("passage", "again"),
+    [(JINGLE, 50), (JINGLE, 69), (voice(20, 7), 48)],
+    ids=["jingle", "at the end", "chorus"],
+)
+def test_a_repeat_beyond_the_end_of_the_guide_is_no_jump(passage, again):
+    reference, clip = (with_passage(each, passage, 3, again) for each in (RECORDER, CLEAR))
+    found = placing(reference.of((0, 40)), clip := clip.of((28, 75))).placements[1]
+    assert found.is_whole
+    assert_in_place(clip, found)
+
+
+@pytest.mark.parametrize("again", [45, 60], ids=["at the same time", "later"])
+def test_two_episodes_with_one_jingle_are_not_related(again):
+    reference, clip = (with_passage(each, JINGLE, 5, again) for each in (RECORDER, CLEAR))
+    alignment = placing(reference.of((0, 38)), clip.of((40, 79)))
+    assert not alignment.placements[1].related
+    assert [doubt.kind for doubt in alignment.doubts] == ["brief"]
+
+
+def test_says_when_two_places_fit_equally_and_lets_context_decide():
+    reference = noisy(with_passage(RECORDER, JINGLE, 10, 50).samples(), 1e-3)
+    alignment = placing(reference, noisy(JINGLE, 1e-3, seed=1))
+    (doubt,) = alignment.doubts
+    assert (alignment.placements[1].related, doubt.kind) == (False, "ambiguous")
+    assert (np.array(doubt.places) - doubt.start) / RATE == pytest.approx([10, 50], abs=0.02)
+    clip = with_passage(CLEAR, JINGLE, 10, 50).of((47, 59))
+    assert_in_place(clip, placing(reference, clip).placements[1])
+
+
+def test_tracks_of_one_clock_move_together():
+    stems = [noisy(each, 1e-4, seed) for seed, each in enumerate([*EVENT.dry, 0 * EVENT.dry[0]])]
+    found = placing(CLEAR.of((10, 50)), *stems, one_clock=[[1, 2, 3]]).placements[1:]
+    assert len({float(each.course.at(0)) for each in found}) == 1
+    assert found[0].course.reaching(0) / RATE == pytest.approx(-10, abs=0.005)
+
+
+def test_a_limit_is_obeyed():
+    clip = CLEAR.of((10, 30))
+    assert not placing(RECORDER, clip, max_delay_ms=9000).placements[1].related
+    assert placing(RECORDER, clip, max_delay_ms=11_000).placements[1].related
