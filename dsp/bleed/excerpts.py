@@ -21,6 +21,7 @@ _LEADING_STEPS = 3  # so that a word counts for more than a click
 _STEP_FRAMES = 4  # a level is taken over about a syllable
 _LEVEL_RATE = 4000  # differences at this rate pass the middle of the voice, and neither rumble nor hiss
 _LOUD = 0.1  # of an excerpt's highest power
+_AUDIBLE = 1e-5  # of a microphone's highest power
 _UNCOMPARED_DB = -300
 _SETTLING_SECONDS = 0.4
 
@@ -38,7 +39,7 @@ class Scan:
     leads_db: NDArray[np.float64]
     """How far the microphone gets above the mean of the others, while it is loud."""
     gated: bool
-    """At some time all microphones but one are digitally silent."""
+    """At some time one microphone is loud while all others are digitally silent."""
 
     @property
     def scales(self) -> Block:
@@ -95,7 +96,8 @@ def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
         running = powers > 0
         others = running.sum(axis=0) - running
         leads = levels - ((levels * running).sum(axis=0) - levels * running) / np.maximum(others, 1)
-        counted = (powers > _LOUD * peaks[..., None]) & (others > 0)
+        loud = powers > _LOUD * peaks[..., None]
+        counted = loud & (others > 0)
         leads = np.where(counted, leads, np.where(running, _UNCOMPARED_DB, 2 * _UNCOMPARED_DB))
         highest = np.sort(leads, axis=2)[..., -_LEADING_STEPS:].mean(axis=2)
         return np.stack(
@@ -103,13 +105,15 @@ def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
                 peaks,
                 np.where(powers > 0, powers, 1e100).min(axis=2),
                 highest,
-                (running & (others == 0)).any(axis=2),
+                (loud & ~counted).any(axis=2),
             ]
         )
 
     found = np.concatenate(list(context.map(measure, range(0, signal.frames, batch))), axis=2)
     peaks, troughs, leads_db, alone = found
-    return Scan(steps * _STEP_FRAMES, peaks, troughs, leads_db, bool(alone.any()))
+    audible = peaks > _AUDIBLE * peaks.max(axis=1, keepdims=True)
+    leads_db = np.where(audible, leads_db, 2 * _UNCOMPARED_DB)
+    return Scan(steps * _STEP_FRAMES, peaks, troughs, leads_db, bool(alone[audible].any()))
 
 
 def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> Excerpts:
