@@ -135,7 +135,7 @@ class NearMatches:
             ):
                 meeting.append(pair)
         groups = components(self.order, [*links, *meeting])
-        return Alignment(placements, [group for group in groups if len(group) > 1])
+        return Alignment(placements, [group for group in groups if len(group) > 1], [], self.order[0])
 
     def _match(self, family: Sequence[int], pairs: Sequence[Pair], context: Context) -> None:
         sketches = self.sketches

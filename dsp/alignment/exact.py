@@ -29,6 +29,7 @@ _COPY = 0.25  # two recordings this alike are no close and distant pair
 # A weak peak far from where the patterns agree is a reflection.
 _MOST_CORRECTION_SECONDS, _MOST_WEAK_CORRECTION_SECONDS = 0.08, 0.035
 _SMEAR = 2  # lags of drift within a segment, beyond which its correlation is worth taking again
+_SAME_DRIFT_LAGS = 0.7
 _CUT_SECONDS = 1.2  # how far a cut may be from the true one
 _LEAST_SAMPLES = 0.02  # a drift that adds up to less is rounding
 
@@ -158,6 +159,11 @@ def _exact(first: Sketch, second: Sketch, span: Span, rough: Placement, context:
     if not (match.sure or match.correlation.clarity > SURE_CLARITY) or correction > most:
         return along(span.course)
     found = finish(first, second, match, context)
+    course, middle = found.course, first.step * sum(ends) / 2
+    # In a room each block's own frequencies colour its delay, which can pass for drift.
+    excess = course.drift - span.course.drift
+    if span.measured and course.sway is None and abs(excess) * (span.stop - span.start) > _SAME_DRIFT_LAGS:
+        found = replace(found, pieces=(Piece(course.plus(excess * middle, -excess)),))
     if match.sure:
         return found
     # One of several peaks of about one height, and so of no known polarity.

@@ -68,7 +68,7 @@ class GccPhat(Options):
             return Alignment(placements, [])
         confidence = max(each.confidence for each in placements)
         placements[reference] = Placement(reference, confidence=confidence, related=True)
-        return Alignment(placements, [[reference, *found]])
+        return Alignment(placements, [[reference, *found]], [], reference)
 
     def correlations(
         self, first: Signal, second: Signal, reach: int, context: Context

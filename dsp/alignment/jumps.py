@@ -57,6 +57,8 @@ class Span:
     """Of the delay, but for one constant."""
     curve: Values
     """The correlation coefficients around that course, which is in the middle."""
+    measured: bool
+    """The correlations along most of it were alike enough to give the course."""
 
 
 def unbroken_spans(first: Sketch, second: Sketch, context: Context) -> list[Span]:
@@ -90,9 +92,8 @@ def unbroken_spans(first: Sketch, second: Sketch, context: Context) -> list[Span
         begin, end = np.clip(
             [(before + 0.5) * SEGMENT, (after + 0.5) * SEGMENT], 0, first.white.frames
         ).astype(int)
-        spans.append(
-            Span(int(begin), int(end), course, fft.irfft(total, _LAGS) / (masses[inside].sum() + 1e-12))
-        )
+        curve = fft.irfft(total, _LAGS) / (masses[inside].sum() + 1e-12)
+        spans.append(Span(int(begin), int(end), course, curve, bool(weights[inside].mean() > 0.5)))
     return spans
 
 
@@ -216,6 +217,8 @@ def _tracked(spectra: Spectra) -> tuple[Values, Values]:
 
 def _likeness(earlier: Spectra, later: Spectra) -> NDArray[np.float32]:
     """Rows of correlation coefficients of two correlations, for each shift. No shift is in the middle."""
+    measured: bool
+    """The correlations along most of it were alike enough to give the course."""
     norms = np.linalg.norm(earlier, axis=1) * np.linalg.norm(later, axis=1)
     # The running sums leave rounding errors where there is only silence.
     scales = (_LAGS / 2 / (norms + 1e-6 * norms.max() + 1e-30)).astype(np.float32)

@@ -89,6 +89,8 @@ class Alignment:
     groups: list[list[int]]
     """Tracks that share a sound, each group's reference first. Some may be of unknown delay."""
     doubts: list[Doubt] = field(default_factory=list)
+    reference: int = 0
+    """The job's own. Tracks that share nothing with it may have others."""
 
 
 def least_exact(bases: Iterable[Basis | None]) -> Basis | None:

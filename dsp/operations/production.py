@@ -162,7 +162,7 @@ class Production:
                 placements[track] = placement.through(above, self.signals[track].frames)
                 placements[reference] = replace(placements[reference], related=True)
         doubts = [doubt for doubt in alignment.doubts if placements[doubt.track].basis != "timecode"]
-        return Alignment(placements, alignment.groups, doubts)
+        return replace(alignment, placements=placements, doubts=doubts)
 
 
 def _without(signal: Signal, channels: Collection[int]) -> Signal:

@@ -43,7 +43,7 @@ def _start(placement: Placement, rate: int) -> str:
     inverted = exact and placement.basis == "waveform" and placement.course.polarity < 0
     if abs(start) > NEAR_SECONDS:
         words = (
-            f"starts at {clock_time(start, 1 + (start < 10))}"
+            f"starts at {clock_time(start, 1)}"
             if start > 0
             else f"starts {duration(start)} earlier"
         )

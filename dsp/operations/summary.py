@@ -37,7 +37,9 @@ def placing_details(
     lines = []
     for track in rows[:_MOST_ROWS]:
         first, *others = timings[track].remarks
-        against = f"Against {called[placements[track].reference]}, " if references != {0} else ""
+        against = (
+            f"Against {called[placements[track].reference]}, " if references != {alignment.reference} else ""
+        )
         lines.append(f"{against}{called[track]} {'; '.join([first, *others])}.")
     if contested := [
         called[track] for track in timed if placements[track].rival is not None and not timings[track].moved

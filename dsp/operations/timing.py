@@ -11,7 +11,6 @@ from dsp.alignment.verdict import Basis
 from dsp.operations.base import Report
 from dsp.operations.production import Production
 from dsp.operations.remarks import remarks_on
-from dsp.operations.wording import listed as listed
 from dsp.options import Findings
 
 _MOST_POINTS = 200

@@ -97,7 +97,7 @@ def place(
     if mend_clocks(solver.placements, tracks) and len(units) > 1:
         solver.solve(units, search.links, limit * rate, solving.part(1, 1))
     groups = [group for group in components(order, [*close.groups, *solver.joins]) if len(group) > 1]
-    return Alignment(solver.placements, groups, [*solver.doubts, *too_far])
+    return Alignment(solver.placements, groups, [*solver.doubts, *too_far], order[0])
 
 
 def _likely_together(tracks: Sequence[Signal], order: Sequence[int]) -> list[Pair]:

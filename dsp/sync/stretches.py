@@ -158,7 +158,9 @@ def _credit(stretches: Sequence[Stretch], index: int) -> tuple[bool, float]:
 
 def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
     stretch, (before, after) = stretches[index], mismatches(stretches, index)
-    if stretch.support < before + after:
+    if stretch.support < before + after or (
+        stretch.support < _OPEN_EDGE and stretch.clarity < 2 * LEAST_CLARITY
+    ):
         return True
     peers = [each for each in stretches if each.main.guide == stretch.main.guide]
     faint = stretch.likeness < _AS_ALIKE * max(peers, key=lambda each: each.figures[AGREED]).likeness
