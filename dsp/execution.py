@@ -1,31 +1,30 @@
 """A whole job on files: decode, run the operation, encode."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from dsp.context import Context, Notice
+from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.reading.formats import open_recording
-from dsp.files.reading.loading import check_channels, load_track, with_channels
-from dsp.files.reading.options import InputOptions
 from dsp.files.reading.probing import AudioInfo
 from dsp.files.writing.options import LOSSY_RATES
 from dsp.files.writing.saving import write_track
+from dsp.files.writing.video import cut_to_picture
+from dsp.inputs import InputFile, Inputs
 from dsp.operations.base import RenderingSpec, Spec
+from dsp.operations.foreseeing import check_outputs
+from dsp.operations.summary import summary_of
+from dsp.sources import SourceTimecode
 from dsp.tracks import Track
+
+__all__ = ["InputFile", "OutputFile", "Result", "execute", "with_warnings"]
 
 # Shares of the progress. Uncompressed inputs are read where they lie, and so take next to none.
 _DECODING_SHARE, _OPENING_SHARE = 0.2, 0.02
 _RUNNING_SHARE, _RUNNING_SHARE_BEFORE_LOSSY = 0.6, 0.3
-
-
-@dataclass(frozen=True)
-class InputFile:
-    path: Path
-    name: str
-    """What messages call it."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,9 @@ class OutputFile:
 class Result:
     files: list[OutputFile]
     report: dict[str, Any]
-    """The operation's report, and under `outputs` the OutputLevels of each file."""
+    """The operation's report. `sources` has each track's Source. `outputs` has each file's OutputLevels, the
+    `track` that it was made of or timed by, its `timecode`, and its `start_seconds` on the clock of that
+    one's reference."""
     warnings: list[Notice]
 
 
@@ -65,45 +66,70 @@ class _Progress:
 
 
 def execute(
-    spec: Spec, inputs: Sequence[InputFile], folder: Path, context: Context, limits: Limits
+    spec: Spec,
+    inputs: Sequence[InputFile],
+    folder: Path | None,
+    context: Context,
+    limits: Limits,
+    *,
+    naming: Callable[[Sequence[Track]], Sequence[str]] | None = None,
 ) -> Result:
-    """Run `spec` on one file for each of its inputs, and write the outputs into `folder`.
+    """Run `spec` on one file for each of its inputs, and write the outputs into `folder`, if there is one.
 
+    `naming` gives what messages are to call the outputs, for a caller that will rename them.
     Raises UncombError for bad audio or options, and OSError for a fault of the machine, such as a full disk.
     """
-    progress = _Progress(context)
-    tracks = _open_tracks(inputs, spec.inputs, progress, limits)
+    progress, opened = _Progress(context), Inputs(inputs, spec.inputs, limits)
+    spec = _with_split_inputs(spec, opened)
+    if isinstance(spec, RenderingSpec) and folder:
+        check_outputs(spec, opened.outlines())
+    tracks = opened.load(progress.next(_DECODING_SHARE if opened.need_decoding else _OPENING_SHARE))
     files, levels = [], []
-    if isinstance(spec, RenderingSpec):
-        extension = spec.output.format
-        share = _RUNNING_SHARE_BEFORE_LOSSY if extension in LOSSY_RATES else _RUNNING_SHARE
-        outcome = spec.run(tracks, progress.next(share))
+    if isinstance(spec, RenderingSpec) and folder:
+        options = spec.output
+        slow = options.is_video or options.format in LOSSY_RATES
+        outcome = spec.run(tracks, progress.next(_RUNNING_SHARE_BEFORE_LOSSY if slow else _RUNNING_SHARE))
+        names = [f"{track.name}.{options.format}" for track in outcome.outputs]
+        origins = {track.origin: index for index, track in enumerate(tracks)}
+        called = naming(outcome.outputs) if naming else names
         for index, track in enumerate(outcome.outputs):
-            path, name = folder / f"output-{index}.{extension}", f"{track.name}.{extension}"
-            step = progress.next(1 / (len(outcome.outputs) - index))
-            info, measured = write_track(track, path, name, spec.output, step)
-            files.append(OutputFile(path, name, info))
-            levels.append(measured.model_dump(mode="json"))
+            path, step = folder / f"output-{index}.{options.format}", progress.next(1 / (len(names) - index))
+            whole = cut_to_picture(track, called[index], step) if options.is_video else track
+            info, measured = write_track(whole, path, called[index], options, step)
+            files.append(OutputFile(path, names[index], info))
+            stamp = SourceTimecode.of(whole.timecode if options.is_video or options.format == "wav" else None)
+            place = {
+                "name": names[index],
+                "track": origins[track.origin] if track.origin else 0,
+                "start_seconds": round(whole.start_seconds, 9),
+                "timecode": stamp and stamp.model_dump(mode="json"),
+            }
+            levels.append(measured.model_dump(mode="json") | place)
     else:
         outcome = spec.run(tracks, progress.next(1))
     context.on_progress(1.0)
-    return Result(files, outcome.report.model_dump(mode="json") | {"outputs": levels}, context.warnings)
+    sources = [source.model_dump(mode="json") for source in opened.sources(tracks)]
+    report: dict[str, Any] = outcome.report.model_dump(mode="json") | {"outputs": levels, "sources": sources}
+    if any(warning.message not in report["summary"] for warning in context.warnings) and files:
+        report["summary"] = with_warnings(report["summary"], context.warnings)
+    return Result(files, report, context.warnings)
 
 
-def _open_tracks(
-    inputs: Sequence[InputFile], options: Sequence[InputOptions], progress: _Progress, limits: Limits
-) -> list[Track]:
-    """Every header is checked before any decoding, and a file that is given twice is decoded once."""
-    keys = [(file, chosen.stream) for file, chosen in zip(inputs, options, strict=True)]
-    recordings = {
-        key: open_recording(key[0].path, key[0].name, key[1], limits) for key in dict.fromkeys(keys)
-    }
-    for key, chosen in zip(keys, options, strict=True):
-        check_channels(key[0].name, recordings[key], chosen.channels, limits)
-    in_place = all(recording.format in ("wav", "w64", "aiff", "au") for recording in recordings.values())
-    context = progress.next(_OPENING_SHARE if in_place else _DECODING_SHARE)
-    tracks = {
-        key: load_track(key[0].name, recording, context.share(index, len(recordings)))
-        for index, (key, recording) in enumerate(recordings.items())
-    }
-    return [with_channels(tracks[key], chosen.channels) for key, chosen in zip(keys, options, strict=True)]
+def with_warnings(summary: list[str], warnings: Sequence[Notice]) -> list[str]:
+    """The summary with those that came after the operation had summed up, as in writing."""
+    if not summary:
+        return summary
+    done = re.sub(r"(; \d+ things? needs? attention)?\.$", "", summary[0])
+    return summary_of(done, warnings, summary[1:])
+
+
+def _with_split_inputs(spec: Spec, opened: Inputs) -> Spec:
+    bounds = type(spec).model_fields["inputs"].metadata
+    most = min((bound.max_length for bound in bounds if hasattr(bound, "max_length")), default=None)
+    if most and len(opened.options) > most:
+        raise UncombError(
+            "too_many_tracks",
+            f"The channels that were split make {len(opened.options)} tracks, and {most} is the most. "
+            "Pick some with `channels`.",
+        )
+    return spec.model_copy(update={"inputs": opened.options})

@@ -77,5 +77,5 @@ def frame_count(
 
 def standard_rate(frames_a_second: float | Fraction) -> Fraction | None:
     """The frame rate of film or video that a rounded or measured figure stands for."""
-    nearest = min(_FRAME_RATES, key=lambda rate: abs(rate - frames_a_second))
-    return nearest if abs(frames_a_second / nearest - 1) < _RATE_TOLERANCE else None
+    nearest = min(_FRAME_RATES, key=lambda rate: abs(float(rate) - float(frames_a_second)))
+    return nearest if abs(float(frames_a_second) / float(nearest) - 1) < _RATE_TOLERANCE else None

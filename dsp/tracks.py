@@ -12,15 +12,6 @@ from dsp.timecode import Timecode
 
 
 @dataclass(frozen=True)
-class Broadcast:
-    """The part of a Broadcast Wave header that places a recording in an editor."""
-
-    description: str
-    start_seconds: float
-    """The time reference: when the first sample was recorded, after midnight."""
-
-
-@dataclass(frozen=True)
 class Chapter:
     """Or a marker, which ends where it starts. Times are on the track's clock."""
 
@@ -73,6 +64,9 @@ class Origin:
     file: int
     """The index of the first input with the same file. Tracks that share it are on one clock."""
     file_name: str
+    stem: str
+    """What to name an output after, such as `A101_3-Boom`."""
+    file_channels: int
     channels: tuple[int, ...] | None = None
     """Which of the file's channels it holds; None for all."""
 
@@ -84,7 +78,6 @@ class Track:
     signal: Signal
     layout: Layout | None = None
     """None when the file does not state it."""
-    broadcast: Broadcast | None = None
     timecode: Timecode | None = None
     ltc_channels: tuple[int, ...] = ()
     """Channels that hold timecode in place of sound."""
@@ -95,16 +88,14 @@ class Track:
     device: str | None = None
     """Equal for the recordings of one camera or recorder, as far as files tell."""
     origin: Origin | None = None
-    """None for an array or an output."""
+    """None for an array. An output has that of its source."""
     start_seconds: float = 0
     """Of an output: where its first sample lies on its reference's clock."""
 
     @property
     def stem(self) -> str:
-        """What to name an output after, such as `A101_3-Boom`."""
-        file_name = self.origin.file_name if self.origin else self.name
-        channel = self.name.removeprefix(file_name)[2:-1].replace("/", "_").replace("\\", "_")
-        return PurePosixPath(file_name).stem + (f"-{channel}" if channel else "")
+        """What to name an output after."""
+        return self.origin.stem if self.origin else PurePosixPath(self.name).stem
 
     @property
     def sound_channels(self) -> list[int]:
@@ -148,5 +139,6 @@ class Track:
             channel_names=source.channel_names if source else None,
             notes=replace((source or self).notes, chapters=chapters),
             picture=picture and replace(picture, start_seconds=picture.start_seconds - start_seconds),
+            origin=(source or self).origin,
             start_seconds=start_seconds,
         )

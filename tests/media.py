@@ -1,12 +1,15 @@
 """Makes audio files with other programs and by hand, and reads them with ours."""
 
 import io
+import json
 import random
 import re
+import shlex
 import shutil
 import struct
 import subprocess
 import tempfile
+import tracemalloc
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import correlate, resample_poly
 
 from dsp.context import Context
 from dsp.errors import UncombError
@@ -79,6 +83,76 @@ def ffmpeg(samples, arguments, rate=RATE, layout=None, piped=False):
     with tempfile.TemporaryDirectory() as folder:
         run_ffmpeg(*source, Path(folder, "out"), data=data)
         return Path(folder, "out").read_bytes()
+
+
+def picture(seconds, rate=25, size="64x48"):
+    """The ffmpeg program's arguments for a moving picture as an input."""
+    return f"-f lavfi -i testsrc=s={size}:r={rate}:d={seconds}"
+
+
+def made(command, **inputs):
+    """Runs the ffmpeg program on these files, or WAV files of these samples. Its last word is the result."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs the ffmpeg program")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, data in inputs.items():
+            Path(folder, name).write_bytes(data if isinstance(data, bytes) else sound_file(data))
+        subprocess.run(["ffmpeg", "-v", "error", *shlex.split(command)], cwd=folder, check=True)
+        return Path(folder, command.split()[-1]).read_bytes()
+
+
+def ffprobe(path):
+    arguments = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", "-show_chapters"]
+    return json.loads(subprocess.run([*arguments, path], capture_output=True, check=True).stdout)
+
+
+def noise(seconds, channels=1, seed=0):
+    """Up to 4 kHz, so that codecs keep its waveform; on the 16-bit grid."""
+    low = np.random.default_rng(seed).normal(0, 0.1, (channels, round(seconds * RATE / 6)))
+    return np.round(resample_poly(low, 6, 1, axis=1) * 2**15) / 2**15
+
+
+def place_of(excerpt, samples):
+    """The time in seconds at which the excerpt comes in the samples."""
+    return correlate(np.ravel(samples), np.ravel(excerpt), "valid").argmax() / RATE
+
+
+def ltc(seconds, label, frame_rate, rate=RATE):
+    """Linear timecode from this label on, counted frame by frame as SMPTE ST 12-1 has it."""
+    hours, minutes, second, frame = map(int, re.split("[:;]", label))
+    bits = []
+    for _ in range(int(seconds * frame_rate) + 2):
+        word = [0] * 64 + [0, 0, *[1] * 12, 0, 1]
+        word[10] = int(";" in label)
+        for at, value, tens in ((0, frame, 2), (16, second, 3), (32, minutes, 3), (48, hours, 2)):
+            word[at : at + 4] = [value % 10 >> bit & 1 for bit in range(4)]
+            word[at + 8 : at + 8 + tens] = [value // 10 >> bit & 1 for bit in range(tens)]
+        bits += word
+        carry, frame = divmod(frame + 1, round(frame_rate))
+        carry, second = divmod(second + carry, 60)
+        carry, minutes = divmod(minutes + carry, 60)
+        hours = (hours + carry) % 24
+        frame += 2 * (";" in label and frame == second == 0 and minutes % 10 > 0)
+    levels = np.cumsum([[1, bit] for bit in bits]) % 2 - 0.5
+    halves = (np.arange(8 * round(seconds * rate)) * float(160 * frame_rate) / (8 * rate)).astype(int)
+    return 0.5 * resample_poly(levels[halves], 1, 8)[None]
+
+
+def bext_chunk(description="", originator="", stamp=0, date="2024-05-0612:30:00"):
+    texts = (text.encode("latin-1") for text in (description, originator, "", date))
+    return chunk(b"bext", struct.pack("<256s32s32s18sQ256x", *texts, stamp))
+
+
+def ixml_chunk(names=(), more=""):
+    tracks = "".join(
+        f"<TRACK><INTERLEAVE_INDEX>{number}</INTERLEAVE_INDEX><NAME>{name}</NAME></TRACK>"
+        for number, name in enumerate(names, 1)
+    )
+    return chunk(b"iXML", f"<BWFXML>{more}<TRACK_LIST>{tracks}</TRACK_LIST></BWFXML>".encode() + bytes(9))
+
+
+def broadcast_wave(samples, *notes):
+    return riff(*notes, fmt_chunk(len(samples)), chunk(b"data", pcm16(samples)))
 
 
 def ebur128(path):
@@ -149,6 +223,22 @@ def refusal(data, limits=None, **options):
     return caught.value
 
 
+def outcomes_of_reading(files):
+    """Each file must be read, with or without a warning, or be refused by name, and in little memory."""
+    outcomes = set()
+    tracemalloc.start()
+    try:
+        for data in files:
+            try:
+                outcomes.add("warned" if read(data, Limits(max_seconds=30)).warnings else "read")
+            except UncombError as error:
+                outcomes.add("refused" if "take" in error.message else error.message)
+        assert tracemalloc.get_traced_memory()[1] < 200e6
+    finally:
+        tracemalloc.stop()
+    return outcomes
+
+
 def null_db(expected, found):
     """How far the difference lies below the signal."""
     return 10 * np.log10(np.sum(expected**2) / (np.sum((expected - found) ** 2) + 1e-30))
@@ -172,10 +262,10 @@ def valid_files():
     ]
 
 
-def corrupted(seed):
+def corrupted(seed, files=None):
     """A valid file that has been cut or overwritten in a few places, most often in its headers."""
-    rng = random.Random(seed)
-    data = bytearray(valid_files()[seed % len(valid_files())])
+    rng, files = random.Random(seed), files or valid_files()
+    data = bytearray(files[seed % len(files)])
     for _ in range(rng.choice([1, 1, 2, 5, 20])):
         reach = min(rng.choice([64, 1024, len(data)]), len(data))
         at = rng.randint(0, reach) if rng.random() < 0.8 else len(data) - rng.randint(0, reach)

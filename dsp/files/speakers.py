@@ -47,5 +47,14 @@ def in_wav_order(signal: Signal, layout: Layout | None) -> tuple[Signal, Layout 
     return signal.select([layout.index(speaker) for speaker in ordered]), ordered
 
 
+def reordered(
+    names: tuple[str, ...] | None, old: Layout | None, new: Layout | None
+) -> tuple[str, ...] | None:
+    """The names of channels that went from one order to the other."""
+    if not (names and old and new) or old == new:
+        return names
+    return tuple(names[old.index(speaker)] for speaker in new)
+
+
 def _fits_a_mask(layout: Layout) -> bool:
     return len(set(layout).intersection(_MASK_ORDER)) == len(layout)

@@ -12,6 +12,7 @@ from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.files.reading.options import TrackOptions
 from dsp.operations.base import Outcome, RenderingSpec
+from dsp.operations.dubbing import pictures_with_new_sound
 from dsp.operations.production import Production, Span, TimecodeOption
 from dsp.operations.spans import outputs_on_clock
 from dsp.operations.summary import (
@@ -47,7 +48,10 @@ class AutoAlignment(Options):
 
 
 class AlignSpec(TimecodeOption, RenderingSpec):
-    """Put recordings of one sound on the same clock."""
+    """Put recordings of one sound on the same clock.
+
+    With a video format, each clip that has a picture comes back with the reference's sound.
+    """
 
     operation: Literal["align"] = Field(default="align", description="What to do.", examples=["align"])
     inputs: Sequence[AlignInput] = Field(
@@ -82,7 +86,7 @@ class AlignSpec(TimecodeOption, RenderingSpec):
     )
 
     def output_count(self, track_channels: Sequence[int]) -> int | None:
-        return len(track_channels)
+        return None if self.output.is_video else len(track_channels)
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         production = (
@@ -97,7 +101,13 @@ class AlignSpec(TimecodeOption, RenderingSpec):
         self._warn_of_unplaced(production, alignment, context)
         if self.use_timecode:
             warn_of_timecodes(production, alignment, context)
-        warn_of_sound_left_out(production, alignment, moved, 0 if self.span == "reference" else -inf, context)
+        if not self.output.is_video:
+            start = 0 if self.span == "reference" else -inf
+            warn_of_sound_left_out(production, alignment, moved, start, context)
+        if self.output.is_video and len(tracks) > 1:
+            outputs = pictures_with_new_sound(tracks, production, alignment, pinned, context)
+        else:
+            outputs = outputs_on_clock(tracks, production.signals, alignment, moved, self.span, "aligned")
         timings = track_timings(production, alignment, moved)
         timed = sum(each.reference == self.reference for each in alignment.placements) - 1
         kind = "channel" if len(tracks) == 1 else "track"
@@ -107,9 +117,7 @@ class AlignSpec(TimecodeOption, RenderingSpec):
         report = TimingReport(
             summary=summary_of(done, context.warnings, details), tracks=timings, groups=alignment.groups
         )
-        return Outcome(
-            report, outputs_on_clock(tracks, production.signals, alignment, moved, self.span, "aligned")
-        )
+        return Outcome(report, outputs)
 
     def _alignment(self, production: Production, pinned: set[int], context: Context) -> Alignment:
         if isinstance(self.method, GccPhat):

@@ -82,7 +82,7 @@ class MixSpec(TimecodeOption, BlendSpec):
             routing,
             production,
             context.part(0.05, 1),
-            from_earliest=self.span == "all",
+            from_earliest=self.span == "all" or self.output.is_video,  # the picture says what is kept
             use_timecode=self.use_timecode,
         )
         report = blend.report.model_copy(

@@ -1,7 +1,6 @@
 """`shift`: add a constant to every frequency in a band."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -87,7 +86,7 @@ class ShiftSpec(RenderingSpec):
             high_hz=high,
             dropped=[DroppedBand(low_hz=band.low_hz, high_hz=band.high_hz) for band in dropped],
         )
-        return Outcome(report, [replace(track, name="shift", signal=signal)])
+        return Outcome(report, [track.output("shift", signal, track.layout, source=track)])
 
     def _wanted(self, rate: int) -> Band:
         return Band(self.low_hz, min(self.high_hz or rate / 2, rate / 2))

@@ -2,9 +2,9 @@
 
 from dsp.context import Context
 from dsp.files.limits import Limits
+from dsp.files.reading.aiff_header import read_aiff_header
 from dsp.files.reading.loading import open_track
-from dsp.files.reading.options import InputOptions
-from dsp.files.reading.other_headers import read_aiff_header
+from dsp.files.reading.options import InputOptions, StreamChoice
 from dsp.files.reading.pcm import PcmSignal
 from dsp.files.reading.source import Source
 from dsp.files.reading.tags import without_leading_tags
@@ -38,19 +38,21 @@ def scratch_context(scratch: Scratch) -> Context:
     return Context(scratch=scratch.root, on_progress=lambda _: scratch.check_room())
 
 
-def open_stored(file: File, objects: Objects, scratch: Scratch, limits: Limits) -> Track:
+def open_stored(
+    file: File, objects: Objects, scratch: Scratch, limits: Limits, stream: StreamChoice = None
+) -> Track:
     """Raises FileNotFoundError when the content is gone."""
     path = objects.path(file.id)
     if track := _in_place(file, Source(path, file.name) if path else _Remote(file, objects)):
         return track
     context = scratch_context(scratch)
     if path:
-        return open_track(path, file.name, InputOptions(), context, limits)
+        return open_track(path, file.name, InputOptions(stream=stream), context, limits)
     scratch.check_room(file.size)
     with scratch.folder() as folder:
         with (folder / file.id).open("wb") as copy:
             copy.writelines(objects.read(file.id, 0, file.size))
-        return open_track(folder / file.id, file.name, InputOptions(), context, limits)
+        return open_track(folder / file.id, file.name, InputOptions(stream=stream), context, limits)
 
 
 def _in_place(file: File, source: Source) -> Track | None:

@@ -74,9 +74,9 @@ def test_a_job_gives_its_file_and_levels(tmp_path):
     assert_array_equal(soundfile.read(file.path)[0], x[0] + x[2])
     assert (file.name, file.info.layout, file.info.duration) == ("mix.wav", "mono", 1)
     peak = pytest.approx(20 * np.log10(np.abs(x[0] + x[2]).max()), abs=0.01)
-    assert result.report["outputs"] == [
-        {"name": "mix.wav", "gain_db": 0, "peak_dbfs": peak, "loudness_lufs": None, "true_peak_dbtp": None}
-    ]
+    levels = {"gain_db": 0, "peak_dbfs": peak, "loudness_lufs": None, "true_peak_dbtp": None}
+    place = {"track": 0, "start_seconds": 0, "timecode": None}
+    assert result.report["outputs"] == [{"name": "mix.wav", **levels, **place}]
 
 
 @pytest.mark.parametrize("output", OUTPUTS)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
 from dsp.files.reading.source import Source
@@ -11,6 +12,10 @@ _NAME = re.compile(rb"[A-Za-z0-9_(\xa9][ -~]{2}[ -~\0]")
 _METADATA = re.compile(rb"LIST|[iI][dD]3 |bext|iXML|axml|cue |smpl|_PMX|NAME|AUTH|ANNO|COMT|MARK|APPL|info")
 _SEARCHED = 1 << 22
 _MOST_CHUNKS = 10_000
+_WRAP = 1 << 32
+
+PLACEHOLDERS = (range(0x7EFF_0000, 0x8001_0000), range(0xFFFF_0000, 1 << 32), range(1 << 62, 1 << 64))
+"""A program that writes to a pipe states a size near the largest that its field can hold."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,35 @@ class Chunking:
                 if chunk := next(real, None):
                     chunks[name] = chunk
         return chunks
+
+    def unwrapped(self, source: Source, audio: Chunk) -> Chunk:
+        """Past 4 GiB, some programs go on writing and keep only the low 32 bits of the size."""
+        wraps, rest = divmod(source.size - audio.start - audio.size, _WRAP)
+        if self.size_bytes == 4 and wraps > 0 and audio.size and rest < _SEARCHED:
+            return replace(audio, size=audio.size + wraps * _WRAP)
+        return audio
+
+    def real_chunk_after(self, source: Source, end: int) -> Chunk | None:
+        """Samples can look like a chunk's name, but not like chunks that lead to a known one or the end."""
+        chunks = list(self.walk(source, end))
+        known = any(_METADATA.match(c.name) or c.name in (b"RIFF", b"FORM", b"data") for c in chunks)
+        if known or (chunks and not source.read(chunks[-1].start + chunks[-1].size, 4096)[1:].strip(b"\0")):
+            return chunks[0]
+        return None
+
+    def outline(self, source: Source, at: int, audio: Chunk) -> Source:
+        """The file with its other chunks before a little of its audio, for FFmpeg to read tags from.
+
+        Where a size is false, FFmpeg would take the silence after it for chunks, eight bytes at a time.
+        """
+        before = takewhile(lambda chunk: chunk.start < audio.start, self.walk(source, at))
+        header = self.name_bytes + self.size_bytes
+        others = [
+            (chunk.start - header, chunk.start + chunk.size + -chunk.size % self.alignment)
+            for chunk in (*before, *self.walk(source, audio.start + audio.size))
+            if chunk.size < _SEARCHED
+        ]
+        return source.only([(0, at), *others, (audio.start - header, audio.start + min(audio.size, 4096))])
 
     def start_of_trailing_chunks(self, source: Source, earliest: int) -> int:
         """Where metadata starts that runs to the end of the file, or the end if there is none."""

@@ -15,12 +15,12 @@ import av
 
 from dsp.context import Context
 from dsp.files.limits import Limits
-from dsp.files.reading.decoded import OPENING_FRAMES, Decoded, Gap, Shape
-from dsp.files.reading.recording import Recording, damaged_file, warn_truncated
+from dsp.files.reading.decoded import OPENING_FRAMES, Decoded, Shape
+from dsp.files.reading.recording import Recording, Sound, damaged_file, warn_truncated
 from dsp.files.reading.source import Source
+from dsp.files.reading.splicing import Gap
 from dsp.files.speakers import from_mask
 from dsp.layouts import Layout, usual_layout
-from dsp.signals import Signal
 
 MASK_TAG = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
 
@@ -80,23 +80,24 @@ def open_flac(source: Source, limits: Limits) -> Recording:
     if metadata.rate and first.offset > metadata.end:
         lost_at_start = first.number * (1 if first.counts_samples else first.samples)
 
-    def load(context: Context) -> Signal:
+    def load(context: Context) -> Sound:
         decoded = Decoded(source.name, shape, context, limits)
         decoded.gaps.append(Gap(0, lost_at_start))
         previous, broken = None, False
         for header, frame in _decode(source, metadata, context):
             at = decoded.frames
-            if frame and decoded.add(frame):
+            if frame:
+                decoded.add(frame)
                 if previous and not header.follows(previous) and header.number > previous.number:
                     decoded.gaps.append(Gap(at, max(header.samples_since(previous) - previous.samples, 0)))
                 previous, broken = header, False
             elif previous and header.follows(previous):
                 broken = True
-        signal = decoded.finish()
+        signal, widest = decoded.finish()
         if broken or signal.frames < metadata.samples:
             stated = metadata.samples / shape.rate if signal.frames < metadata.samples else None
-            warn_truncated(context, source.name, signal.frames / shape.rate, stated)
-        return signal
+            warn_truncated(context, source.name, signal.frames / signal.rate, stated)
+        return Sound(signal, layout if signal.channels == shape.channels else widest)
 
     last = _last_header(source, metadata)
     seconds = (lost_at_start + last.samples_since(first) + last.samples) / shape.rate if last else 0

@@ -6,11 +6,14 @@ from pathlib import Path
 
 from dsp.context import Context
 from dsp.errors import UncombError
+from dsp.files.ixml import parse_ixml
 from dsp.files.limits import Limits
 from dsp.files.reading.formats import open_recording
+from dsp.files.reading.ltc import find_ltc
+from dsp.files.reading.notes import with_tags
 from dsp.files.reading.options import InputOptions
 from dsp.files.reading.recording import Recording
-from dsp.files.speakers import implied_layout, in_wav_order
+from dsp.files.speakers import implied_layout, in_wav_order, reordered
 from dsp.tracks import Track
 
 
@@ -32,7 +35,25 @@ def check_channels(name: str, recording: Recording, channels: Sequence[int] | No
 
 
 def load_track(name: str, recording: Recording, context: Context) -> Track:
-    return Track(name, *in_wav_order(recording.load(context), recording.layout), recording.broadcast)
+    facts = recording.facts
+    signal, stated = recording.load(context)
+    stated = implied_layout(signal.channels) or stated
+    signal, layout = in_wav_order(signal, stated)
+    names = facts.channel_names if len(facts.channel_names or ()) == signal.channels else None
+    ltc_channels, ltc = find_ltc(signal, context.part(1, 1))
+    if b"<BWFXML" in facts.notes.ixml and parse_ixml(facts.notes.ixml) is None:
+        context.warn("damaged_notes", f"The iXML notes of {name} are damaged, and were left out.")
+    return Track(
+        name,
+        signal,
+        layout,
+        timecode=ltc or facts.timecode,
+        ltc_channels=ltc_channels,
+        channel_names=reordered(names, stated, layout),
+        notes=with_tags(facts.notes, recording.tags) if recording.tags else facts.notes,
+        picture=facts.picture,
+        device=facts.device,
+    )
 
 
 def with_channels(track: Track, channels: Sequence[int] | None) -> Track:
@@ -42,4 +63,11 @@ def with_channels(track: Track, channels: Sequence[int] | None) -> Track:
     layout = implied_layout(len(channels))
     if not layout and track.layout and list(channels) == sorted(set(channels)):
         layout = tuple(track.layout[channel] for channel in channels)
-    return replace(track, signal=track.signal.select(channels), layout=layout)
+    names = track.channel_names
+    return replace(
+        track,
+        signal=track.signal.select(channels),
+        layout=layout,
+        ltc_channels=tuple(index for index, channel in enumerate(channels) if channel in track.ltc_channels),
+        channel_names=names and tuple(names[channel] for channel in channels),
+    )

@@ -1,21 +1,23 @@
 """What users can choose about reading a file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from dsp.options import Options
 
+StreamChoice = int | Literal["all"] | None
+
 
 class InputOptions(Options):
     """One input."""
 
-    stream: int | None = Field(
+    stream: Annotated[int, Field(ge=0)] | Literal["all"] | None = Field(
         default=None,
-        ge=0,
-        description="Which audio stream of a file that has several, counted from 0. "
-        "By default, the one that a player would choose.",
-        examples=[1],
+        description="Which audio stream of a file that has several, counted from 0, or `all` for every one, "
+        "as channels. By default, all where a camera keeps a mono stream for each channel, "
+        "and otherwise the one that a player would choose.",
+        examples=[1, "all"],
     )
     channels: tuple[Annotated[int, Field(ge=0)], ...] | None = Field(
         default=None,

@@ -1,6 +1,6 @@
 """What a file holds, found without decoding all of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dsp.files.limits import Limits
@@ -26,6 +26,9 @@ _MEDIA_TYPES = {
     "mov": "video/quicktime",
     "mkv": "video/matroska",
     "webm": "video/webm",
+    "mxf": "application/mxf",
+    "mpegts": "video/mp2t",
+    "dv": "video/dv",
 }
 
 
@@ -47,11 +50,18 @@ class AudioInfo:
 def describe(
     format: str, rate: int, channels: int, layout: Layout | None, seconds: float | None
 ) -> AudioInfo:
-    media_type = _MEDIA_TYPES.get(format, "application/octet-stream")
-    return AudioInfo(format, rate, channels, layout_name(layout) if layout else None, seconds, media_type)
+    return AudioInfo(
+        format, rate, channels, layout_name(layout) if layout else None, seconds, media_type(format)
+    )
+
+
+def media_type(format: str) -> str:
+    return _MEDIA_TYPES.get(format, "application/octet-stream")
 
 
 def probe(path: Path, name: str, limits: Limits) -> AudioInfo:
     """Describe the audio stream that is read by default. `name` is what an UncombError calls the file."""
     found = open_recording(path, name, None, limits)
-    return describe(found.format, found.rate, found.channels, sorted_layout(found.layout), found.seconds)
+    info = describe(found.format, found.rate, found.channels, sorted_layout(found.layout), found.seconds)
+    names = found.facts.channel_names
+    return replace(info, channel_names=list(names) if names else None, has_picture=bool(found.facts.picture))

@@ -1,31 +1,53 @@
 """What the reader of each format gives, and the faults that all of them can meet."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from dsp.context import Context
 from dsp.errors import UncombError
+from dsp.files.reading.source import Source
 from dsp.layouts import Layout
 from dsp.signals import Signal
-from dsp.tracks import Broadcast
+from dsp.timecode import Timecode
+from dsp.tracks import Notes, Picture
 
 LOUDEST_SAMPLE = 2.0**17
 """Beyond this a float sample is damage, and would overflow the methods. It is 102 dB over full scale."""
 
 
+class Sound(NamedTuple):
+    signal: Signal
+    layout: Layout | None
+    """In the order of the signal's channels."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a file's headers say beside its sound. A Track has each of these."""
+
+    timecode: Timecode | None = None
+    channel_names: tuple[str, ...] | None = None
+    notes: Notes = field(default_factory=Notes)
+    picture: Picture | None = None
+    device: str | None = None
+
+
 @dataclass(frozen=True)
 class Recording:
-    """One audio stream of a file, of which only the start has been read."""
+    """The audio of a file, of which only the start has been read. A broadcast may widen after that."""
 
     format: str
     rate: int
     channels: int
     layout: Layout | None
-    """As the file states it, in the order of the loaded signal's channels."""
+    """As the file states it, in the order of its channels."""
     seconds: float | None
-    load: Callable[[Context], Signal]
+    load: Callable[[Context], Sound]
     """Reads the rest, and warns of what is wrong with it."""
-    broadcast: Broadcast | None = None
+    facts: Facts = Facts()
+    tags: Source | None = None
+    """Where to read tags and chapters, if there may be any."""
 
 
 def clock(seconds: float) -> str:

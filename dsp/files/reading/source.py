@@ -23,6 +23,7 @@ class Source:
     """A file, or parts of one joined up. Any thread may read it; it closes when nothing refers to it."""
 
     def __init__(self, path: Path, name: str) -> None:
+        self.path = path
         self.name = name
         self._descriptor = _Descriptor(path)
         self._keep([(0, os.fstat(self._descriptor.number).st_size)])
@@ -61,7 +62,7 @@ class Source:
 
 
 class Cursor:
-    """A Source as the file object that PyAV reads. It has no name, so no extension can sway FFmpeg."""
+    """A Source as the file object that decoders read. It has no name, so no extension can sway them."""
 
     def __init__(self, source: Source) -> None:
         self._source = source

@@ -1,14 +1,16 @@
 """From a header to its samples, whatever the header claims about their length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dsp.context import Context
-from dsp.files.reading.chunks import Chunking
+from dsp.files.reading.chunks import PLACEHOLDERS, Chunking
 from dsp.files.reading.pcm import Encoding, PcmSignal, silence_invalid
 from dsp.files.reading.recording import (
+    Facts,
     Recording,
+    Sound,
     clock,
     damaged_file,
     no_audio,
@@ -18,12 +20,8 @@ from dsp.files.reading.recording import (
 from dsp.files.reading.source import Source
 from dsp.files.reading.tags import start_of_trailing_tags
 from dsp.layouts import Layout
-from dsp.signals import Signal
-from dsp.tracks import Broadcast
 
-# A program that writes to a pipe states a size near the largest that its field can hold.
-_PLACEHOLDERS = (range(0x7EFF_0000, 0x8001_0000), range(0xFFFF_0000, 1 << 32), range(1 << 62, 1 << 64))
-_LEAST_SURPLUS = 256
+_LEAST_SURPLUS, _MOST_METADATA = 256, 1 << 24
 _EXCERPTS, _EXCERPT_FRAMES = 16, 1024
 
 
@@ -39,14 +37,17 @@ class Header:
     """Bytes of audio, as stated."""
     chunking: Chunking
     layout: Layout | None = None
-    broadcast: Broadcast | None = None
+    facts: Facts = field(default_factory=Facts)
+    tags: Source | None = None
+    """The file's outline, if it has tags or markers."""
 
     @property
     def end(self) -> int:
         return self.start + self.size
 
     def states_a_size(self, source: Source) -> bool:
-        placeholder = self.end > source.size and any(self.size in sizes for sizes in _PLACEHOLDERS)
+        fits = 0 <= source.size - self.end < _MOST_METADATA
+        placeholder = not fits and any(self.size in sizes for sizes in PLACEHOLDERS)
         return self.size > 0 and not placeholder
 
     def is_cut_short(self, source: Source) -> bool:
@@ -65,7 +66,7 @@ def open_uncompressed(source: Source, header: Header, encoding: Encoding) -> Rec
     seconds = signal.frames / rate
     stated_seconds = header.size // (header.channels * encoding.width) / rate
 
-    def load(context: Context) -> Signal:
+    def load(context: Context) -> Sound:
         if header.states_a_size(source) and seconds < stated_seconds:
             warn_truncated(context, name, seconds, stated_seconds)
         if header.states_a_size(source) and seconds > stated_seconds:
@@ -82,9 +83,11 @@ def open_uncompressed(source: Source, header: Header, encoding: Encoding) -> Rec
             )
         if encoding.kind == "float":
             _find_invalid_samples(signal, name, context)
-        return signal
+        return Sound(signal, header.layout)
 
-    return Recording(header.format, rate, header.channels, header.layout, seconds, load, header.broadcast)
+    return Recording(
+        header.format, rate, header.channels, header.layout, seconds, load, header.facts, header.tags
+    )
 
 
 def _samples(source: Source, header: Header, encoding: Encoding, start: int, stop: int) -> PcmSignal:
@@ -97,7 +100,7 @@ def _true_end(source: Source, header: Header, encoding: Encoding) -> tuple[int, 
     untagged = source.only([(0, start_of_trailing_tags(source))])
     if not header.states_a_size(source):
         return chunking.start_of_trailing_chunks(untagged, header.start), 0
-    if follower := chunking.chunk_after(source, end):
+    if follower := chunking.real_chunk_after(untagged if untagged.size >= end else source, end):
         return end, source.size - end if follower.name in (b"RIFF", b"FORM", b"data") else 0
     if untagged.size - end < _LEAST_SURPLUS or source.read(end + end % 2, 3) == b"ID3":
         return end, 0

@@ -1,21 +1,27 @@
-"""The headers of WAV and its relatives: RIFX, RF64, BW64, Wave64 and Broadcast Wave."""
+"""The headers of WAV and its relatives: RIFX, RF64, BW64, Wave64 and Broadcast Wave.
 
+libsndfile and FFmpeg both stop short in a file whose size wrapped at 4 GiB or was not updated.
+"""
+
+import re
 import struct
+from dataclasses import replace
 
 import numpy as np
 
-from dsp.files.reading.chunks import IFF, RIFF, WAVE64, Chunk
+from dsp.files.ixml import LARGEST_IXML
+from dsp.files.reading.broadcast import broadcast_facts
+from dsp.files.reading.chunks import IFF, RIFF, WAVE64
 from dsp.files.reading.pcm import Encoding, Kind
 from dsp.files.reading.recording import damaged_file
 from dsp.files.reading.source import Source
 from dsp.files.reading.uncompressed import Header
 from dsp.files.speakers import from_mask
-from dsp.tracks import Broadcast
 
 INTEGER, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
-BEXT = struct.Struct("<256s82xQ")
-"""The description and the time reference, at the start of a bext chunk (EBU Tech 3285)."""
 
+_LARGEST_BEXT = 1 << 16
+_TAG_NAMES = re.compile(rb"I(NAM|ART|PRD|GNR|PRT|TRK|COP|CRD|CMT)")
 _KINDS: dict[int, Kind] = {INTEGER: "signed", FLOAT: "float", 6: "alaw", 7: "ulaw"}
 _SURROUND_SYNC_WORDS = (b"\x72\xf8\x1f\x4e", b"\xff\x1f\x00\xe8", b"\xfe\x7f\x01\x80")  # IEC 61937 and DTS
 
@@ -23,7 +29,8 @@ _SURROUND_SYNC_WORDS = (b"\x72\xf8\x1f\x4e", b"\xff\x1f\x00\xe8", b"\xfe\x7f\x01
 def read_wav_header(source: Source) -> Header:
     magic = source.read(0, 4)
     chunking = {b"RIFX": IFF, b"riff": WAVE64}.get(magic, RIFF)
-    chunks = chunking.index(source, 40 if chunking is WAVE64 else 12, needed=(b"fmt ", b"data"))
+    first = 40 if chunking is WAVE64 else 12
+    chunks = chunking.index(source, first, needed=(b"fmt ", b"data"))
     fmt = chunks[b"fmt "].content(source, 40) if b"fmt " in chunks else b""
     if len(fmt) < 16 or b"data" not in chunks:
         raise damaged_file(source.name, "it is a WAV file that ends, or is damaged, before its audio starts")
@@ -55,20 +62,28 @@ def read_wav_header(source: Source) -> Header:
             kind = "low24"
         encoding = Encoding(kind, 1 if kind in ("alaw", "ulaw") else width, big_endian=order == ">")
 
-    size = data.size
+    whole = chunking.unwrapped(source, data)
     if magic in (b"RF64", b"BW64") and b"ds64" in chunks:
-        size = int.from_bytes(chunks[b"ds64"].content(source, 16)[8:], "little") or size
-        chunks = {chunk.name: chunk for chunk in chunking.walk(source, data.start + size)} | chunks
+        size = int.from_bytes(chunks[b"ds64"].content(source, 16)[8:], "little")
+        whole = replace(data, size=size or data.size)
+    if whole != data:
+        chunks = {chunk.name: chunk for chunk in chunking.walk(source, data.start + whole.size)} | chunks
+    bext, ixml, listed = (
+        chunks[name].content(source, most) if name in chunks else b""
+        for name, most in ((b"bext", _LARGEST_BEXT), (b"iXML", LARGEST_IXML), (b"LIST", _LARGEST_BEXT))
+    )
+    tagged = chunks.keys() & {b"cue ", b"id3 ", b"ID3 "} or _TAG_NAMES.search(listed)
     return Header(
         format="w64" if chunking is WAVE64 else "wav",
         rate=rate,
         channels=channels,
         encoding=encoding,
         start=data.start,
-        size=size,
+        size=whole.size,
         chunking=chunking,
         layout=from_mask(mask, channels),
-        broadcast=_broadcast(source, chunks.get(b"bext"), rate),
+        facts=broadcast_facts(bext, ixml, rate, channels),
+        tags=chunking.outline(source, first, whole) if tagged else None,
     )
 
 
@@ -85,15 +100,3 @@ def _fills_low_bytes(opening: bytes) -> bool:
     """ALSA puts 24 bits at the bottom of four bytes, where the format wants them at the top."""
     samples = np.frombuffer(opening, np.uint8, len(opening) // 4 * 4).reshape(-1, 4)
     return bool(samples[:, 0].any() and np.isin(samples[:, 3], (0, 255)).all())
-
-
-def _broadcast(source: Source, chunk: Chunk | None, rate: int) -> Broadcast | None:
-    content = chunk.content(source, BEXT.size) if chunk else b""
-    if len(content) < BEXT.size or not rate:
-        return None
-    description, time_reference = BEXT.unpack(content)
-    text = description.partition(b"\0")[0]
-    try:
-        return Broadcast(text.decode(), time_reference / rate)
-    except UnicodeDecodeError:
-        return Broadcast(text.decode("latin-1"), time_reference / rate)

@@ -14,7 +14,9 @@ from dsp.files.reading.flac import MASK_TAG
 from dsp.files.reading.trimming import set_padding, trim_of
 from dsp.files.speakers import to_mask
 from dsp.files.writing.quantizing import needs_dither, to_int16, to_int24
+from dsp.files.writing.tagging import add_notes
 from dsp.files.writing.target import Target
+from dsp.files.writing.wav_notes import broadcast_chunks, tag_chunks
 from dsp.files.writing.wav_writer import SAMPLE_BYTES, wav_header
 from dsp.signals import Signal
 from dsp.tracks import Track
@@ -61,13 +63,14 @@ def _converter(signal: Signal, target: Target, gain: float, context: Context) ->
 
 def _write_wav(track: Track, target: Target, convert: Converter, path: Path, context: Context) -> float:
     signal, sample_format = track.signal, target.sample_format or "float32"
+    notes = broadcast_chunks(track, 8 * SAMPLE_BYTES[sample_format], target.file_name)
     header = wav_header(
         rate=signal.rate,
         channels=signal.channels,
         frames=signal.frames,
         sample_format=sample_format,
         layout=target.layout,
-        broadcast=track.broadcast,
+        broadcast=notes + tag_chunks(track.notes, signal.rate),
     )
     frame_size = signal.channels * SAMPLE_BYTES[sample_format]
     with path.open("wb", buffering=0) as file:
@@ -103,6 +106,7 @@ def _write_compressed(
         stream = container.add_stream(codec, rate=target.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
         stream.codec_context.thread_count = 1
+        add_notes(container, track)
         if target.bit_rate_kbps:
             stream.bit_rate = 1000 * target.bit_rate_kbps
         else:

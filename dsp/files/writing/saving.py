@@ -9,8 +9,8 @@ from dsp.context import Context
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions
-from dsp.files.reading.probing import AudioInfo, describe
-from dsp.files.speakers import in_wav_order
+from dsp.files.reading.probing import AudioInfo, describe, media_type
+from dsp.files.speakers import in_wav_order, reordered
 from dsp.files.writing.encoding import encode, not_finite
 from dsp.files.writing.levels import (
     Gain,
@@ -24,10 +24,11 @@ from dsp.files.writing.levels import (
 )
 from dsp.files.writing.options import OutputOptions
 from dsp.files.writing.target import Target, choose_target
+from dsp.files.writing.video import write_video
 from dsp.quality.loudness import measure_loudness
 from dsp.resampling import resampled
 from dsp.spool import Spool, spooled
-from dsp.tracks import Track
+from dsp.tracks import Notes, Track
 
 # Rough costs of the steps, for an even progress.
 _RENDERING_COST, _RESAMPLING_COST, _MEASURING_COST = 20, 3, 3
@@ -42,9 +43,27 @@ _LOSSY_TOLERANCE_LU = 0.2
 def write_track(
     track: Track, path: Path, name: str, options: OutputOptions, context: Context
 ) -> tuple[AudioInfo, OutputLevels]:
-    """`name` is what the report and warnings call the file."""
+    """`name` is what the report and warnings call the file. A video's track must be cut to its picture."""
+    if not options.is_video:
+        return _write_sound(track, path, name, options, context)
+    sound = path.with_name(f"{path.name}.sound")
+    try:
+        bare = replace(track, notes=Notes(), timecode=None, channel_names=None)
+        info, levels = _write_sound(bare, sound, name, options, context.part(0, 0.5))
+        write_video(track, sound, path, options.format, name, context.part(0.5, 1))
+    finally:
+        sound.unlink(missing_ok=True)
+    return replace(
+        info, format=options.format, media_type=media_type(options.format), has_picture=True
+    ), levels
+
+
+def _write_sound(
+    track: Track, path: Path, name: str, options: OutputOptions, context: Context
+) -> tuple[AudioInfo, OutputLevels]:
     target = choose_target(track, name, options, context)
-    signal, _ = in_wav_order(track.signal, track.layout)
+    signal, ordered = in_wav_order(track.signal, track.layout)
+    track = replace(track, channel_names=reordered(track.channel_names, track.layout, ordered))
     if target.sample_format == "float32" and target.rate == signal.rate and not needs_loudness(options):
         gain = Gain(0, 0)
         peak = encode(replace(track, signal=signal), target, 1, path, context)
@@ -73,9 +92,9 @@ def write_track(
             gain, found = _encode_lossy(track, target, gain, path, options, encoding)
             levels = report_levels(name, gain, found, 1)
     warn_of_levels(levels, gain, options, context)
-    return describe(
-        target.format, signal.rate, signal.channels, target.layout, signal.frames / signal.rate
-    ), levels
+    info = describe(target.format, signal.rate, signal.channels, target.layout, signal.frames / signal.rate)
+    named = target.format == "wav" and any(track.channel_names or ())
+    return replace(info, channel_names=list(track.channel_names or ()) if named else None), levels
 
 
 def _measure(track: Track, options: OutputOptions, context: Context) -> Measurement:

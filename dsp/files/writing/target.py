@@ -1,6 +1,7 @@
 """Settles how an output is to be stored, before any work is spent on it."""
 
 from dataclasses import dataclass
+from pathlib import PurePath
 
 from dsp.context import Context
 from dsp.errors import UncombError
@@ -16,6 +17,7 @@ _LOSSY_LAYOUTS = {
     "opus": ("mono", "stereo", "3.0", "quad", "5.1", "7.1"),
     "m4a": ("mono", "stereo", "2.1", "3.0", "4.0", "quad", "5.0", "5.1", "7.1"),
 }
+_PULLED_DOWN = 0.998  # 48,048 Hz is 48 kHz for film, and not on its way to 64
 _MPEG_1_KBPS = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
 _MPEG_2_KBPS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 
@@ -23,6 +25,8 @@ _MPEG_2_KBPS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 @dataclass(frozen=True)
 class Target:
     format: str
+    """Of the sound, in a video too."""
+    file_name: str
     rate: int
     layout: Layout | None
     """What the file will state."""
@@ -32,22 +36,26 @@ class Target:
 
 
 def choose_target(track: Track, name: str, options: OutputOptions, context: Context) -> Target:
-    format, channels = options.format, track.signal.channels
+    format, channels, file_name = options.sound_format, track.signal.channels, PurePath(name).name
     if channels > _MOST_CHANNELS.get(format, channels):
         raise _unsupported(
-            f"{name} would have {channels} channels, and {format} holds {_MOST_CHANNELS[format]}"
+            f"{name} would have {channels} channels, and {options.coding} holds {_MOST_CHANNELS[format]}"
         )
     layout = implied_layout(channels) or sorted_layout(track.layout)
     rate = options.sample_rate or track.signal.rate
     if format not in LOSSY_RATES:
         stated = layout if to_mask(layout) else None
-        target = Target(format, rate, stated, options.sample_format or "int24", None)
+        target = Target(format, file_name, rate, stated, options.sample_format or "int24", None)
     else:
-        rate = min((r for r in LOSSY_RATES[format] if r >= rate), default=LOSSY_RATES[format][-1])
+        rate = min(
+            (r for r in LOSSY_RATES[format] if r >= _PULLED_DOWN * rate), default=LOSSY_RATES[format][-1]
+        )
         if rate != track.signal.rate and not options.sample_rate:
-            context.warn("resampled", f"{name} is at {rate} Hz, as {format} has no {track.signal.rate} Hz.")
+            context.warn(
+                "resampled", f"{name} is at {rate} Hz, as {options.coding} has no {track.signal.rate} Hz."
+            )
         stated = _lossy_layout(format, layout, channels, name, context)
-        target = Target(format, rate, stated, None, _bit_rate(options, rate, channels, name))
+        target = Target(format, file_name, rate, stated, None, _bit_rate(options, rate, channels, name))
     if layout and not stated:
         context.warn(
             "layout_dropped",
@@ -86,11 +94,11 @@ def _bit_rate(options: OutputOptions, rate: int, channels: int, name: str) -> in
         allowed = _MPEG_1_KBPS if rate >= 32_000 else _MPEG_2_KBPS if rate >= 16_000 else _MPEG_2_KBPS[:8]
         choices = ", ".join(map(str, allowed))
     else:
-        most = 256 if options.format == "opus" else 6 * rate // 1000  # AAC: 6144 bits for 1024 samples
+        most = 256 if options.sound_format == "opus" else 6 * rate // 1000  # AAC: 6144 bits for 1024 samples
         allowed = range(6 * channels, most * channels + 1)
         choices = f"{allowed[0]} to {allowed[-1]}"
     if options.bit_rate_kbps is None:
-        usual = (64 if options.format == "opus" else 96) * channels
+        usual = (64 if options.sound_format == "opus" else 96) * channels
         return max(kbps for kbps in allowed if kbps <= usual)
     if options.bit_rate_kbps not in allowed:
         raise UncombError(

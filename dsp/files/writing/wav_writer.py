@@ -2,17 +2,15 @@
 
 import struct
 
-from dsp.files.reading.wav_header import BEXT, EXTENSIBLE, FLOAT, INTEGER
+from dsp.files.reading.wav_header import EXTENSIBLE, FLOAT, INTEGER
 from dsp.files.speakers import to_mask
 from dsp.files.writing.options import SampleFormat
 from dsp.layouts import Layout
-from dsp.tracks import Broadcast
 
 SAMPLE_BYTES = {"int16": 2, "int24": 3, "float32": 4}
 
 _LARGEST_SIZE = 0xFFFF_FFFF
 _GUID_TAIL = bytes.fromhex("0000 1000 8000 00aa 0038 9b71")
-_BEXT_SIZE = 602
 
 
 def wav_header(
@@ -22,36 +20,32 @@ def wav_header(
     frames: int,
     sample_format: SampleFormat,
     layout: Layout | None,
-    broadcast: Broadcast | None,
+    broadcast: bytes | None = None,
 ) -> bytes:
-    """All that comes before the samples. A byte of padding must follow an odd number of them."""
+    """All that comes before the samples. A byte of padding must follow an odd number of them.
+
+    `broadcast` is whole chunks of notes.
+    """
     tag, width = FLOAT if sample_format == "float32" else INTEGER, SAMPLE_BYTES[sample_format]
     size = frames * channels * width
     fields = struct.pack("<HIIHH", channels, rate, rate * channels * width, channels * width, 8 * width)
     if channels > 2:
         extension = struct.pack("<HHII", 22, 8 * width, to_mask(layout), tag) + _GUID_TAIL
-        chunks = _chunk(b"fmt ", struct.pack("<H", EXTENSIBLE) + fields + extension)
+        chunks = chunk(b"fmt ", struct.pack("<H", EXTENSIBLE) + fields + extension)
     else:  # more programs read the plain header
-        chunks = _chunk(b"fmt ", struct.pack("<H", tag) + fields + (bytes(2) if tag == FLOAT else b""))
+        chunks = chunk(b"fmt ", struct.pack("<H", tag) + fields + (bytes(2) if tag == FLOAT else b""))
     if tag == FLOAT:
-        chunks += _chunk(b"fact", struct.pack("<I", min(frames, _LARGEST_SIZE)))
-    if broadcast:
-        chunks += _chunk(b"bext", _bext(broadcast, rate))
+        chunks += chunk(b"fact", struct.pack("<I", min(frames, _LARGEST_SIZE)))
+    chunks += broadcast or b""
 
     riff_size = len(b"WAVE" + chunks) + 8 + size + size % 2
     if riff_size < _LARGEST_SIZE:
         return b"RIFF" + struct.pack("<I", riff_size) + b"WAVE" + chunks + b"data" + struct.pack("<I", size)
     sizes = struct.Struct("<QQQ4x")
-    ds64 = _chunk(b"ds64", sizes.pack(riff_size + 8 + sizes.size, size, frames))
+    ds64 = chunk(b"ds64", sizes.pack(riff_size + 8 + sizes.size, size, frames))
     see_ds64 = struct.pack("<I", _LARGEST_SIZE)
     return b"RF64" + see_ds64 + b"WAVE" + ds64 + chunks + b"data" + see_ds64
 
 
-def _chunk(name: bytes, content: bytes) -> bytes:
-    return name + struct.pack("<I", len(content)) + content
-
-
-def _bext(broadcast: Broadcast, rate: int) -> bytes:
-    description = broadcast.description.encode()[:256].decode(errors="ignore").encode()
-    time_reference = min(max(round(broadcast.start_seconds * rate), 0), (1 << 64) - 1)
-    return BEXT.pack(description, time_reference).ljust(_BEXT_SIZE, b"\0")
+def chunk(name: bytes, content: bytes) -> bytes:
+    return name + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)

@@ -149,10 +149,19 @@ def test_chained_ogg(arguments):
 
 @pytest.mark.parametrize("arguments", [BARE_MP3, ADTS, "-f ac3", VORBIS])
 @pytest.mark.parametrize(("change", "named"), [("-ar 32000", "32000 Hz"), ("-ac 2", "stereo")])
-def test_a_change_of_rate_or_layout_is_refused_by_name(arguments, change, named):
-    error = refusal(coded(arguments) + ffmpeg(X[:, :RATE], f"{change} {arguments}"))
-    assert error.code == "format_changes"
-    assert re.search(f"to .*{named}.* at 0:08.0", error.message)
+def test_a_change_of_rate_or_layout_is_read_through(arguments, change, named):
+    first, second = coded(arguments), ffmpeg(X[:, :RATE], f"{change} {arguments}")
+    reading, before, after = read(first + second), read(first).samples, read(second).samples
+    assert re.search(f"to .*{named}.* at 0:08.0", reading.warnings.pop("format_changes"))
+    assert not reading.warnings
+    assert reading.samples.shape[0] == len(after)
+    assert_array_equal(reading.samples[-1, : 7 * RATE], before[0, : 7 * RATE])
+    after = resample_poly(after[0], 3, 2) if "-ar" in change else after[0]
+    # FFmpeg decodes the first frame of MP3 at a new rate as one at the old rate.
+    assert reading.samples.shape[1] == before.size + after.size - 576 * (
+        "-ar" in change and "mp3" in arguments
+    )
+    assert null_db(after[4000:-4000], reading.samples[0, -after.size :][4000:-4000]) > 30
 
 
 @pytest.mark.parametrize(

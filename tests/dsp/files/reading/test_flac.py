@@ -1,3 +1,4 @@
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -131,12 +132,12 @@ def test_joined_files():
 
 
 @pytest.mark.parametrize("rest", [{"rate": 24_000}, {"channels": 2}])
-def test_a_change_of_rate_or_channels_is_refused_by_name(rest):
+def test_a_change_of_rate_or_channels_is_read_through(rest):
     second = sound_file(music(2, **rest), format="FLAC", rate=rest.get("rate", RATE))
-    error = refusal(sound_file(X, format="FLAC") + second)
-    assert error.code == "format_changes"
-    assert "from mono at 48000 Hz" in error.message
-    assert "0:02.000" in error.message
+    reading = read(sound_file(X, format="FLAC") + second)
+    assert reading.samples.shape == (rest.get("channels", 1), 4 * RATE)
+    assert_array_equal(reading.samples[:1, : X.size], X)
+    assert re.search("from mono at 48000 Hz .* at 0:02.000", reading.warnings["format_changes"])
 
 
 @pytest.mark.parametrize("index", [0, 4, 8])

@@ -1,6 +1,7 @@
 import io
 import struct
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -10,7 +11,6 @@ from dsp.context import Context
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions
-from dsp.tracks import Broadcast
 from tests.media import (
     ID3V1,
     RATE,
@@ -20,6 +20,7 @@ from tests.media import (
     fmt_chunk,
     id3v2,
     music,
+    null_db,
     pcm16,
     read,
     refusal,
@@ -133,15 +134,24 @@ def test_other_bytes_past_the_stated_end_are_left_out(after):
     assert f"{len(after)} bytes" in reading.warnings["ignored_data"]
 
 
-def test_a_size_that_wrapped_at_4_gib(tmp_path):
+@pytest.mark.parametrize(
+    "at_the_wrap", [b"", chunk(b"LIST", bytes(8)), b"abcd" + struct.pack("<I", 2**32 - 8)]
+)
+def test_a_size_that_wrapped_at_4_gib(tmp_path, at_the_wrap):
     path, frames = tmp_path / "long.wav", 2**30 + 1000
     with path.open("wb") as file:  # sparse
-        file.write(riff(fmt_chunk(2), chunk(b"data", b"", size=4 * frames % 2**32)))
-        file.seek(4 * (frames - X.size), io.SEEK_CUR)
-        file.write(pcm16(np.vstack([X, -X])))
+        file.write(riff(fmt_chunk(2), chunk(b"data", bytes(4000) + at_the_wrap, size=4 * frames % 2**32)))
+        file.seek(44 + 4 * (frames - X.size))
+        file.write(pcm16(np.vstack([X, -X])) + LIST)
     signal = open_track(path, "long", InputOptions(), Context(), Limits()).signal
     assert signal.frames == frames
     assert_array_equal(signal.read(frames - X.size, frames)[1:], -X)
+
+
+def test_samples_that_look_like_a_chunk_do_not_end_a_recording():
+    x = X.copy()
+    x[0, 4800:4804] = np.frombuffer(b"A0b1\x10\0\0\0", "<i2") / 2**15
+    assert_array_equal(read(riff(fmt_chunk(), chunk(b"data", pcm16(x), size=9600))).samples, x)
 
 
 @pytest.mark.parametrize("format", ["WAV", "RF64", "W64", "AIFF", "AU", "CAF"])
@@ -169,10 +179,31 @@ def test_samples_that_are_not_finite_are_named_and_silenced(subtype):
     assert "4 in all, the first at 0:03.000" in reading.warnings["invalid_samples"]
 
 
-def test_broadcast_header():
-    bext = "Scène 4".encode("latin-1").ljust(338, b"\0") + struct.pack("<Q", 3600 * RATE) + bytes(256)
-    reading = read(riff(fmt_chunk(), chunk(b"data", pcm16(X)), chunk(b"bext", bext)))
-    assert reading.track.broadcast == Broadcast("Scène 4", 3600)
+@pytest.mark.parametrize(
+    ("format", "subtype", "endian"),
+    [
+        *(("WAV", f"NMS_ADPCM_{kbps}", "FILE") for kbps in (16, 24, 32)),
+        *(("AU", subtype, "FILE") for subtype in ("G721_32", "G723_24", "G723_40")),
+        *((format, "PCM_16", "FILE") for format in ("IRCAM", "VOC", "PAF", "SVX", "AVR", "PVF")),
+        *(("WAV", "G721_32", "FILE"), ("WAV", "IMA_ADPCM", "BIG"), ("WAV", "GSM610", "FILE")),
+    ],
+)
+def test_old_codecs_and_formats_are_not_noise(format, subtype, endian):
+    x = music(1, rate=8000)
+    reading = read(sound_file(x, subtype, format, 8000, endian))
+    assert null_db(x, reading.samples[:, : x.size]) > 9
+    assert not reading.warnings
+
+
+@pytest.mark.parametrize("format", ["WAV", "AIFF"])
+def test_why_these_headers_are_read_here_and_not_by_either_library(format):
+    """A recorder updates its header now and then, and so leaves this when its power fails."""
+    early, whole = sound_file(X[:, :4800], format=format), sound_file(X, format=format)
+    data = early + whole[len(early) :]
+    with av.open(io.BytesIO(data)) as container:
+        by_ffmpeg = sum(frame.samples for frame in container.decode(audio=0))
+    assert by_ffmpeg == soundfile.info(io.BytesIO(data)).frames == 4800
+    assert_array_equal(read(data).samples, X)
 
 
 @pytest.mark.parametrize("codec", ["ac3 -f spdif", "dca -strict -2 -b:a 1536k -f dts"])

@@ -19,7 +19,7 @@ from dsp.files.writing.saving import write_track
 from dsp.files.writing.wav_writer import wav_header
 from dsp.layouts import LAYOUTS
 from dsp.signals import ArraySignal
-from dsp.tracks import Broadcast, Track
+from dsp.tracks import Track
 from tests.media import RATE, ebur128, music, null_db, pitches, read, run_ffmpeg, tones
 
 X = (0.9 * music(3, 2)).astype(np.float32)
@@ -27,10 +27,10 @@ LOSSY = ["mp3", "opus", "m4a"]
 
 
 class Written:
-    def __init__(self, path, samples, rate=RATE, layout=None, broadcast=None, stride=1 << 17, **options):
+    def __init__(self, path, samples, rate=RATE, layout=None, stride=1 << 17, **options):
         signal, context = ArraySignal(samples, rate), Context()
         signal.stride = stride
-        track = Track("mix", signal, layout, broadcast)
+        track = Track("mix", signal, layout)
         self.info, self.levels = write_track(track, path, "mix", OutputOptions(**options), context)
         self.path, self.data = path, path.read_bytes()
         self.warnings = [notice.code for notice in context.warnings]
@@ -273,16 +273,9 @@ def test_a_result_that_is_not_finite_is_never_written(write, options, value):
         write(np.where(np.arange(RATE) == 30_000, value, 0.1), **options)
 
 
-def test_the_time_reference_follows_the_sample_rate(write):
-    written = write(X, broadcast=Broadcast("Scène 4" + "é" * 200, 3600.5), sample_rate=44_100)
-    log = run_ffmpeg("-i", written.path, "-f", "null", "-").stderr.decode(errors="replace")
-    assert re.search(r"time_reference *: (\d+)", log)[1] == str(round(3600.5 * 44_100))
-    assert "Scène 4éé" in log
-
-
 def test_rf64_past_4_gib(tmp_path):
     path, frames = tmp_path / "long.wav", 2**30 + 1
-    shape = {"rate": RATE, "channels": 2, "sample_format": "int16", "layout": None, "broadcast": None}
+    shape = {"rate": RATE, "channels": 2, "sample_format": "int16", "layout": None}
     assert wav_header(frames=2**30 - 10, **shape).startswith(b"RIFF")
     with path.open("wb") as file:  # sparse
         file.write(wav_header(frames=frames, **shape))

@@ -1,0 +1,1 @@
+"""A job's placed tracks as a timeline that an editor opens."""

@@ -1,0 +1,53 @@
+"""The formats in which a timeline is written."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from dsp.files.timelines.arranging import Job, arrange
+from dsp.files.timelines.final_cut import write_final_cut
+from dsp.files.timelines.frames import drifts, on_frames
+from dsp.files.timelines.otio import write_otio
+from dsp.files.timelines.reaper import write_reaper
+
+TimelineFormat = Literal["otio", "xml", "rpp"]
+
+MEDIA_TYPES: dict[TimelineFormat, str] = {
+    "otio": "application/vnd.pixar.opentimelineio+json",
+    "xml": "application/xml",
+    "rpp": "text/plain; charset=utf-8",
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    data: bytes
+    error_seconds: float
+    """The furthest that a placed clip lies from its true place."""
+    drifting: list[str]
+    """The clips that are more than a frame out."""
+
+
+def write_timeline(job: Job, format: TimelineFormat, *, outputs_only: bool = False) -> Written:
+    """It refers to the original files, but to a track's output where the format cannot follow its drift.
+
+    With `outputs_only`, all that is heard is the outputs, for a timeline that travels with them.
+    """
+    if format == "rpp":
+        return Written(
+            _encoded(write_reaper(arrange(job, None if outputs_only else lambda *_: False))), 0, []
+        )
+    warps = format == "otio"
+    timeline = arrange(job, None if outputs_only else partial(drifts, warps=warps))
+    rows = (row for lane in timeline.lanes for row in (lane.pictures, lane.sounds))
+    cuts = [cut for row in rows for cut in on_frames(row, timeline, warps=warps) if cut.clip.placed]
+    return Written(
+        _encoded(write_otio(timeline) if warps else write_final_cut(timeline)),
+        max((cut.error_seconds for cut in cuts), default=0),
+        list(dict.fromkeys(cut.clip.name for cut in cuts if cut.is_off)),
+    )
+
+
+def _encoded(text: str) -> bytes:
+    """A path keeps its bytes, even if they are not UTF-8."""
+    return text.encode(errors="surrogateescape")
