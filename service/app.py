@@ -11,7 +11,7 @@ from service.backend import Backend
 from service.middleware import Answering
 from service.prefix import UnderPrefix
 from service.problems import handle_framework_errors
-from service.routes import files, jobs, probes, uploads, usage, views
+from service.routes import files, handoff, jobs, probes, uploads, usage, views
 from service.views.viewer import Viewer
 
 _EXPOSED_HEADERS = [
@@ -33,7 +33,7 @@ _EXPOSED_HEADERS = [
 ]
 
 
-_ROUTERS = [module.router for module in (jobs, files, uploads, views, usage, probes, page)]
+_ROUTERS = [module.router for module in (jobs, handoff, files, uploads, views, usage, probes, page)]
 
 
 def create_app(backend: Backend) -> FastAPI:

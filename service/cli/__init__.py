@@ -10,6 +10,7 @@ COMMANDS = {
     "mix": ("service.cli.operations", "Mix several tracks into one file"),
     "downmix": ("service.cli.operations", "Mix one file's channels down to mono, stereo or 5.1"),
     "align": ("service.cli.operations", "Put recordings of one sound on the same clock"),
+    "debleed": ("service.cli.operations", "Take the other talkers or instruments out of each track"),
     "shift": ("service.cli.operations", "Move a band of frequencies up or down"),
     "compare": ("service.cli.operations", "Grade a file against its reference"),
     "analyze": ("service.cli.operations", "Say what a plain sum would lose, and whether mono is safe"),

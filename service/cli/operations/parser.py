@@ -34,6 +34,7 @@ class Command:
     files: list[Path] = field(default_factory=list)
     settings: list[Setting] = field(default_factory=list)
     output: str | None = None
+    timelines: list[Path] = field(default_factory=list)
     overwrite: bool = False
     spec: Path | None = None
     json: bool = False
@@ -58,7 +59,10 @@ class Parser(argparse.ArgumentParser):
         files = " ".join(["FILE"] * most) if most in (1, 2) else "FILE..."
         required = [flag for flag in self.flags.of(Scope.SPEC) if flag.field in schema["required"]]
         usage = [files, *(f"{flag.name} {flag.metavar}" for flag in required), *["-o PATH"] * renders]
-        about = [schema["description"], f"FILE: {self.flags.inputs['description']}"]
+        about = [*schema["description"].split("\n\n"), f"FILE: {self.flags.inputs['description']}"]
+        self.takes_tracks = most not in (1, 2)
+        if self.takes_tracks:
+            about[-1] += " A folder stands for all the recordings in it and in its folders."
         super().__init__(
             prog=f"uncomb {operation}",
             usage=f"%(prog)s {' '.join(usage)} [options]",
@@ -72,8 +76,8 @@ class Parser(argparse.ArgumentParser):
         self._add_flags(
             "inputs", Scope.INPUT, "Put each right after its file, or before all the files to set it for all."
         )
-        if renders:
-            self._add_output()
+        if renders or self.takes_tracks:
+            self._add_output(renders)
         if methods := self.flags.methods:
             lines = [_wrap(f"{name}: {method['description']}", "  ") for name, method in methods.items()]
             self._add_flags("methods", Scope.METHOD, "\n".join(lines))
@@ -94,10 +98,19 @@ class Parser(argparse.ArgumentParser):
             )
         return group
 
-    def _add_output(self) -> None:
+    def _add_output(self, renders: bool) -> None:
         group = self._add_flags("output", Scope.OUTPUT)
-        words = "Where to write: a file, whose extension sets the format, or a folder."
-        self._add(group, "-o", "--output", metavar="PATH", help=words)
+        if renders:
+            words = "Where to write: a file, whose extension sets the format, or a folder."
+            self._add(group, "-o", "--output", metavar="PATH", help=words)
+        if self.takes_tracks:
+            words = (
+                "Write a timeline of the original files: .otio for Resolve, .xml for Premiere or .rpp for "
+                "Reaper. It may be given several times, and needs no -o."
+            )
+            self._add(
+                group, "--timeline", dest="timelines", type=Path, action="append", metavar="FILE", help=words
+            )
         self._add(group, "--overwrite", action="store_true", help="Replace files that exist.")
 
     def _add_general(self) -> None:

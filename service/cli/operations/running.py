@@ -5,6 +5,7 @@ import os
 import stat
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
 
@@ -14,10 +15,12 @@ from dsp.execution import InputFile, Result, execute
 from dsp.files.limits import Limits
 from dsp.operations.base import RenderingSpec, Spec
 from dsp.operations.table import OPERATIONS
-from service.cli.operations.destination import Destination
+from service.cli.operations.destination import Destination, as_text
+from service.cli.operations.folders import Found, as_given, find_inputs
 from service.cli.operations.parser import Command, Parser, UsageError
 from service.cli.operations.printing import print_error, print_result, progress_bar
 from service.cli.operations.specs import build_spec
+from service.cli.operations.timelines import check_timelines, make_timelines, save_timeline
 
 
 class Status(IntEnum):
@@ -31,23 +34,32 @@ def run(operation: str, arguments: Sequence[str], check_stopped: Callable[[], No
     parser = Parser(operation, OPERATIONS[operation])
     try:
         command = parser.read(arguments)
-        spec = build_spec(OPERATIONS[operation], parser.flags, command)
-        result, paths = _carry_out(operation, spec, command, check_stopped)
+        context = Context()
+        found = find_inputs(command, context) if parser.takes_tracks else as_given(command)
+        spec = build_spec(OPERATIONS[operation], parser.flags, command, found)
+        result, paths, timelines = _carry_out(operation, spec, command, found, context, check_stopped)
     except (UncombError, OSError) as error:
         check_stopped()
         print_error(_in_words(error), operation, parser.flags, as_json="--json" in arguments)
         return Status.MISUSED if isinstance(error, UsageError) else Status.FAILED
-    print_result(result, paths, command, parser.flags)
+    print_result(result, paths, timelines, command, parser.flags)
     return Status.DONE if result.report.get("mono_compatible", True) or paths else Status.NOT_MONO_COMPATIBLE
 
 
 def _carry_out(
-    operation: str, spec: Spec, command: Command, check_stopped: Callable[[], None]
-) -> tuple[Result, list[Path]]:
-    destination = (
-        Destination(command, operation, spec.output.format) if isinstance(spec, RenderingSpec) else None
-    )
-    inputs = [_input_file(path) for path in command.files]
+    operation: str,
+    spec: Spec,
+    command: Command,
+    found: Sequence[Found],
+    context: Context,
+    check_stopped: Callable[[], None],
+) -> tuple[Result, list[Path], dict[Path, float]]:
+    """Also gives the outputs' paths, and each timeline's with its largest error in seconds."""
+    destination = None
+    if isinstance(spec, RenderingSpec) and (command.output or not command.timelines):
+        destination = Destination(command, found[0].path, operation, spec.output.format)
+    check_timelines(command)
+    inputs = [_input_file(each.path) for each in found]
     staging = destination.staging() if destination else tempfile.TemporaryDirectory()
     with staging as folder, progress_bar(operation, hidden=command.quiet) as show:
 
@@ -55,10 +67,19 @@ def _carry_out(
             check_stopped()
             show(done)
 
-        context = Context(on_progress=on_progress, threads=lambda: command.threads or usable_cores())
-        result = execute(spec, inputs, Path(folder), context, Limits())
+        context = replace(context, on_progress=on_progress, threads=lambda: command.threads or usable_cores())
+        if destination:
+            result = execute(spec, inputs, Path(folder), context, Limits(), naming=destination.name)
+        else:
+            result = execute(spec, inputs, None, context, Limits())
+        paths = destination.paths if destination else []
+        timelines = make_timelines(command, operation, spec, inputs, result, paths, context)
         check_stopped()
-        return result, destination.publish([file.path for file in result.files]) if destination else []
+        if destination:
+            destination.publish([file.path for file in result.files])
+        for path, timeline in timelines.items():
+            save_timeline(path, timeline.data)
+        return result, paths, {path: timeline.error_seconds for path, timeline in timelines.items()}
 
 
 def _input_file(path: Path) -> InputFile:
@@ -67,15 +88,12 @@ def _input_file(path: Path) -> InputFile:
     except OSError as error:
         raise UncombError("cannot_read", f"Cannot read {path}: {error.strerror}.") from None
     if stat.S_ISDIR(mode):
-        raise UncombError(
-            "cannot_read", f"{path} is a folder. Name the files in it, such as {path / '*.wav'}."
-        )
+        raise UncombError("cannot_read", f"{path} is a folder. Name a file in it.")
     if not stat.S_ISREG(mode):
         raise UncombError("cannot_read", f"{path} is a pipe or a device. Save the audio to a file first.")
     if not os.access(path, os.R_OK):
         raise UncombError("cannot_read", f"Cannot read {path}: Permission denied.")
-    # The name goes into reports, which must be valid text.
-    return InputFile(path, os.fsencode(path).decode(errors="replace"))
+    return InputFile(path, as_text(path))
 
 
 def _in_words(error: UncombError | OSError) -> UncombError:

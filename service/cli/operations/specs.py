@@ -1,5 +1,6 @@
 """From a command line to a valid spec."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,18 +8,20 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dsp.errors import UncombError
+from dsp.operations.align import AlignSpec
 from dsp.operations.base import Spec
 from service.cli.operations.destination import is_folder
 from service.cli.operations.flags import Flags, Scope
+from service.cli.operations.folders import Found
 from service.cli.operations.parser import Command, Setting, UsageError
 from service.spec_text import decode_spec
 
 _LARGEST_SPEC = 1 << 20
 
 
-def build_spec(kind: type[Spec], flags: Flags, command: Command) -> Spec:
+def build_spec(kind: type[Spec], flags: Flags, command: Command, found: Sequence[Found]) -> Spec:
     """The spec file's options, then the flags, then the format that the output's extension names."""
-    _check_file_count(flags, len(command.files))
+    _check_file_count(flags, len(found))
     options = _read(command.spec) if command.spec else {}
     inputs = options.setdefault("inputs", [{} for _ in command.files])
     if not isinstance(inputs, list) or len(inputs) != len(command.files):
@@ -29,10 +32,28 @@ def build_spec(kind: type[Spec], flags: Flags, command: Command) -> Spec:
             _set(part, setting.flag.field, setting.value)
     if extension := _format_named(command, flags):
         _set(options.setdefault("output", {}), "format", extension)
+    options["inputs"] = [inputs[each.argument] for each in found]
+    if kind is AlignSpec and found[0].info:
+        options.setdefault("reference", _longest(found, options["inputs"]))
+    if command.timelines and not command.output and "span" in kind.model_fields:
+        options.setdefault("span", "all")  # a timeline leaves nothing out
     try:
         return kind.model_validate(options)
     except ValidationError as error:
-        raise _invalid(" ".join(_explain(fault, flags, command) for fault in error.errors())) from None
+        raise _invalid(" ".join(_explain(fault, flags, found) for fault in error.errors())) from None
+
+
+def _longest(found: Sequence[Found], inputs: Sequence[Any]) -> int:
+    """In a folder, the first name says nothing. The longest recording is likely to overlap the most."""
+    track, longest = 0, (0.0, 0)
+    for each, options in zip(found, inputs, strict=True):
+        if not each.info:
+            break
+        longest = max(longest, (each.info.duration or 0, -track))
+        split = isinstance(options, dict) and options.get("split") is True
+        picked = options.get("channels") if split else None
+        track += len(picked) if isinstance(picked, list) else each.info.channels if split else 1
+    return -longest[1]
 
 
 def _invalid(message: str) -> UsageError:
@@ -109,14 +130,14 @@ def _format_named(command: Command, flags: Flags) -> str | None:
     return None
 
 
-def _explain(fault: ErrorDetails, flags: Flags, command: Command) -> str:
+def _explain(fault: ErrorDetails, flags: Flags, found: Sequence[Found]) -> str:
     """A fault in the words of the command line."""
     place = list(fault["loc"])
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     suffix = ""
     match place:
         case ["inputs", int(index), field, *_]:
-            flag, suffix = flags.find(Scope.INPUT, field), f" of {command.files[index]}"
+            flag, suffix = flags.find(Scope.INPUT, field), f" of {found[index].path}"
         case ["output", field, *_]:
             flag = flags.find(Scope.OUTPUT, field)
         case ["method", _, field, *_]:

@@ -1,0 +1,92 @@
+import io
+import json
+import zipfile
+from types import SimpleNamespace
+
+import opentimelineio as otio
+import pytest
+import soundfile
+
+from service.archive import member_names, zipped
+from tests.media import RATE, noise, sound_file
+
+X = noise(5)
+
+
+def aligned(api, names, **spec):
+    parts = [X, X[:, RATE : 3 * RATE], X[:, 3 * RATE :]]
+    uploads = [
+        api.json("POST", "/v1/files", params={"name": name}, content=sound_file(part))["id"]
+        for name, part in zip(names, parts, strict=True)
+    ]
+    body = {"operation": "align", "inputs": [{"file": file} for file in uploads], **spec}
+    job = api.json("POST", "/v1/jobs", json=body, headers={"Prefer": "wait=60"})
+    assert job["status"] == "succeeded"
+    return f"/v1/jobs/{job['id']}", uploads
+
+
+def test_a_timeline_outlives_its_inputs_and_opens_by_link(api, stranger, neighbour):
+    names = ["recorder.wav", "A & B <1>.wav", "三.wav"]
+    job, uploads = aligned(api, names)
+    for file in uploads:
+        assert api.delete(f"/v1/files/{file}").status_code == 204
+    reply = stranger.get(api.json("POST", f"{job}/link", params={"timeline": "otio"})["url"])
+    timeline = otio.adapters.read_from_string(reply.text)
+    starts = {clip.name: clip.range_in_parent().start_time.to_seconds() for clip in timeline.find_clips()}
+    assert starts == dict(zip(names, [0, 1, 3], strict=True))
+    assert reply.headers["content-disposition"] == 'attachment; filename="align.otio"'
+    assert [
+        each.get(f"{job}/{part}").status_code
+        for each in (stranger, neighbour)
+        for part in ("timeline", "archive")
+    ] == [401, 401, 404, 404]
+
+
+@pytest.mark.parametrize("span", ["own", "reference"])
+def test_the_archives_timelines_find_their_audio(api, stranger, tmp_path, span):
+    job, _ = aligned(api, ["take?.wav", "TAKE?.wav", "50% #2.wav"], span=span)
+    archive = zipfile.ZipFile(io.BytesIO(stranger.get(api.json("POST", f"{job}/link")["url"]).content))
+    archive.extractall(tmp_path)
+    assert json.loads((tmp_path / "report.json").read_text())["tracks"][2]["start_seconds"] == pytest.approx(
+        3
+    )
+    assert {"timeline.xml", "timeline.rpp"} < set(archive.namelist())
+    timeline = otio.adapters.read_from_file(str(tmp_path / "timeline.otio"))
+    assert len(timeline.find_clips()) == 3
+    for clip in timeline.find_clips():
+        inside = (clip.source_range.start_time - clip.available_range().start_time).to_seconds()
+        heard = soundfile.read(tmp_path / clip.media_reference.target_url)[0][round(inside * RATE) :]
+        start = round(clip.range_in_parent().start_time.to_seconds() * RATE)
+        assert heard[1000:RATE] == pytest.approx(X[0, start:][1000:RATE], abs=0.01)
+
+
+def test_a_job_that_placed_nothing_has_an_archive_but_no_timeline(api, take):
+    body = {"operation": "shift", "shift_hz": 5, "inputs": [{"file": take}]}
+    job = api.json("POST", "/v1/jobs", json=body, headers={"Prefer": "wait=60"})
+    reply = api.get(f"/v1/jobs/{job['id']}/timeline")
+    assert (reply.status_code, reply.json()["code"]) == (409, "no_timeline")
+    archive = zipfile.ZipFile(io.BytesIO(api.get(f"/v1/jobs/{job['id']}/archive").content))
+    assert archive.namelist() == ["report.json", "shift.wav"]
+
+
+def test_names_unpack_anywhere():
+    assert member_names(["a:b.wav", "A_B.wav", "con.wav", "a?b.wav"]) == [
+        "a_b.wav",
+        "A_B-2.wav",
+        "_con.wav",
+        "a_b-3.wav",
+    ]
+
+
+def test_an_archive_past_4_gib_is_streamed(tmp_path):
+    block = bytes(4 << 20)
+    objects = SimpleNamespace(
+        read=lambda key, start, stop: [block] * (stop >> 22) if key == "big" else [b"end"]
+    )
+    files = {name: SimpleNamespace(id=name, size=size) for name, size in (("big", 1025 << 22), ("last", 3))}
+    with (tmp_path / "a.zip").open("wb") as file:
+        for chunk in zipped({}, files, objects, 1e9):
+            assert len(chunk) < 5 << 20
+            file.seek(len(chunk), io.SEEK_CUR) if chunk == block else file.write(chunk)  # sparse
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        assert (archive.getinfo("big").file_size, archive.read("last")) == (1025 << 22, b"end")
