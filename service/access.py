@@ -7,7 +7,9 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Query, Request
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.openapi.models import HTTPBearer
+from fastapi.security.base import SecurityBase
+from fastapi.security.utils import get_authorization_scheme_param
 from starlette.datastructures import Headers
 
 from service.backend import Backend, backend_of
@@ -18,10 +20,6 @@ DEFAULT_TENANT = "default"
 """Owns everything while there are no keys."""
 
 _LOOPBACK_HOST = re.compile(r"(([a-z0-9-]+\.)*localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?")
-_bearer = HTTPBearer(
-    scheme_name="key", description="Needed when the service has UNCOMB_API_KEYS.", auto_error=False
-)
-Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 
 
 def check_origin(headers: Headers, settings: Settings) -> None:
@@ -52,14 +50,16 @@ def _unauthorized(code: str, detail: str) -> ProblemError:
     return ProblemError(401, code, detail, headers={"WWW-Authenticate": "Bearer"})
 
 
-def _owner_of_key(settings: Settings, credentials: HTTPAuthorizationCredentials | None) -> str:
+def _owner_of_key(request: Request) -> str:
+    settings = backend_of(request).settings
     if not settings.api_keys:
         return DEFAULT_TENANT
-    if credentials is None:
+    scheme, credentials = get_authorization_scheme_param(request.headers.get("authorization"))
+    if scheme.lower() != "bearer" or not credentials:
         raise _unauthorized(
             "key_missing", "This service needs a key. Send the header `Authorization: Bearer KEY`."
         )
-    given = credentials.credentials.encode("latin-1")
+    given = credentials.encode("latin-1")
     for name, key in settings.api_keys:
         if hmac.compare_digest(given, key.get_secret_value().encode()):
             return name
@@ -89,29 +89,39 @@ async def _admit(request: Request, tenant: str) -> str:
     return tenant
 
 
-async def _key_holder(request: Request, credentials: Credentials) -> str:
-    return _owner_of_key(backend_of(request).settings, credentials)
+class _KeyHolder(SecurityBase):
+    """A dependency that gives the tenant. It is also the schema's security scheme, to save a second one."""
+
+    model = HTTPBearer(description="Needed when the service has UNCOMB_API_KEYS.")
+    scheme_name = "key"
+
+    async def __call__(self, request: Request) -> str:
+        return _owner_of_key(request)
 
 
-async def _tenant(request: Request, credentials: Credentials) -> str:
-    return await _admit(request, await _key_holder(request, credentials))
+class _Tenant(_KeyHolder):
+    async def __call__(self, request: Request) -> str:
+        return await _admit(request, _owner_of_key(request))
 
 
-async def _reader(
-    request: Request,
-    credentials: Credentials,
-    token: Annotated[
-        str | None,
-        Query(description="Part of a signed link, in place of a key.", examples=["studio~1773480413~9f2c"]),
-    ] = None,
-) -> str:
-    if token is None:
-        return await _tenant(request, credentials)
-    return await _admit(request, _owner_of_link(request, token))
+class _Reader(_KeyHolder):
+    async def __call__(
+        self,
+        request: Request,
+        token: Annotated[
+            str | None,
+            Query(
+                description="Part of a signed link, in place of a key.", examples=["studio~1773480413~9f2c"]
+            ),
+        ] = None,
+    ) -> str:
+        return await _admit(
+            request, _owner_of_key(request) if token is None else _owner_of_link(request, token)
+        )
 
 
-Tenant = Annotated[str, Depends(_tenant)]
-Reader = Annotated[str, Depends(_reader)]
+Tenant = Annotated[str, Depends(_Tenant())]
+Reader = Annotated[str, Depends(_Reader())]
 """For a route with a `file_id` or a `job_id`: the tenant of the key, or of a signed link to that."""
-KeyHolder = Annotated[str, Depends(_key_holder)]
+KeyHolder = Annotated[str, Depends(_KeyHolder())]
 """As Tenant, for a request that does not count towards the tenant's rate."""

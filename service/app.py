@@ -46,14 +46,15 @@ def create_app(backend: Backend) -> FastAPI:
         servers=[{"url": prefix}] if prefix else None,
         docs_url=None,
         redoc_url=None,
-        generate_unique_id_function=lambda route: route.name,
         # Its traces would record query strings, and a signed link's is a secret.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.backend = backend
     app.state.viewer = Viewer(backend.settings)
-    for router in _ROUTERS:
-        app.include_router(router)
+    # In one flat list: an included router has each request matched against its routes twice.
+    for route in routes:
+        route.operation_id = route.name
+        app.router.routes.append(route)
     openapi.complete(app)
     handle_framework_errors(app, routes)
     app.add_middleware(Answering, backend=backend)

@@ -34,6 +34,7 @@ class Backend:
 
 
 def backend_of(request: Request) -> Backend:
+    """The busiest routes call this, and save the cost of resolving a dependency."""
     backend: Backend = request.app.state.backend
     return backend
 

@@ -26,12 +26,12 @@ class Upload:
         self.path = path
         self.name = safe_name(name)
         self.digest = hashlib.sha256()
-        path.touch()
+        self.size = 0
 
     def write(self, data: bytes | memoryview) -> None:
         self.digest.update(data)
         with self.path.open("ab") as file:
-            file.write(data)
+            self.size += file.write(data)
 
 
 class Body:
@@ -88,9 +88,10 @@ class Body:
         """Records of the uploads, ready to stage. Raises UncombError for one that is not usable audio."""
 
         def record(upload: Upload) -> File:
+            if not upload.size:
+                upload.path.touch()
             info = self._prober.probe(upload.path, upload.name)
-            size, digest = upload.path.stat().st_size, upload.digest.hexdigest()
-            return file_record(tenant, upload.name, info, size=size, sha256=digest)
+            return file_record(tenant, upload.name, info, size=upload.size, sha256=upload.digest.hexdigest())
 
         def records() -> list[tuple[File, Path]]:
             return [(record(upload), upload.path) for upload in self.uploads]
@@ -124,7 +125,8 @@ class Body:
             self.audio_bytes += len(data)
             if self.audio_bytes > self._settings.max_upload_bytes:
                 raise too_large("The upload", self._settings)
-            self._stores.scratch.check_room(len(data))
+            if not self.is_small:  # whose room was checked as a whole
+                self._stores.scratch.check_room(len(data))
             upload.write(data)
 
         return write
@@ -152,7 +154,10 @@ class Body:
             if size >= BATCH_BYTES:
                 await self._threads.scratch(write, b"".join(batch))
                 batch, size = [], 0
-        await self._threads.scratch(write, b"".join(batch))
+        if self.is_small:
+            write(b"".join(batch))
+        else:
+            await self._threads.scratch(write, b"".join(batch))
 
 
 async def chunks_of(request: Request, settings: Settings) -> AsyncIterator[bytes]:

@@ -77,5 +77,6 @@ class Answering:
             "status": status,
             "seconds": round(seconds, 4),
         }
-        known = {name: value for name, value in scope["state"].items() if name in ("tenant", "job_id")}
+        about = scope.get("path_params", {}) | scope["state"]
+        known = {name: about[name] for name in ("tenant", "job_id") if name in about}
         log.log(logging.DEBUG if scope["path"] in _PROBES else logging.INFO, "request", extra=fields | known)

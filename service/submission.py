@@ -36,7 +36,8 @@ async def submit(request: Request, backend: Backend, tenant: str, idempotency_ke
             if idempotency_key is None and not body.is_small:
                 await backend.threads.database(backend.stores.quotas.check_queue, tenant)
                 await body.check_quota(tenant)
-            await body.read_form(most_files=backend.settings.max_inputs, on_spec=_refuse_early)
+            on_spec = (lambda _: None) if body.is_small else _refuse_early
+            await body.read_form(most_files=backend.settings.max_inputs, on_spec=on_spec)
         else:
             await body.read_spec()
         job = await _Submission(job, body, backend).accept()

@@ -6,10 +6,12 @@ route is a plain `def`, and no stream a plain iterator: those would all share th
 
 import asyncio
 import contextvars
+import threading
 from collections.abc import AsyncIterator, Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
-from typing import ParamSpec, TypeVar
+from queue import SimpleQueue
+from typing import Any, ParamSpec, TypeVar
 
 from sqlalchemy import exc
 
@@ -26,29 +28,65 @@ _PROBING_PROCESSES = 4
 
 
 class Pool:
-    """Await it with a function and its arguments. After `patience` seconds it raises `outage` instead."""
+    """Await it with a function and its arguments. After `patience` seconds it raises `outage` instead.
+
+    An executor would cost more for each call, and its threads would keep the process from ending.
+    """
 
     def __init__(
         self, size: int, patience: float | None = None, outage: Callable[[str], Exception] = TimeoutError
     ) -> None:
-        self._executor = ThreadPoolExecutor(size)
+        self._size = size
         self._patience = patience
         self._outage = outage
+        self._calls: SimpleQueue[tuple[asyncio.Future[Any], Callable[[], Any]]] = SimpleQueue()
+        self._threads = self._unfinished = 0
 
     async def __call__(
         self, work: Callable[Arguments, Value], /, *arguments: Arguments.args, **options: Arguments.kwargs
     ) -> Value:
-        call = partial(work, *arguments, **options)
-        done = asyncio.get_running_loop().run_in_executor(
-            self._executor, contextvars.copy_context().run, call
-        )
+        loop = asyncio.get_running_loop()
+        answer: asyncio.Future[Value] = loop.create_future()
+        self._unfinished += 1
+        if self._threads < min(self._unfinished, self._size):
+            self._threads += 1
+            threading.Thread(target=self._serve, args=[loop], daemon=True).start()
+        self._calls.put((answer, partial(contextvars.copy_context().run, work, *arguments, **options)))
         if self._patience is None:
-            return await done
+            return await answer
+        timer = loop.call_later(self._patience, self._give_up, answer)
         try:
-            async with asyncio.timeout(self._patience):
-                return await done
-        except TimeoutError:
-            raise self._outage(f"no answer in {self._patience:g} seconds") from None
+            return await answer
+        finally:
+            timer.cancel()
+
+    def _serve(self, loop: asyncio.AbstractEventLoop) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            while True:
+                loop.call_soon_threadsafe(self._settle, *_outcome(*self._calls.get()))
+
+    def _settle(self, answer: asyncio.Future[Any], value: object, error: Exception | None) -> None:
+        self._unfinished -= 1
+        if answer.done():
+            return
+        if error:
+            answer.set_exception(error)
+        else:
+            answer.set_result(value)
+
+    def _give_up(self, answer: asyncio.Future[Any]) -> None:
+        if not answer.done():
+            answer.set_exception(self._outage(f"no answer in {self._patience:g} seconds"))
+
+
+def _outcome(
+    answer: asyncio.Future[Any], call: Callable[[], Any]
+) -> tuple[asyncio.Future[Any], object, Exception | None]:
+    """A call that nobody waits for any more is not made."""
+    try:
+        return answer, None if answer.done() else call(), None
+    except Exception as error:
+        return answer, None, error
 
 
 class Threads:

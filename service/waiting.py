@@ -36,11 +36,13 @@ async def follow(
             yield job
             left = deadline - time.monotonic()
             is_stopping = changes.renders_ended if purpose == "render" else changes.waits_ended
-            if job.status not in ACTIVE or left <= 0 or is_stopping or await request.is_disconnected():
+            if job.status not in ACTIVE or left <= 0 or is_stopping:
                 return
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(left, changes.poll_seconds)):
                     await changed.wait()
+            if not changed.is_set() and await request.is_disconnected():
+                return
 
 
 async def wait_for_end(

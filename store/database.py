@@ -7,18 +7,20 @@ give each transaction another connection.
 import fcntl
 import os
 import select
+import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, Double, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.pool import NullPool
 from sqlalchemy.sql.functions import FunctionElement
 
-from store.errors import SetupError
+from store.errors import ProblemError, SetupError
 from store.tables import Base
 
 OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
@@ -28,6 +30,8 @@ CONNECTIONS = 12
 
 _MIGRATION_LOCK = int.from_bytes(b"uncomb")
 _LOCK_SPACE = int.from_bytes(b"comb")
+_WAIT_FOR_CONNECTION_SECONDS = 10
+_SQLITE_OPTIONS = {"timeout": 20, "check_same_thread": False}
 _POSTGRES_OPTIONS = {
     "connect_timeout": 5,
     "tcp_user_timeout": 20_000,
@@ -60,11 +64,9 @@ class Database:
             url,
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
-            pool_size=CONNECTIONS,
-            max_overflow=0,
-            pool_timeout=10,
-            pool_use_lifo=True,
-            connect_args={"timeout": 20} if self._is_sqlite else _POSTGRES_OPTIONS,
+            poolclass=NullPool,
+            paramstyle="named" if self._is_sqlite else None,
+            connect_args=_SQLITE_OPTIONS if self._is_sqlite else _POSTGRES_OPTIONS,
         )
         if self._is_sqlite:
             # SQLite waits for its write lock only if that is asked for before anything is read.
@@ -74,17 +76,44 @@ class Database:
             # A process that freezes inside a transaction must not hold its rows for ever.
             milliseconds = round(1000 * max(lease_seconds, 10))
             self._begin = f"BEGIN; SET LOCAL idle_in_transaction_session_timeout = {milliseconds}"
-            event.listen(self.engine, "checkout", _refuse_if_closed)
+        self._idle: list[Connection] = []
+        self._free = threading.BoundedSemaphore(CONNECTIONS)
 
-    def connection(self) -> Connection:
-        """For statements that stand alone: each is committed as it runs."""
-        return self.engine.connect()
+    @contextmanager
+    def connection(self) -> Iterator[Connection]:
+        """For statements that stand alone: each is committed as it runs.
+
+        The connections are kept whole. Taking one from SQLAlchemy's pool costs as much as a statement.
+        """
+        if not self._free.acquire(timeout=_WAIT_FOR_CONNECTION_SECONDS):
+            raise exc.TimeoutError("every connection to the database is waiting for it")
+        try:
+            connection = self._idle_connection() or self.engine.connect()
+            try:
+                yield connection
+            except (ProblemError, exc.IntegrityError):
+                connection.rollback()
+                self._idle.append(connection)
+                raise
+            except BaseException:
+                with suppress(exc.SQLAlchemyError):
+                    connection.rollback()
+                connection.invalidate()
+                raise
+            self._idle.append(connection)
+        finally:
+            self._free.release()
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
-        with self.connection() as connection, connection.begin():
+        with self.connection() as connection:
             connection.exec_driver_sql(self._begin)
             yield connection
+            connection.commit()
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().invalidate()
 
     def lock(self, transaction: Connection, name: str) -> None:
         """Have the transactions that lock this name take turns. In SQLite all do."""
@@ -111,6 +140,14 @@ class Database:
                 transaction.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
             upgrade(transaction)
 
+    def _idle_connection(self) -> Connection | None:
+        with suppress(IndexError):
+            while connection := self._idle.pop():
+                if self._is_sqlite or not _has_spoken(connection):
+                    return connection
+                connection.invalidate()
+        return None
+
     def _use_write_ahead_log(self) -> None:
         # SQLite fails this switch, without waiting, when two processes make it together.
         path = Path(f"{self.engine.url.database}-setup")
@@ -132,9 +169,9 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
     connection.execute("PRAGMA synchronous = FULL")
 
 
-def _refuse_if_closed(connection: Any, *_: object) -> None:
+def _has_spoken(connection: Connection) -> bool:
     """A server says nothing to an idle connection but goodbye. Looking for that saves a ping's round trip."""
+    driver: Any = connection.connection.dbapi_connection
     watch = select.poll()
-    watch.register(connection.fileno(), select.POLLIN)
-    if watch.poll(0):
-        raise exc.DisconnectionError
+    watch.register(driver.fileno(), select.POLLIN)
+    return bool(watch.poll(0))

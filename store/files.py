@@ -9,15 +9,15 @@ from sqlalchemy.exc import IntegrityError
 from store.database import Database, Now
 from store.errors import ProblemError, not_found
 from store.loose import BATCH, LooseObjects
+from store.precompiled import Precompiled
 from store.quotas import Quotas
 from store.tables import File, Use, is_id, new_id
 
-_BY_IDS = select(File).where(
-    File.tenant == bindparam("tenant"), File.id.in_(bindparam("ids", expanding=True))
-)
-_ADD = insert(File).returning(File.id)
-_USE = insert(Use).returning(Use.file_id)
-_COLUMNS = dict.fromkeys(File.__table__.columns.keys())
+_OWN = select(File).where(File.tenant == bindparam("tenant"))
+_BY_ID = Precompiled(_OWN.where(File.id == bindparam("id")))
+_BY_IDS = _OWN.where(File.id.in_(bindparam("ids", expanding=True)))
+_ADD = Precompiled(insert(File).inline())
+_USE = Precompiled(insert(Use).inline())
 
 
 class Files:
@@ -38,7 +38,7 @@ class Files:
             now = self._loose.take(transaction, [file.id for file in files])
             for file in files:
                 file.created_at = now
-            transaction.execute(_ADD, [_COLUMNS | file.given() for file in files])
+            _ADD.run_each(transaction, [vars(file) for file in files])
 
     def add(self, file: File) -> None:
         with self._database.transaction() as transaction:
@@ -54,10 +54,14 @@ class Files:
     def hold(self, transaction: Connection, job_id: str, ids: Collection[str]) -> None:
         """Keep files until the job ends. Raises IntegrityError if one is gone."""
         if ids:
-            transaction.execute(_USE, [{"job_id": job_id, "file_id": file_id} for file_id in set(ids)])
+            _USE.run_each(transaction, [{"job_id": job_id, "file_id": file_id} for file_id in set(ids)])
 
     def get(self, tenant: str, file_id: str) -> File:
-        return self.get_all(tenant, [file_id])[0]
+        if is_id(file_id):
+            with self._database.connection() as connection:
+                if found := _BY_ID.records(connection, File, id=file_id, tenant=tenant):
+                    return found[0]
+        raise not_found("file", file_id)
 
     def get_all(self, tenant: str, ids: Sequence[str]) -> list[File]:
         if not ids:

@@ -11,15 +11,17 @@ from store.errors import ProblemError, not_found
 from store.files import Files
 from store.labels import label_digest, labels_of
 from store.loose import BATCH
+from store.precompiled import Precompiled
 from store.queue import DeliveryState, Queue
 from store.quotas import Quotas
-from store.records import read_jobs
+from store.records import jobs_of, with_outputs
 from store.tables import ACTIVE, File, Job, Json, Label, Status, is_id
 from store.turns import give_turn
 
-_BY_ID = select(Job).where(Job.id == bindparam("id"), Job.tenant == bindparam("tenant"))
-_BY_KEY = select(Job).where(Job.tenant == bindparam("tenant"), Job.idempotency_key == bindparam("key"))
-_ADD = insert(Job).values(created_at=Now()).returning(Job)
+_OWN = select(Job).where(Job.tenant == bindparam("tenant"))
+_BY_ID = Precompiled(_OWN.where(Job.id == bindparam("id")))
+_BY_KEY = Precompiled(_OWN.where(Job.idempotency_key == bindparam("key")))
+_ADD = Precompiled(insert(Job).values(created_at=Now()).returning(Job.created_at))
 _LABEL = insert(Label).returning(Label.job_id)
 
 
@@ -47,11 +49,13 @@ class Jobs:
 
         Returns another job if that one took the idempotency key meanwhile.
         """
+        job.status, job.progress, job.warnings = "queued", 0.0, []
+        job.attempts = job.retries = job.webhook_attempts = 0
         try:
             with self._database.transaction() as transaction:
                 self._quotas.reserve_storage(transaction, job.tenant, sum(file.size for file in uploads))
                 give_turn(transaction, job, audio_seconds)
-                added = Job.of(transaction.execute(_ADD, job.given()).one())
+                [[job.created_at]] = _ADD.rows(transaction, **vars(job))
                 self._files.adopt(transaction, uploads)
                 self._files.hold(transaction, job.id, inputs)
                 if labels := labels_of(job.id, job.tenant, job.spec):
@@ -62,14 +66,16 @@ class Jobs:
             # Then an input was deleted meanwhile, and this names it.
             self._files.get_all(job.tenant, list(set(inputs) - {file.id for file in uploads}))
             raise
-        return added
+        return job
 
     def replay(self, job: Job) -> Job | None:
         """The job that an earlier request with the same idempotency key made."""
         if job.idempotency_key is None:
             return None
         with self._database.connection() as connection:
-            found = read_jobs(connection, _BY_KEY, {"tenant": job.tenant, "key": job.idempotency_key})
+            found = with_outputs(
+                connection, _BY_KEY.records(connection, Job, tenant=job.tenant, key=job.idempotency_key)
+            )
         if found and found[0].fingerprint != job.fingerprint:
             raise ProblemError(
                 422,
@@ -82,8 +88,8 @@ class Jobs:
     def get(self, tenant: str, job_id: str) -> Job:
         if is_id(job_id):
             with self._database.connection() as connection:
-                for job in read_jobs(connection, _BY_ID, {"id": job_id, "tenant": tenant}):
-                    return job
+                if found := _BY_ID.records(connection, Job, id=job_id, tenant=tenant):
+                    return with_outputs(connection, found)[0]
         raise not_found("job", job_id)
 
     def page(self, tenant: str, selection: Selection, *, before: str | None, limit: int) -> Sequence[Job]:
@@ -102,7 +108,7 @@ class Jobs:
             labelled = select(Label.job_id).where(Label.digest == label_digest(tenant, condition))
             query = query.where(Job.id.in_(labelled))
         with self._database.connection() as connection:
-            return read_jobs(connection, query)
+            return jobs_of(connection, connection.execute(query))
 
     def cancel(self, tenant: str, job_id: str) -> Job:
         """A job that has ended stays as it is."""

@@ -13,17 +13,18 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 from store.database import Database, Now
 from store.errors import StorageError
 from store.objects import Objects, for_each
+from store.precompiled import Precompiled
 from store.tables import File, LooseObject, Part
 
 BATCH = 200
+_FEW_NOTES = 2
 _CONDEMNED = 0.0
 """The expiry of a loose object that can no longer get a record."""
 _SLOWEST_BYTES_PER_SECOND = 250_000
 _SLOWEST_SECONDS_FOR_AN_OBJECT = 0.25
 
 _IS_ALIVE = LooseObject.expires_at != _CONDEMNED
-# With RETURNING, SQLAlchemy sends many rows as one statement.
-_NOTE = insert(LooseObject).values(expires_at=Now() + bindparam("seconds")).returning(LooseObject.id)
+_NOTE = Precompiled(insert(LooseObject).values(expires_at=Now() + bindparam("seconds")).inline())
 _TAKE = (
     delete(LooseObject)
     .where(LooseObject.id.in_(bindparam("keys", expanding=True)), _IS_ALIVE)
@@ -42,8 +43,10 @@ class LooseObjects:
         """Store files under new keys. `take` must follow in time."""
         if contents:
             seconds = self._allowance([path for _, path in contents])
-            with self._database.connection() as connection:
-                connection.execute(_NOTE, [{"id": key, "seconds": seconds} for key, _ in contents])
+            # On SQLite, each note alone would wait for the disk.
+            many = len(contents) > _FEW_NOTES
+            with self._database.transaction() if many else self._database.connection() as connection:
+                _NOTE.run_each(connection, [{"id": key, "seconds": seconds} for key, _ in contents])
             self._objects.put(contents)
 
     def write_again(self, key: str, path: Path) -> None:

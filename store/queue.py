@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, case, delete, func,
 from store.database import Database, Now
 from store.files import Files
 from store.quotas import Quotas
-from store.records import read_jobs
+from store.records import jobs_of
 from store.tables import ACTIVE, File, Job, Json, Status, Tally, Use
 from store.turns import WAITS
 
@@ -75,7 +75,7 @@ class Queue:
         limited = self._quotas.limits_running
         with self._database.transaction() if limited else self._database.connection() as connection:
             terms["passed"] = self._quotas.at_running_limit(connection) if limited else []
-            return next(iter(read_jobs(connection, _CLAIM, terms)), None)
+            return next(iter(jobs_of(connection, connection.execute(_CLAIM, terms))), None)
 
     def renew(self, job: Job, progress: float) -> bool:
         """False once the job was canceled, deleted or given to another attempt."""

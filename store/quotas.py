@@ -7,6 +7,7 @@ from sqlalchemy import BigInteger, Connection, bindparam, cast, func, select
 
 from store.database import Database
 from store.errors import ProblemError
+from store.precompiled import Precompiled
 from store.settings import Settings, limit_for
 from store.tables import File, Job, Upload
 
@@ -18,8 +19,10 @@ _FILE_BYTES, _UPLOAD_BYTES = (
 )
 _STORED = select(cast(_FILE_BYTES + _UPLOAD_BYTES, BigInteger))
 _WAITS, _RUNS = Job.status == "queued", Job.status == "running"
-_JOBS = select(func.count().filter(_WAITS), func.count().filter(_RUNS)).where(
-    Job.tenant == bindparam("tenant"), _WAITS | _RUNS
+_JOBS = Precompiled(
+    select(func.count().filter(_WAITS), func.count().filter(_RUNS)).where(
+        Job.tenant == bindparam("tenant"), _WAITS | _RUNS
+    )
 )
 _RUNNING = select(Job.tenant, func.count()).where(_RUNS).group_by(Job.tenant)
 
@@ -40,7 +43,7 @@ class Quotas:
     def usage(self, tenant: str) -> Usage:
         with self._database.connection() as connection:
             stored = connection.scalars(_STORED, {"tenant": tenant}).one()
-            return Usage(stored, *connection.execute(_JOBS, {"tenant": tenant}).one())
+            return Usage(stored, *_JOBS.rows(connection, tenant=tenant)[0])
 
     def check_storage(self, tenant: str, size: int) -> None:
         """Refuse early what would not fit. Only `reserve_storage` keeps requests from racing."""
@@ -56,7 +59,7 @@ class Quotas:
 
     def check_queue(self, tenant: str) -> None:
         with self._database.connection() as connection:
-            waiting, running = connection.execute(_JOBS, {"tenant": tenant}).one()
+            [[waiting, running]] = _JOBS.rows(connection, tenant=tenant)
         most_waiting = limit_for(self._settings.max_queued_jobs, tenant) or 0
         most_running = limit_for(self._settings.max_running_jobs, tenant)
         if most_running is None and waiting >= most_waiting:

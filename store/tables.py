@@ -7,6 +7,7 @@ An instance is a plain copy of a row. No ORM session keeps it in step, since tha
 import re
 import secrets
 import time
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
@@ -51,13 +52,13 @@ class Base(DeclarativeBase):
 
     @classmethod
     def of(cls, row: Row[*tuple[Any, ...]]) -> Self:
-        record = cls()
-        vars(record).update(zip(row._fields, row, strict=True))
-        return record
+        return cls.with_values(zip(row._fields, row, strict=True))
 
-    def given(self) -> Json:
-        """The columns that have been given values."""
-        return {name: value for name, value in vars(self).items() if name in self.__table__.columns}
+    @classmethod
+    def with_values(cls, values: Iterable[tuple[str, Any]]) -> Self:
+        record = cls()
+        vars(record).update(values)
+        return record
 
 
 class File(Base):
@@ -139,7 +140,7 @@ class Job(Base):
 
     @cached_property
     def outputs(self) -> list[File]:
-        """Filled in by `store.records.read_jobs`."""
+        """Filled in by `store.records.with_outputs`."""
         return []
 
 

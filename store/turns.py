@@ -13,6 +13,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select
 
 from store.database import Now
+from store.precompiled import Precompiled
 from store.tables import Job
 
 _LANE_RATIO = 4
@@ -33,13 +34,15 @@ _END_OF_LANE = (
     .limit(1)
     .scalar_subquery()
 )
-_TAGS = select(
-    exists().where(WAITS),
-    func.coalesce(_END_OF_LANE, 0.0),
-    _largest(Job.turn + Job.cost),
-    _largest(Job.clock.expression),
-    _largest(Job.turn.expression, Job.status == "running"),
-    _largest(Job.turn.expression, Job.status == "succeeded"),
+_TAGS = Precompiled(
+    select(
+        exists().where(WAITS),
+        func.coalesce(_END_OF_LANE, 0.0),
+        _largest(Job.turn + Job.cost),
+        _largest(Job.clock.expression),
+        _largest(Job.turn.expression, Job.status == "running"),
+        _largest(Job.turn.expression, Job.status == "succeeded"),
+    )
 )
 
 
@@ -47,7 +50,8 @@ def give_turn(connection: Connection, job: Job, audio_seconds: float) -> None:
     """Place a job in the queue. Workers take the lowest turn first."""
     job.cost = max(audio_seconds, 1.0)
     job.lane = int(math.log(job.cost, _LANE_RATIO))
-    terms = {"tenant": job.tenant, "lane": job.lane}
-    any_waits, end_of_lane, largest_finish, *reached = connection.execute(_TAGS, terms).one()
+    [[any_waits, end_of_lane, largest_finish, *reached]] = _TAGS.rows(
+        connection, tenant=job.tenant, lane=job.lane
+    )
     job.clock = clock = max(reached) if any_waits else largest_finish
     job.turn = max(clock, end_of_lane)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import bindparam, func, select, update
 
 from store.database import Database, Now
-from store.records import read_jobs
+from store.records import jobs_of
 from store.tables import Job, WebhookTally
 
 OUTCOMES = ("delivered", "postponed", "given_up")
@@ -41,7 +41,7 @@ class Webhooks:
         with self._database.connection() as connection:
             for job_id in connection.scalars(_NEXT, {"passed": list(but_for)}).all():
                 claim = update(Job).where(Job.id == job_id, _IS_DUE).values(webhook_due_at=Now() + seconds)
-                for job in read_jobs(connection, claim.returning(Job)):
+                for job in jobs_of(connection, connection.execute(claim.returning(Job))):
                     return job
         return None
 

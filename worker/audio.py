@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from dataclasses import asdict
 
 from dsp.files.limits import Limits
 from dsp.files.reading.probing import AudioInfo
@@ -42,7 +41,7 @@ def safe_name(name: str) -> str:
 
 def file_record(tenant: str, name: str, info: AudioInfo, *, size: int, sha256: str) -> File:
     """Not yet staged, so it has no id."""
-    described = {key: value for key, value in asdict(info).items() if key in File.__table__.columns}
+    described = {key: value for key, value in vars(info).items() if key in File.__table__.columns}
     return File(tenant=tenant, name=safe_name(name), size=size, sha256=sha256, **described)
 
 

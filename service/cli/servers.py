@@ -4,7 +4,6 @@ import argparse
 import os
 import resource
 import sys
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -25,7 +24,6 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-_EXIT_SECONDS = 2
 
 
 def main(command: str, arguments: Sequence[str]) -> int:
@@ -39,10 +37,6 @@ def main(command: str, arguments: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt:
         pass
-    # Python would wait for threads that themselves wait for a frozen server.
-    last_resort = threading.Timer(_EXIT_SECONDS, os._exit, [0])
-    last_resort.daemon = True
-    last_resort.start()
     return 0
 
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from service import openapi
 from service.access import Reader, Tenant
-from service.backend import UsesBackend
+from service.backend import UsesBackend, backend_of
 from service.bodies import body_of
 from service.downloads import check_match, download
 from service.names import name_in
@@ -93,8 +93,9 @@ async def delete_file(request: Request, backend: UsesBackend, tenant: Tenant, fi
 @router.get(
     "/{file_id}/content", response_class=Response, responses=openapi.CONTENT | problems(404, 410, 412, 416)
 )
-async def download_file(request: Request, backend: UsesBackend, tenant: Reader, file_id: FileId) -> Response:
+async def download_file(request: Request, tenant: Reader, file_id: FileId) -> Response:
     """The file's bytes. Honours Range, If-Range, If-Match and If-None-Match."""
+    backend = backend_of(request)
     return await download(request, await stored_file(backend, tenant, file_id), backend)
 
 

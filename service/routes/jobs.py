@@ -6,14 +6,14 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.responses import RedirectResponse, StreamingResponse
 from fastapi.sse import format_sse_event
 from pydantic import BaseModel, Field
 
 from service import openapi
 from service.access import Tenant
-from service.backend import Backend, UsesBackend
+from service.backend import Backend, UsesBackend, backend_of
 from service.bodies import body_of
 from service.problems import problems
 from service.routes.links import ExpiresIn, Link, signed_link
@@ -38,14 +38,7 @@ else:
     Operation = Literal[*JOB_SPECS]
 
 
-async def _job_id(
-    request: Request, job_id: Annotated[str, Path(description="The job's `id`.", examples=[JOB_ID])]
-) -> str:
-    request.state.job_id = job_id
-    return job_id
-
-
-JobId = Annotated[str, Depends(_job_id)]
+JobId = Annotated[str, Path(description="The job's `id`.", examples=[JOB_ID])]
 Prefer = Annotated[
     str | None,
     Header(description="`wait=N` answers as soon as the job ends, or after N seconds.", examples=["wait=30"]),
@@ -74,12 +67,12 @@ async def stored_job(backend: Backend, tenant: str, job_id: str) -> tables.Job:
 async def create_job(
     request: Request,
     response: Response,
-    backend: UsesBackend,
     tenant: Tenant,
     prefer: Prefer = None,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Send a spec as JSON, or a form with the field `spec` and then a part `file` for each input."""
+    backend = backend_of(request)
     job = await submit(request, backend, tenant, idempotency_key)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
     return await _after_wait(request, backend, job, prefer)
@@ -175,15 +168,17 @@ def _seconds(time: datetime | None) -> float | None:
 
 
 @router.get("/jobs/{job_id}", responses=problems(404))
-async def get_job(
-    request: Request, backend: UsesBackend, tenant: Tenant, job_id: JobId, prefer: Prefer = None
-) -> Job:
+async def get_job(request: Request, tenant: Tenant, job_id: JobId, prefer: Prefer = None) -> Job:
     """A job's status and progress, and its result once it has one."""
-    return Job.of(await wait_for_end(request, backend, tenant, job_id, preferred_wait(prefer) or 0))
+    return Job.of(
+        await wait_for_end(request, backend_of(request), tenant, job_id, preferred_wait(prefer) or 0)
+    )
 
 
 @router.get("/jobs/{job_id}/report", responses=problems(404, 409))
-async def get_report(backend: UsesBackend, tenant: Tenant, job_id: JobId) -> Json:
+async def get_report(
+    backend: UsesBackend, tenant: Tenant, job_id: JobId
+) -> Annotated[Json, Field(title="Job Report")]:
     """The report alone."""
     job = await stored_job(backend, tenant, job_id)
     if job.report is None:

@@ -32,7 +32,7 @@ def open_stores(request, tmp_path, monkeypatch):
 
     yield open_
     for stores in opened:
-        stores.database.engine.dispose()
+        stores.database.close()
 
 
 @pytest.fixture
