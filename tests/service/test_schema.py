@@ -85,6 +85,7 @@ def test_the_job_of_each_operation_keeps_to_the_schema(service, schema):
             "mix": {"inputs": [mono, mono]},
             "downmix": {"inputs": [stereo]},
             "align": {"inputs": [mono, mono]},
+            "debleed": {"inputs": [mono, mono]},
             "shift": {"inputs": [mono], "shift_hz": 10},
             "compare": {"inputs": [mono, mono]},
             "analyze": {"inputs": [stereo]},
