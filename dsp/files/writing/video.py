@@ -255,8 +255,8 @@ def _sort_streams(film: InputContainer, video: Stream, format: str) -> tuple[dic
                 tags.get("title") or tags.get("filename") or tags.get("handler_name") or codec or "unnamed"
             )
             lost.append(f"{kind} ({''.join(filter(str.isprintable, title)).strip()})")
-    if (sounds := len(film.streams.audio)) > 1:
-        lost.append(f"{sounds} audio streams, but the result in their place")
+    if any(each.codec_context and each.codec_context.channels > 1 for each in film.streams.audio[1:]):
+        lost.append("other audio streams")  # mono streams are mostly the channels of one
     return kept, lost
 
 
