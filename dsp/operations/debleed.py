@@ -1,5 +1,6 @@
 """`debleed`: each microphone's track with only its own source."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -41,6 +42,8 @@ from dsp.operations.timing import TimingReport, TrackTiming, track_timings
 from dsp.operations.wording import counted, listed
 from dsp.signals import Signal, Stacked
 from dsp.tracks import Track
+
+_PATH_SEPARATORS = r"[/\\]"
 
 
 class DebledTrack(TrackBleed, TrackTiming):
@@ -197,7 +200,17 @@ def _microphones(tracks: Sequence[Track], context: Context) -> tuple[Sequence[Tr
         return tracks, Production.of_tracks(tracks, context)
     (track,) = tracks
     production = Production.of_channels(track.signal, [f"Channel {n + 1}" for n in range(count)], track)
-    return [
-        replace(with_channels(track, [channel]), name=name, ltc_channels=production.ltc_channels[channel])
-        for channel, name in enumerate(production.names)
-    ], production
+    return [_channel_of(track, channel) for channel in range(count)], production
+
+
+def _channel_of(track: Track, channel: int) -> Track:
+    """As if the file had been split, so that its output is named and placed as that channel's."""
+    part = with_channels(track, [channel])
+    if (origin := track.origin) is None:
+        return part
+    in_file = origin.channels[channel] if origin.channels else channel
+    name = (part.channel_names[0] if part.channel_names else "") or f"channel {in_file + 1}"
+    stem = f"{origin.stem}-{re.sub(_PATH_SEPARATORS, '_', name)}"
+    return replace(
+        part, name=f"{track.name} ({name})", origin=replace(origin, stem=stem, channels=(in_file,))
+    )

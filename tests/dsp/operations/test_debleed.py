@@ -48,13 +48,14 @@ def test_gives_each_track_its_own_source_and_reports_on_it():
 
 def test_one_files_channels_give_a_file_each():
     source = ArraySignal(table()[0], RATE)
-    track = Track("take.wav", source, channel_names=("Ann", "Bo"), origin=Origin(0, 0, "take.wav"))
+    track = Track("take.wav", source, channel_names=("Ann/1", ""), origin=Origin(0, 0, "take.wav", "take", 2))
     spec = DebleedSpec(inputs=[{}])
     outputs = spec.run([track], Context()).outputs
     assert [(each.name, each.signal.channels, each.signal.frames) for each in outputs] == [
-        ("take-Ann-debled", 1, source.frames),
-        ("take-Bo-debled", 1, source.frames),
+        ("take-Ann_1-debled", 1, source.frames),
+        ("take-channel 2-debled", 1, source.frames),
     ]
+    assert [each.origin.channels for each in outputs] == [(0,), (1,)]
     assert spec.output_count([2]) == 2
 
 
