@@ -217,8 +217,6 @@ def _tracked(spectra: Spectra) -> tuple[Values, Values]:
 
 def _likeness(earlier: Spectra, later: Spectra) -> NDArray[np.float32]:
     """Rows of correlation coefficients of two correlations, for each shift. No shift is in the middle."""
-    measured: bool
-    """The correlations along most of it were alike enough to give the course."""
     norms = np.linalg.norm(earlier, axis=1) * np.linalg.norm(later, axis=1)
     # The running sums leave rounding errors where there is only silence.
     scales = (_LAGS / 2 / (norms + 1e-6 * norms.max() + 1e-30)).astype(np.float32)
