@@ -43,6 +43,7 @@ from dsp.operations.wording import counted, listed
 from dsp.signals import Signal, Stacked
 from dsp.tracks import Track
 
+_SUFFIX = "debled"
 _PATH_SEPARATORS = r"[/\\]"
 
 
@@ -86,6 +87,7 @@ class DebleedSpec(TimecodeOption, LineupOptions, RenderingSpec):
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         kind = "channel" if len(tracks) == 1 else "track"
+        stems = _channel_stems(tracks[0]) if len(tracks) == 1 else [track.stem for track in tracks]
         tracks, production = _microphones(tracks, context.part(0, 0.05))
         reference = self.reference or 0
         production.check_reference(reference)
@@ -136,7 +138,8 @@ class DebleedSpec(TimecodeOption, LineupOptions, RenderingSpec):
         signals = [
             found.channels(routing.inputs, own) if found else routing.inputs.select(own) for own in channels
         ]
-        return Outcome(report, self._outputs(tracks, production, signals, alignment, moved, start))
+        outputs = zip(self._outputs(tracks, production, signals, alignment, moved, start), stems, strict=True)
+        return Outcome(report, [replace(output, name=f"{stem}-{_SUFFIX}") for output, stem in outputs])
 
     def _warn(
         self,
@@ -178,7 +181,7 @@ class DebleedSpec(TimecodeOption, LineupOptions, RenderingSpec):
             own.append(placed(signal, (Piece(),), floor(begin) - start, ceil(end) - start))
             placements.append(replace(placement, pieces=(Piece(Course(-floor(begin))),)))
         return outputs_on_clock(
-            tracks, own, replace(alignment, placements=placements), moved, self.span, "debled"
+            tracks, own, replace(alignment, placements=placements), moved, self.span, _SUFFIX
         )
 
 
@@ -200,17 +203,14 @@ def _microphones(tracks: Sequence[Track], context: Context) -> tuple[Sequence[Tr
         return tracks, Production.of_tracks(tracks, context)
     (track,) = tracks
     production = Production.of_channels(track.signal, [f"Channel {n + 1}" for n in range(count)], track)
-    return [_channel_of(track, channel) for channel in range(count)], production
+    return [with_channels(track, [channel]) for channel in range(count)], production
 
 
-def _channel_of(track: Track, channel: int) -> Track:
-    """As if the file had been split, so that its output is named and placed as that channel's."""
-    part = with_channels(track, [channel])
-    if (origin := track.origin) is None:
-        return part
-    in_file = origin.channels[channel] if origin.channels else channel
-    name = (part.channel_names[0] if part.channel_names else "") or f"channel {in_file + 1}"
-    stem = f"{origin.stem}-{re.sub(_PATH_SEPARATORS, '_', name)}"
-    return replace(
-        part, name=f"{track.name} ({name})", origin=replace(origin, stem=stem, channels=(in_file,))
-    )
+def _channel_stems(track: Track) -> list[str]:
+    """What to name each channel's output after, as if the file had been split."""
+    in_file = (track.origin and track.origin.channels) or range(track.signal.channels)
+    names = track.channel_names or [""] * len(in_file)
+    return [
+        f"{track.stem}-{re.sub(_PATH_SEPARATORS, '_', name) or f'channel {channel + 1}'}"
+        for channel, name in zip(in_file, names, strict=True)
+    ]

@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
+import soundfile
 from scipy import signal
 
 import dsp
 from benchmarks.rooms import RATE, clean_db
 from dsp.context import Context
+from dsp.execution import execute
+from dsp.files.limits import Limits
+from dsp.inputs import InputFile
 from dsp.operations.debleed import DebleedSpec
-from dsp.signals import ArraySignal
-from dsp.tracks import Origin, Track
 from tests.dsp.bleed.helpers import db, during, recorded, seats, table, talk
 from tests.sounds import babble
 
@@ -46,17 +48,18 @@ def test_gives_each_track_its_own_source_and_reports_on_it():
         assert np.mean(covered(found.turns, tracks.shape[1]) == (talk()[mic] != 0)) > 0.95
 
 
-def test_one_files_channels_give_a_file_each():
-    source = ArraySignal(table()[0], RATE)
-    track = Track("take.wav", source, channel_names=("Ann/1", ""), origin=Origin(0, 0, "take.wav", "take", 2))
-    spec = DebleedSpec(inputs=[{}])
-    outputs = spec.run([track], Context()).outputs
-    assert [(each.name, each.signal.channels, each.signal.frames) for each in outputs] == [
-        ("take-Ann_1-debled", 1, source.frames),
-        ("take-channel 2-debled", 1, source.frames),
-    ]
-    assert [each.origin.channels for each in outputs] == [(0,), (1,)]
-    assert spec.output_count([2]) == 2
+@pytest.mark.parametrize(
+    ("options", "channels"), [({}, [1, 2]), ({"channels": [1, 0]}, [2, 1]), ({"split": True}, [1, 2])]
+)
+def test_one_files_channels_give_a_file_each(options, channels, tmp_path):
+    tracks, own = table()
+    soundfile.write(tmp_path / "take.wav", tracks.T, RATE, "FLOAT")
+    spec, given = DebleedSpec(inputs=[options]), InputFile(tmp_path / "take.wav", "take.wav")
+    files = execute(spec, [given], tmp_path, Context(), Limits()).files
+    assert [file.name for file in files] == [f"take-channel {number}-debled.wav" for number in channels]
+    for file, number in zip(files, channels, strict=True):
+        assert clean_db(own[number - 1], soundfile.read(file.path)[0]) > 18
+    assert spec.output_count([2]) == spec.output_count([1, 1]) == 2
 
 
 def test_a_stereo_track_stays_stereo():
