@@ -152,7 +152,7 @@ class AlignSpec(TimecodeOption, RenderingSpec):
             names = listed([called[track] for track in alone])
             context.warn(
                 "not_placed",
-                f"No sound of {names} was found in the other tracks, so that was left as it is.{cure}",
+                f"No sound of {names} was found in the other tracks, so nothing of it was moved.{cure}",
             )
         for root in sorted({each.reference for each in placements if each.related} - {self.reference}):
             names = listed([called[track] for track, each in enumerate(placements) if each.reference == root])

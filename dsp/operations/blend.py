@@ -79,7 +79,9 @@ class BlendSpec(LineupOptions, RenderingSpec):
                 "For a true difference, as in mid-side decoding, use the method sum.",
             )
         timing = 0.37 if method.align or method.surveys else 0.02
-        choices = Choices(method, self.max_delay_ms, from_earliest, use_timecode)
+        choices = Choices(
+            method, self.max_delay_ms, from_earliest, use_timecode, bool(given.guides) or self.output.is_video
+        )
         prepared, rest = (
             prepare(given, production, choices, context.part(0.02, timing)),
             context.part(timing, 1),

@@ -9,7 +9,13 @@ from dsp.mixing.routing import Routing
 from dsp.operations.bleeding import Debled, at_one_table, without_bleed
 from dsp.operations.lineup import Lineup
 from dsp.operations.production import Production
-from dsp.operations.summary import placing_details, warn_of_doubts, warn_of_sound_left_out, warn_of_timecodes
+from dsp.operations.summary import (
+    placing_details,
+    warn_of_adrift,
+    warn_of_doubts,
+    warn_of_sound_left_out,
+    warn_of_timecodes,
+)
 from dsp.operations.timing import TrackTiming, track_timings
 from dsp.operations.wording import listed
 
@@ -22,6 +28,8 @@ class Choices:
     max_delay_ms: float | None
     from_earliest: bool
     use_timecode: bool
+    expects_sync: bool
+    """A guide or a picture shows that the tracks are meant to be of one event."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,9 @@ def prepare(given: Routing, production: Production, choices: Choices, context: C
 
     warn_of_doubts(production, alignment, context)
     warn_of_sound_left_out(production, alignment, far - given.guides, span[0], context)
+    if choices.expects_sync:
+        heard = set(range(len(given.tracks))) - set(given.unheard)
+        warn_of_adrift(production, alignment, heard - given.pinned, context)
     if choices.use_timecode:
         warn_of_timecodes(production, alignment, context)
     timings = track_timings(production, alignment, moved | near)

@@ -42,11 +42,7 @@ def _start(placement: Placement, rate: int) -> str:
     exact = placement.rival is None and placement.precision < _EXACT
     inverted = exact and placement.basis == "waveform" and placement.course.polarity < 0
     if abs(start) > NEAR_SECONDS:
-        words = (
-            f"starts at {clock_time(start, 1)}"
-            if start > 0
-            else f"starts {duration(start)} earlier"
-        )
+        words = f"starts at {clock_time(start, 1)}" if start > 0 else f"starts {duration(start)} earlier"
         return f"{words}, inverted" if inverted else words
     if abs(start) < _IN_TIME:
         return "is in time, but inverted" if inverted else "is in time"

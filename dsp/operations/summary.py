@@ -75,6 +75,25 @@ def warn_of_doubts(production: Production, alignment: Alignment, context: Contex
         _warn_of_each(code, [_doubt(production, alignment, doubt) for doubt in doubts], context)
 
 
+def warn_of_adrift(
+    production: Production, alignment: Alignment, tracks: Collection[int], context: Context
+) -> None:
+    """Of those among these tracks that are neither placed against the reference nor on its clock."""
+    reference = alignment.reference
+    beside = {track for clock in production.clocks if reference in clock for track in clock}
+    doubted = {doubt.track for doubt in alignment.doubts}
+    adrift = [
+        t for t in sorted(tracks) if alignment.placements[t].reference not in beside and t not in doubted
+    ]
+    if adrift:
+        context.warn(
+            "not_placed",
+            f"No sound of {production.called[reference]} was found in "
+            f"{listed([production.called[t] for t in adrift])}, "
+            "so the mix may be out of sync with it.",
+        )
+
+
 def warn_of_sound_left_out(
     production: Production, alignment: Alignment, moved: Collection[int], start: float, context: Context
 ) -> None:

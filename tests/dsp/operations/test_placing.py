@@ -101,6 +101,12 @@ def test_a_muted_guide_times_remote_talkers_and_is_not_heard():
         dsp.mix(tracks[:1], RATE, inputs=[{"mute": True}])
 
 
+def test_a_track_that_its_guide_cannot_place_is_a_warning():
+    tracks = [cut((0, 8)), voice(6, 9)]
+    assert codes(dsp.mix(tracks, RATE, inputs=[{"mute": True}, {}])) == ["not_placed"]
+    assert codes(dsp.mix(tracks, RATE)) == []
+
+
 def test_stems_of_one_length_stay_whatever_they_repeat():
     verse, pasted = np.pad(cut((0, 8)), (0, 16 * RATE)), np.pad(cut((0, 8)), (16 * RATE, 0))
     result = dsp.mix([verse, pasted], RATE)
