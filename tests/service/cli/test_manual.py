@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from dsp.layouts import LAYOUTS
 from service.cli import main
 from tests.dsp.quality.test_peaq import RATE, music
+from tests.media import made, noise, picture, sound_file, tones
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -23,9 +25,23 @@ def examples(page, language):
     return "".join(blocks)
 
 
-@pytest.mark.parametrize(
-    "page", ["align", "auto", "command-line", "compare", "downmix", "formats", "methods", "shift"]
-)
+def lay_out_a_shoot():
+    x = noise(3)
+    film = made(f"{picture(1)} -i a -c:v mpeg4 o.mp4", a=x[:, RATE : 2 * RATE])
+    files = dict.fromkeys(["recorder.wav", "host.wav", "call.wav", "shoot/sound/take.wav"], sound_file(x))
+    files |= dict.fromkeys(["camera.mp4", "shoot/a/A001.mp4", "shoot/b/B001.mp4"], film)
+    files["guest.wav"] = sound_file(x[:, RATE:])
+    files["poly.wav"] = sound_file(np.vstack([x, noise(3, seed=1)]))
+    files["film.mkv"] = made(f"{picture(1)} -i a -c:v mpeg4 -c:a ac3 o.mkv", a=tones(LAYOUTS["5.1"]))
+    for name, data in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(data)
+
+
+PAGES = ["align", "auto", "command-line", "compare", "debleed", "downmix", "formats", "methods", "shift"]
+
+
+@pytest.mark.parametrize("page", [*PAGES, "editors", "tasks"])
 def test_the_shell_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
@@ -36,6 +52,8 @@ def test_the_shell_examples_run(page, tmp_path, monkeypatch):
     files["surround.wav"] = np.stack([music(2, seed) / 4 for seed in range(6)], axis=1)
     for name, samples in files.items():
         soundfile.write(name, samples, RATE)
+    if page not in PAGES:
+        lay_out_a_shoot()
     for line in examples(f"{page}.md", "sh").splitlines():
         # A process takes over a second to start, so only lines that need a shell get one.
         needs_shell = re.search(r"[|>$]", line)
