@@ -26,9 +26,16 @@ def resampled(signal: Signal, rate: int, context: Context) -> Signal:
     return spool
 
 
-def at_one_rate(signals: Sequence[Signal], context: Context) -> list[Signal]:
-    """The highest of their rates. Beside other rates, one that is pulled up for film counts as its usual
-    one."""
+def at_one_rate(
+    signals: Sequence[Signal], context: Context, recorded_rates: Sequence[int | None]
+) -> list[Signal]:
+    """The highest of their rates.
+
+    Beside other rates, one that is pulled up for film counts as its usual one. Beside a signal with no
+    recorded rate, one that its codec raised counts as what it was recorded at.
+    """
     rates = {signal.rate for signal in signals}
+    if not all(recorded_rates):
+        rates = {recorded or signal.rate for signal, recorded in zip(signals, recorded_rates, strict=True)}
     rate = max(rates) if len(rates) == 1 else max(_PULLED_UP.get(each, each) for each in rates)
     return [resampled(signal, rate, context.share(i, len(signals))) for i, signal in enumerate(signals)]

@@ -87,6 +87,8 @@ class Track:
     picture: Picture | None = None
     device: str | None = None
     """Equal for the recordings of one camera or recorder, as far as files tell."""
+    recorded_rate: int | None = None
+    """The lower rate that Opus was made from. It always decodes to 48 kHz."""
     origin: Origin | None = None
     """None for an array. An output has that of its source."""
     start_seconds: float = 0

@@ -101,6 +101,19 @@ def made(command, **inputs):
         return Path(folder, command.split()[-1]).read_bytes()
 
 
+def with_edits(data, *edits):
+    """The MOV file, whose index is last, with these lengths (ms) and starts (samples) as its edit list."""
+    entries = b"".join(struct.pack(">IiI", length, start, 1 << 16) for length, start in edits)
+    at, data = data.rindex(b"elst") - 4, bytearray(data)
+    old = int.from_bytes(data[at : at + 4])
+    new = struct.pack(">I4sII", 16 + len(entries), b"elst", 0, len(edits)) + entries
+    data[at : at + old] = new
+    for parent in (b"edts", b"trak", b"moov"):
+        size = data.rindex(parent, 0, at) - 4
+        data[size : size + 4] = (int.from_bytes(data[size : size + 4]) + len(new) - old).to_bytes(4)
+    return bytes(data)
+
+
 def ffprobe(path):
     arguments = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", "-show_chapters"]
     return json.loads(subprocess.run([*arguments, path], capture_output=True, check=True).stdout)

@@ -71,7 +71,9 @@ class Production:
             clocks.setdefault(("length", Fraction(track.signal.frames, track.signal.rate)), []).append(index)
             clocks.setdefault(("file", track.origin.file if track.origin else index), []).append(index)
         return cls(
-            at_one_rate([track.signal for track in tracks], context),
+            at_one_rate(
+                [track.signal for track in tracks], context, [track.recorded_rate for track in tracks]
+            ),
             labels,
             names,
             called,

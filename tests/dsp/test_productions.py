@@ -81,6 +81,17 @@ def test_a_pulled_up_recording_does_not_set_the_rate(tmp_path):
     assert result.files[0].info.sample_rate == RATE
 
 
+@pytest.mark.parametrize("container", ["opus", "webm", "mp4"])
+def test_a_call_in_opus_counts_at_the_rate_that_it_was_recorded_at(tmp_path, container):
+    low = sound_file(X[:1, :16_000], rate=16_000)
+    call = made(f"-i a -c:a libopus o.{container}", a=low)
+    for other, rate in ((low, 16_000), (X[:1], RATE), (call, RATE)):
+        assert (
+            run_job(tmp_path, "mix", {"call": call, "b": other}, method="sum").files[0].info.sample_rate
+            == rate
+        )
+
+
 @pytest.mark.parametrize(
     ("edge_hz", "gain", "warned"), [(None, 1, True), (120, 3, False), (None, 1e-3, False)]
 )

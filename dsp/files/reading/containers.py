@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, pairwise
 
 import av
@@ -62,6 +62,7 @@ def open_container(
         edits = [edit_list(source, stream.id) if family == "mov" else [] for stream in demuxer.streams]
         plan = Plan("all" if len(shapes) > 1 else number, shapes, origin, edits, cut_short)
         format_name, facts = _format_name(demuxer), camera_facts(demuxer, origin)
+        facts = replace(facts, recorded_rate=_recorded_rate(demuxer))
 
     def load(context: Context) -> Sound:
         if choice is None and count > len(shapes):
@@ -139,6 +140,13 @@ def _openings(demuxer: Demuxer, packets: Iterator[Packet]) -> list[_Opening]:
     if not all(opening.frames for opening in openings.values()):
         raise damaged_file(demuxer.source.name, "its audio is missing, damaged or protected against copying")
     return list(openings.values())
+
+
+def _recorded_rate(demuxer: Demuxer) -> int | None:
+    """The input sample rate in the header of Opus (RFC 7845, 5.1), if it is lower than 48 kHz."""
+    heads = [stream.codec_context.extradata or b"" for stream in demuxer.streams]
+    rates = [int.from_bytes(head[12:16], "little") if head.startswith(b"OpusHead") else 0 for head in heads]
+    return max(rates) if all(8_000 <= rate < 48_000 for rate in rates) else None
 
 
 def _format_name(demuxer: Demuxer) -> str:

@@ -53,6 +53,7 @@ def load_track(name: str, recording: Recording, context: Context) -> Track:
         notes=with_tags(facts.notes, recording.tags) if recording.tags else facts.notes,
         picture=facts.picture,
         device=facts.device,
+        recorded_rate=facts.recorded_rate,
     )
 
 

@@ -31,6 +31,7 @@ class Facts:
     notes: Notes = field(default_factory=Notes)
     picture: Picture | None = None
     device: str | None = None
+    recorded_rate: int | None = None
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,13 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
                 raise damaged_file(
                     f"The picture for {name}", "its frames or their times are damaged"
                 ) from error
+        hidden = format == "mkv" and any(entry.is_discard for entry in video.index_entries)
+    if hidden:
+        context.warn(
+            "hidden_frames_shown",
+            f"{name} shows frames that its source hides, since Matroska has no edit list. "
+            "The sound is in sync, and silent there. mp4 and mov keep them hidden.",
+        )
     if lost:
         context.warn("streams_left_out", f"{name} does not have its source's {', '.join(lost)}.")
 
@@ -194,18 +201,7 @@ def _holds(picture: Picture, name: str, format: str) -> bool:
     try:
         with _open_film(cursor) as film, _open_output(io.BytesIO(), format, {}, 1000) as output:
             video = film.streams[picture.stream]
-            edits = edit_list(source, video.id) if family_of(film) == "mov" else []
-            hidden = (
-                [index for index, entry in enumerate(video.index_entries) if entry.is_discard]
-                if len(edits) > 1
-                else []
-            )
-            if _lies_within(hidden, len(video.index_entries)):
-                raise UncombError(
-                    "unsupported_output",
-                    f"The picture of {name} was cut between key frames by an edit list, "
-                    "so it cannot be copied. Export it from the editor, or choose wav.",
-                )
+            _check_timing(source, film, video)
             routes = {video.index: _add(output, video)}
             for _, (_, packet) in zip(
                 range(_TRIAL_PACKETS), _routed(film, routes, video, format), strict=False
@@ -214,6 +210,21 @@ def _holds(picture: Picture, name: str, format: str) -> bool:
             return routes[video.index].last_dts is not None
     except (av.FFmpegError, ValueError):
         return False
+
+
+def _check_timing(source: Source, film: InputContainer, video: Stream) -> None:
+    entries, fault = video.index_entries, None
+    edited = family_of(film) == "mov" and len(edit_list(source, video.id)) > 1
+    if edited and _lies_within([at for at, entry in enumerate(entries) if entry.is_discard], len(entries)):
+        fault = "is cut by an edit list"
+    reordered = isinstance(video, av.VideoStream) and video.has_b_frames
+    if family_of(film) == "avi" and reordered and video.codec_context.name in ("h264", "hevc"):
+        fault = "is stored out of order with no timestamps"
+    if fault:
+        raise UncombError(
+            "unsupported_output",
+            f"The picture of {source.name} {fault}, so it cannot be copied. Export it again, or choose wav.",
+        )
 
 
 def _lies_within(hidden: list[int], count: int) -> bool:

@@ -2,14 +2,24 @@
 
 import io
 import re
-import struct
 
 import av
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from tests.media import RATE, corrupted, made, noise, null_db, outcomes_of_reading, picture, place_of, read
+from tests.media import (
+    RATE,
+    corrupted,
+    made,
+    noise,
+    null_db,
+    outcomes_of_reading,
+    picture,
+    place_of,
+    read,
+    with_edits,
+)
 
 X = noise(4)
 
@@ -122,19 +132,6 @@ def test_ogg_flac_that_was_joined_late(lost_pages):
     assert_array_equal(reading.samples, X[:, -reading.samples.size :])
     assert reading.samples.size > 2.5 * RATE
     assert (reading.warnings, reading.info.duration) == ({}, reading.samples.size / RATE)
-
-
-def with_edits(data, *edits):
-    """The MOV file, whose index is last, with these lengths (ms) and starts (samples) as its edit list."""
-    entries = b"".join(struct.pack(">IiI", length, start, 1 << 16) for length, start in edits)
-    at, data = data.rindex(b"elst") - 4, bytearray(data)
-    old = int.from_bytes(data[at : at + 4])
-    new = struct.pack(">I4sII", 16 + len(entries), b"elst", 0, len(edits)) + entries
-    data[at : at + old] = new
-    for parent in (b"edts", b"trak", b"moov"):
-        size = data.rindex(parent, 0, at) - 4
-        data[size : size + 4] = (int.from_bytes(data[size : size + 4]) + len(new) - old).to_bytes(4)
-    return bytes(data)
 
 
 @pytest.mark.parametrize(("codec", "priming"), [("pcm_s16le", 0), ("alac", 0), ("aac -b:a 192k", 1024)])

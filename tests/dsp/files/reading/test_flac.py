@@ -1,8 +1,11 @@
+import io
 import re
 from itertools import pairwise
 
+import av
 import numpy as np
 import pytest
+import soundfile
 from numpy.testing import assert_array_equal
 
 from dsp.files.limits import Limits
@@ -125,6 +128,19 @@ def test_audio_that_looks_like_frame_headers():
 def test_bit_depth_may_change():
     frames = [frame(n, [2 ** (bits - 2)], bits, samples=99) for n, bits in enumerate([16, 8, 24])]
     assert_array_equal(read(b"fLaC" + streaminfo() + b"".join(frames)).samples, np.full((1, 297), 0.5))
+
+
+def test_why_frames_are_found_here_and_not_by_either_library():
+    """This is how a recording of a FLAC radio stream begins."""
+    whole = sound_file(X, format="FLAC")
+    late = whole[len(whole) // 3 :]
+    with pytest.raises(soundfile.LibsndfileError):
+        soundfile.info(io.BytesIO(late))
+    with pytest.raises(av.InvalidDataError):
+        av.open(io.BytesIO(late))
+    samples = read(late).samples
+    assert samples.size > RATE
+    assert_array_equal(samples, X[:, -samples.size :])
 
 
 def test_joined_files():

@@ -9,7 +9,7 @@ from dsp.context import Context
 from dsp.errors import UncombError
 from dsp.layouts import LAYOUTS
 from tests.jobs_on_files import run_job, warnings_of
-from tests.media import RATE, ffprobe, made, noise, picture, pitches, place_of, tones
+from tests.media import RATE, ffprobe, made, noise, picture, pitches, place_of, tones, with_edits
 from tests.recordings import recordings
 
 X = noise(6)
@@ -90,6 +90,7 @@ def test_a_film_that_was_trimmed_or_joined_by_stream_copy(tmp_path):
     path, _ = redone(tmp_path, trimmed, "mov")
     assert frames(path.read_bytes()) == frames(trimmed)
     assert place_of(X[:, RATE : RATE + 9600], sound_against_picture(path)) == pytest.approx(0.48, abs=0.001)
+    assert "hidden_frames_shown" in redone(tmp_path, trimmed, "mkv")[1]
     halves = [film(f"{H264} -c:a mp2 o.ts", start) for start in (0, 2 * RATE)]
     path, _ = redone(tmp_path, b"".join(halves), "mp4")
     assert frames(path.read_bytes())[0] == list(range(0, 4000, 40))
@@ -145,6 +146,13 @@ def test_what_cannot_survive_is_named(tmp_path):
         ["subtitle", "attachment"],
         {},
     )
+
+
+def test_a_picture_whose_timing_a_copy_would_lose_is_refused(tmp_path):
+    uncut = made(f"-i a {picture(6)} -map 0 -map 1 -c:v mpeg4 -g 50 -c:a pcm_s16le o.mov", a=X)
+    for data in (with_edits(uncut, (1000, 0), (2000, 3 * 12_800)), film(f"{H264} o.avi")):
+        with pytest.raises(UncombError, match="cannot be copied"):
+            redone(tmp_path, data, "mp4")
 
 
 def test_a_real_camera(tmp_path):
