@@ -22,7 +22,7 @@ _OWN = select(Job).where(Job.tenant == bindparam("tenant"))
 _BY_ID = Precompiled(_OWN.where(Job.id == bindparam("id")))
 _BY_KEY = Precompiled(_OWN.where(Job.idempotency_key == bindparam("key")))
 _ADD = Precompiled(insert(Job).values(created_at=Now()).returning(Job.created_at))
-_LABEL = insert(Label).returning(Label.job_id)
+_LABEL = Precompiled(insert(Label).inline())
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Jobs:
                 self._files.adopt(transaction, uploads)
                 self._files.hold(transaction, job.id, inputs)
                 if labels := labels_of(job.id, job.tenant, job.spec):
-                    transaction.execute(_LABEL, labels)
+                    _LABEL.run_each(transaction, labels)
         except IntegrityError:
             if earlier := self.replay(job):
                 return earlier

@@ -155,6 +155,15 @@ def test_a_postponed_delivery_waits_its_time_and_keeps_its_outputs(stores):
         stores.files.delete("ada", output.id)
 
 
+def test_outputs_that_an_older_worker_made_again_replace_those_that_were_kept(stores):
+    queued(stores)
+    job = stores.queue.claim("worker")
+    kept, again = (staged(stores, job_id=job.id, output_index=0) for _ in range(2))
+    stores.queue.keep(job, [kept], {}, [])
+    stores.queue.succeed(job, [again], {}, [])
+    assert [file.id for file in stores.jobs.get("ada", job.id).outputs] == [again.id]
+
+
 def test_webhooks_that_failed_together_are_not_sent_again_together(stores):
     jobs = [queued(stores, webhook_status="pending") for _ in range(12)]
     drain(stores)
