@@ -57,9 +57,9 @@ class _Form:
         self._writers = [
             (name, write) for name, kind in types.items() if (write := kind.bind_processor(dialect))
         ]
-        self.names = list(statement.exported_columns.keys())
+        self.names = list(map(str, statement.exported_columns.keys()))
         # psycopg gives Python's own values. SQLite has neither JSON nor booleans.
-        columns = statement.exported_columns if dialect.name == "sqlite" else []
+        columns = list(statement.exported_columns) if dialect.name == "sqlite" else []
         readers = [column.type.dialect_impl(dialect).result_processor(dialect, None) for column in columns]
         self._readers = [(index, read) for index, read in enumerate(readers) if read]
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -38,16 +39,21 @@ class Transfers:
     def upload(self, outputs: Mapping[int, tuple[str, Path, str]], on_sent: Callable[[int], None]) -> None:
         """One try at each output: its URL, path and media type. Raises TransferError."""
 
+        failures: list[TransferError] = []
+
         async def send(index: int) -> None:
             url, path, media_type = outputs[index]
             try:
                 await self._remote(url).put(path, media_type)
+                on_sent(index)
             except TransferError as error:
                 error.args = (f"Could not send the output to {redact(url)}. {error}",)
-                raise
-            on_sent(index)
+                failures.append(error)
 
-        self._lease.run(_each(send, outputs))
+        # After a failure no more are begun, but those under way are not wasted.
+        self._lease.run(_each(send, takewhile(lambda _: not failures, outputs)))
+        if failures:
+            raise failures[0]
 
     def _remote(self, url: str) -> Remote:
         return S3Remote(url, self._tenant, self._settings) if is_s3(url) else HttpRemote(url, self._settings)
