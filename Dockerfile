@@ -3,8 +3,10 @@ WORKDIR /source
 COPY pyproject.toml requirements.lock README.md ./
 COPY dsp dsp
 COPY store store
+COPY contract contract
 COPY worker worker
 COPY service service
+COPY uncomb uncomb
 RUN python -m venv /opt/uncomb \
     && /opt/uncomb/bin/pip install --no-cache-dir --constraint requirements.lock .
 
@@ -16,7 +18,7 @@ ENV PATH=/opt/uncomb/bin:$PATH NUMBA_CACHE_DIR=/var/cache/uncomb
 USER 10001:10001
 WORKDIR /home/uncomb
 # Compile the kernels now, so that a new container need not.
-RUN ["python", "-c", "from dsp.warming import warm_up; warm_up()"]
+RUN ["python", "-c", "from dsp.running.warming import warm_up; warm_up()"]
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \

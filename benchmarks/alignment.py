@@ -16,13 +16,13 @@ import soxr
 
 import dsp
 from benchmarks.overhead import seconds
-from benchmarks.scenes import RATE, Samples, delayed, load, programme, recordings
 from benchmarks.tables import print_table
-from dsp.context import Context
-from dsp.execution import InputFile, Result, execute
+from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.operations.table import OPERATIONS
-from dsp.warming import warm_up
+from dsp.running.execution import InputFile, Result, execute
+from dsp.running.warming import warm_up
+from testbed.scenes import RATE, Samples, delayed, load, programme, recordings
 
 # Each is given a.wav and b.wav, and sets `late`: by how many samples b is later.
 _PEERS = {

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import dsp
-from dsp.context import Context
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from dsp.media.tracks import Track
 from dsp.views.example import microphones
 from dsp.views.preview import RATE
 from dsp.views.ranges import RangeOptions

@@ -12,13 +12,13 @@ import numpy as np
 import soundfile
 
 from benchmarks.tables import print_table
-from dsp.context import Context
-from dsp.execution import InputFile
+from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.files.reading.options import InputOptions
 from dsp.files.writing.options import OutputOptions
 from dsp.files.writing.saving import write_track
-from dsp.inputs import Inputs
+from dsp.running.execution import InputFile
+from dsp.running.inputs import Inputs
 
 _RATE = 48_000
 _CLIPS, _CLIP_SECONDS = 120, 10
@@ -42,7 +42,7 @@ def _cost(*command: str | Path) -> list[str]:
 def _copying(folder: Path, sizes: list[float]) -> Iterator[list[str]]:
     short, film, copy = (folder / name for name in ("short.mov", "film.mov", "copy.mov"))
     subprocess.run([*_FFMPEG, *_FOOTAGE.split(), short], check=True)
-    ours = (sys.executable, "-m", "service", "shift", "--shift-hz", "0", "-q", "--overwrite", "-o", copy)
+    ours = (sys.executable, "-m", "uncomb", "shift", "--shift-hz", "0", "-q", "--overwrite", "-o", copy)
     _cost(*ours, short)  # compiles the kernels
     yield ["2 s", "uncomb", *_cost(*ours, short)]
     for gigabytes in sizes:

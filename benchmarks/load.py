@@ -26,10 +26,10 @@ import httpx
 import numpy as np
 import soundfile
 
-from benchmarks.stack.backends import Backends, running_backends
-from benchmarks.stack.client import Client, Json, noise, sum_of, wav
-from benchmarks.stack.deployments import Cluster, ready
-from benchmarks.stack.processes import PATIENCE, Process
+from testbed.stack.backends import Backends, running_backends
+from testbed.stack.client import Client, Json, noise, sum_of, wav
+from testbed.stack.deployments import Cluster, ready
+from testbed.stack.processes import PATIENCE, Process
 
 _PROBE_SECONDS = 0.02
 _FREEZE_SECONDS = 30

@@ -19,15 +19,15 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.stack.backends import SCRIPTS
-from benchmarks.stack.client import RATE, Client, Json, noise, sum_of, wav
-from benchmarks.stack.deployments import Embedded
 from benchmarks.tables import print_table
-from dsp.context import Context
-from dsp.execution import InputFile, execute
+from contract.specs import parse_spec
+from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.files.writing.wav_writer import wav_header
-from worker.specs import parse_spec
+from dsp.running.execution import InputFile, execute
+from testbed.stack.backends import SCRIPTS
+from testbed.stack.client import RATE, Client, Json, noise, sum_of, wav
+from testbed.stack.deployments import Embedded
 
 Row = tuple[str, str, str]
 """What was measured, the figure and its target."""

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from benchmarks.scenes import RATE, Samples, delayed, load
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.quality.peaq import grade
-from dsp.signals import ArraySignal
+from testbed.scenes import RATE, Samples, delayed, load
 
 SOURCES = ("guitar_acoustic_48k", "mix_jazz_vibe_ace", "tabla", "speech_male_48k")
 

@@ -8,8 +8,8 @@ import soundfile
 from scipy import signal
 
 import dsp
-from benchmarks.scenes import RATE, Samples, colour_db, load, notch_db, null_db, recordings, standard
 from benchmarks.tables import print_table
+from testbed.scenes import RATE, Samples, colour_db, load, notch_db, null_db, recordings, standard
 
 METHODS = ("sum", "active", "coherence", "magnitude", "auto")
 _HEADINGS = [f"`{method}`" for method in METHODS]

@@ -19,11 +19,11 @@ import soundfile
 from scipy import fft, signal
 
 from benchmarks.overhead import medians, seconds
-from benchmarks.scenes import RATE, Samples, delayed, programme, standard
-from benchmarks.stack.backends import SCRIPTS
-from benchmarks.stack.client import Client, wav
-from benchmarks.stack.deployments import Embedded
 from benchmarks.tables import print_table
+from testbed.scenes import RATE, Samples, delayed, programme, standard
+from testbed.stack.backends import SCRIPTS
+from testbed.stack.client import Client, wav
+from testbed.stack.deployments import Embedded
 
 _RUNS = 7
 _JOBS = [("mix", "auto"), ("mix", "sum"), ("mix", "coherence"), ("mix", "magnitude"), ("compare", None)]

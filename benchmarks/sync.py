@@ -16,11 +16,11 @@ import numpy as np
 import soundfile
 
 from benchmarks.overhead import medians
-from benchmarks.rooms import RATE
-from benchmarks.shoots import Clip, day, shoots
 from benchmarks.speed import command, round_trip
-from benchmarks.stack.backends import SCRIPTS
 from benchmarks.tables import print_table
+from testbed.rooms import RATE
+from testbed.shoots import Clip, day, shoots
+from testbed.stack.backends import SCRIPTS
 
 Pieces = Sequence[Mapping[str, float]]
 """As in a report."""

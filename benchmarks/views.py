@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.stack.backends import running_backends
-from benchmarks.stack.client import RATE, Client, noise
-from benchmarks.stack.deployments import Cluster, Deployment, Embedded, ready
-from benchmarks.stack.processes import Process
 from benchmarks.tables import print_table
 from dsp.files.writing.wav_writer import wav_header
+from testbed.stack.backends import running_backends
+from testbed.stack.client import RATE, Client, noise
+from testbed.stack.deployments import Cluster, Deployment, Embedded, ready
+from testbed.stack.processes import Process
 
 _MINUTES = 60
 _VIEWS = {

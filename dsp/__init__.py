@@ -12,13 +12,13 @@ from dsp.errors import UncombError
 __all__ = ["Result", "UncombError", "align", "analyze", "compare", "debleed", "downmix", "mix", "shift"]
 
 if TYPE_CHECKING:
-    from dsp.arrays import Result, align, analyze, compare, debleed, downmix, mix, shift
+    from dsp.running.arrays import Result, align, analyze, compare, debleed, downmix, mix, shift
 else:
 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'dsp' has no attribute {name!r}")
-        return getattr(import_module("dsp.arrays"), name)
+        return getattr(import_module("dsp.running.arrays"), name)
 
     def __dir__() -> list[str]:
         return __all__

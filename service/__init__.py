@@ -1,1 +1,1 @@
-"""The HTTP API, the web page and the command line."""
+"""The HTTP API and the web page."""

@@ -6,12 +6,13 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.routing import APIRoute
 
-from service import openapi, page
-from service.backend import Backend
+from service import page
+from service.http import openapi
+from service.http.prefix import UnderPrefix
+from service.http.problems import handle_framework_errors
 from service.middleware import Answering
-from service.prefix import UnderPrefix
-from service.problems import handle_framework_errors
 from service.routes import files, handoff, jobs, probes, uploads, usage, views
+from service.runtime.backend import Backend
 from service.views.viewer import Viewer
 
 _EXPOSED_HEADERS = [

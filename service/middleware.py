@@ -10,10 +10,10 @@ from contextlib import suppress
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.access import check_origin
-from service.backend import Backend
-from service.problems import problem_response
+from service.http.access import check_origin
+from service.http.problems import problem_response
 from service.routes import uploads
+from service.runtime.backend import Backend
 from store.logs import log_fields
 
 log = logging.getLogger(__name__)

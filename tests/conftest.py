@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks.stack.backends import running_backends
-from benchmarks.stack.deployments import Embedded
+from testbed.stack.backends import running_backends
+from testbed.stack.deployments import Embedded
 from tests.peer import Peer
 
 

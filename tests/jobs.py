@@ -5,8 +5,8 @@ import socket
 import numpy as np
 import pytest
 
-from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import PATIENCE, is_running, until
+from testbed.stack.client import noise, sum_of, wav
+from testbed.stack.processes import PATIENCE, is_running, until
 
 on_cluster = pytest.mark.parametrize("deployment", ["cluster"], indirect=True)
 """For a test of the `deployment` fixture that one stack is enough for."""

@@ -1,9 +1,9 @@
 """Runs a job on files, with no server."""
 
-from dsp.context import Context
-from dsp.execution import InputFile, execute
+from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.operations.table import OPERATIONS
+from dsp.running.execution import InputFile, execute
 from tests.media import sound_file
 
 

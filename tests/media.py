@@ -19,13 +19,13 @@ import pytest
 import soundfile
 from scipy.signal import correlate, resample_poly
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions
 from dsp.files.reading.probing import AudioInfo, probe
-from dsp.tracks import Track
+from dsp.media.tracks import Track
 
 RATE = 48_000
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from benchmarks.stack.processes import until
+from testbed.stack.processes import until
 
 SECRET = "signature=open-sesame"
 """In the query of every URL here. It must never be shown or logged."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from benchmarks.scenes import RATE
+from testbed.scenes import RATE
 
 
 def babble(seconds, seed=0, rate=RATE):

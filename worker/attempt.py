@@ -10,9 +10,14 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from dsp.context import Context
-from dsp.execution import InputFile, OutputFile, Result, execute
+from contract.destinations import destinations, upload_urls
+from contract.documents import error_record
+from contract.problems import as_problem
+from contract.specs import parse_spec
+from contract.urls import name_in_url
+from dsp.core.context import Context
 from dsp.operations.base import RenderingSpec
+from dsp.running.execution import InputFile, OutputFile, Result, execute
 from store.database import OUTAGES
 from store.errors import ProblemError, StorageError
 from store.objects import for_each
@@ -21,14 +26,9 @@ from store.stores import Stores
 from store.tables import File, Job, Json
 from store.webhooks import jittered
 from worker.audio import content_lost, file_record, limits_of, safe_name
-from worker.destinations import destinations, upload_urls
-from worker.documents import error_record
 from worker.lease import Lease, LeaseLostError
-from worker.problems import as_problem
-from worker.specs import parse_spec
 from worker.transfers.moving import Transfers
 from worker.transfers.remote import TransferError
-from worker.urls import name_in_url
 
 log = logging.getLogger(__name__)
 

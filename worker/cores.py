@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from dsp.context import usable_cores
+from dsp.core.context import usable_cores
 
 CGROUP = Path("/sys/fs/cgroup")
 _SAMPLE_SECONDS = 0.1

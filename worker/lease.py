@@ -8,13 +8,13 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Self, TypeVar
 
+from contract.documents import error_record
+from contract.problems import cause_of
 from store.database import OUTAGES
 from store.errors import ProblemError, StorageError
 from store.stores import Stores
 from store.tables import Job
 from worker.broker import Broker
-from worker.documents import error_record
-from worker.problems import cause_of
 
 log = logging.getLogger(__name__)
 Value = TypeVar("Value")

@@ -12,7 +12,7 @@ from ipaddress import ip_address
 
 import httpx
 
-from worker.urls import may_reach, port_of, refusal
+from contract.urls import may_reach, port_of, refusal
 
 FAILURES = (httpx.HTTPError, httpx.InvalidURL)
 

@@ -6,6 +6,7 @@ import os
 import signal
 from functools import partial
 
+from contract.problems import cause_of
 from store.database import OUTAGES
 from store.logs import log_fields
 from store.settings import Settings
@@ -15,7 +16,6 @@ from worker.attempt import Attempt
 from worker.broker import Broker
 from worker.cores import FreeCores
 from worker.lease import Lease
-from worker.problems import cause_of
 
 log = logging.getLogger(__name__)
 

@@ -5,12 +5,12 @@ import threading
 import time
 from collections.abc import Callable
 
+from contract.documents import error_record
+from contract.problems import cause_of
 from store.database import OUTAGES
 from store.errors import ProblemError, StorageError
 from store.stores import Stores
 from worker.broker import Broker
-from worker.documents import error_record
-from worker.problems import cause_of
 
 log = logging.getLogger(__name__)
 

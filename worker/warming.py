@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from dsp import warming
+from dsp.running import warming
 
 log = logging.getLogger(__name__)
 

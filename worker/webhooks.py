@@ -9,10 +9,10 @@ from collections import Counter
 
 import httpx
 
+from contract.documents import Job
 from store import tables
 from store.logs import log_fields
 from store.stores import Stores
-from worker.documents import Job
 from worker.outgoing import FAILURES, RefusedAddressError, asked_pause, describe, guarded_client
 from worker.sweeper import repeat
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 import dsp
-from benchmarks.scenes import RATE, Samples, colour_db, load
+from testbed.scenes import RATE, Samples, colour_db, load
 
 METHODS: dict[str, dict[str, Any]] = {
     "sum": {"name": "sum"},

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
-from benchmarks.scenes import RATE, Samples, load
 from dsp.alignment.gcc_phat import GccPhat
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from testbed.scenes import RATE, Samples, load
 
 DELAY = 10
 PAPER_RATE = 44_100

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import dsp
-from benchmarks.scenes import MUSIC, RATE, Samples, delayed, load
+from testbed.scenes import MUSIC, RATE, Samples, delayed, load
 
 DELAYS_MS = (0.05, 0.1, 0.2, 0.5, 1, 1.9, 5, 10, 20, 50)
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import fft, signal
 
-from benchmarks.scenes import Samples
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from dsp.media.tracks import Track
 from dsp.operations.shift import ShiftSpec
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
+from testbed.scenes import Samples
 
 RATE = 20_000
 SHIFT_HZ = 10

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.alignment.confidence import SURE, Match, read_peak
 from dsp.alignment.correlation import Correlation, Pair, correlate
 from dsp.alignment.course import Course, Values
 from dsp.alignment.drift import CLEAR_SEGMENT
@@ -19,10 +20,9 @@ from dsp.alignment.leaks import unmoved_by_leak
 from dsp.alignment.matching import finish, judge, near_reach
 from dsp.alignment.pieces import Piece, inverted
 from dsp.alignment.placement import Alignment, Placement, components
-from dsp.alignment.sketch import Sketch, sketch
-from dsp.alignment.verdict import SURE, Match, read_peak
-from dsp.context import Context
-from dsp.signals import Signal
+from dsp.alignment.whitening import Whitened, whiten
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 
 # Work grows in step with the tracks: beyond this many pairs for each, only some segments are looked at.
 _PAIRS_PER_TRACK = 4
@@ -39,7 +39,7 @@ class NearMatches:
 
     order: Sequence[int]
     """All tracks, references first."""
-    sketches: dict[int, Sketch]
+    whitened: dict[int, Whitened]
     matches: dict[Pair, Match]
     as_they_stand: dict[Pair, Correlation]
     limit: float
@@ -55,11 +55,11 @@ class NearMatches:
         context: Context,
     ) -> "NearMatches":
         involved = sorted({track for pair in pairs for track in pair})
-        sketches = {
-            track: sketch(tracks[track], context.part(0, 0.6).share(index, len(involved)))
+        whitened = {
+            track: whiten(tracks[track], context.part(0, 0.6).share(index, len(involved)))
             for index, track in enumerate(involved)
         }
-        near = cls(order, sketches, {}, {}, limit)
+        near = cls(order, whitened, {}, {}, limit)
         families = [family for family in components(order, pairs) if len(family) > 1]
         for index, family in enumerate(families):
             own = [pair for pair in pairs if pair[0] in family]
@@ -70,37 +70,37 @@ class NearMatches:
     def links(self) -> list[Pair]:
         """The pairs whose delay is known, and within the limit."""
 
-        def least_delay(match: Match, first: Sketch) -> float:
+        def least_delay(match: Match, first: Whitened) -> float:
             ends = match.course.at([0, first.white.frames])
             return float(abs(np.clip(0, ends.min(), ends.max())) - 0.1) / first.rate
 
         return [
             pair
             for pair, match in self.matches.items()
-            if match.sure and least_delay(match, self.sketches[pair[0]]) <= self.limit
+            if match.sure and least_delay(match, self.whitened[pair[0]]) <= self.limit
         ]
 
     def course(self, pair: Pair) -> Course:
         """In the tracks' own samples, and not yet refined."""
-        return self.matches[pair].course.scaled(self.sketches[pair[0]].step)
+        return self.matches[pair].course.scaled(self.whitened[pair[0]].step)
 
     def clear_samples(self, pair: Pair) -> int:
         """About how much of a pair clearly matches as it stands."""
-        correlation, sketches = self.as_they_stand[pair], [self.sketches[track] for track in pair]
+        correlation, whitened = self.as_they_stand[pair], [self.whitened[track] for track in pair]
         return round(
-            np.mean(correlation.clarities > CLEAR_SEGMENT) * min(each.mono.frames for each in sketches)
+            float(np.mean(correlation.clarities > CLEAR_SEGMENT)) * min(each.mono.frames for each in whitened)
         )
 
     def holds_throughout(self, pair: Pair) -> bool:
         """The tracks match wherever there is sound in either, so nothing is to be found further out."""
-        match, sketches = self.matches[pair], [self.sketches[track] for track in pair]
+        match, whitened = self.matches[pair], [self.whitened[track] for track in pair]
         if match.basis == "onset":
             return True
         correlation = self.as_they_stand[pair] if match.course.is_static else match.correlation
         starts = (correlation.centres - correlation.segment / 2).astype(int)
-        energies = np.array([each.energy(starts, correlation.segment) for each in sketches])
+        energies = np.array([each.energy(starts, correlation.segment) for each in whitened])
         sounding = (energies > _SOUNDING * energies.mean(axis=1, keepdims=True)).any(axis=0)
-        overlapping = correlation.centres < min(each.white.frames for each in sketches)
+        overlapping = correlation.centres < min(each.white.frames for each in whitened)
         # After a dropout the match does not come back, so fewer lost segments count at the ends.
         lost = np.hstack([True, correlation.clarities[sounding & overlapping] <= CLEAR_SEGMENT, True])
         return not (np.convolve(lost, np.ones(_LOST_SEGMENTS)) == _LOST_SEGMENTS).any()
@@ -108,7 +108,7 @@ class NearMatches:
     def may_jump(self, pair: Pair) -> bool:
         """Several segments in a row have a delay that none before them had."""
         correlation = self.as_they_stand[pair]
-        lags = correlation.lags[correlation.clarities > CLEAR_SEGMENT] / self.sketches[pair[0]].rate
+        lags = correlation.lags[correlation.clarities > CLEAR_SEGMENT] / self.whitened[pair[0]].rate
         if len(lags) < 2 * _NEW_LAGS:
             return False
         padded = np.hstack([np.full(_KNOWN_LAGS - _NEW_LAGS, lags[0]), lags])
@@ -130,26 +130,26 @@ class NearMatches:
                     placements[track] = Placement(track, confidence=confidence)
             # Tracks of unknown delay can only be mixed as a group if their sounds meet as they stand.
             if (
-                match.kin
-                and abs(match.course.delay) / self.sketches[pair[0]].rate <= self.limit + _MEETING_SECONDS
+                match.shares_sound
+                and abs(match.course.delay) / self.whitened[pair[0]].rate <= self.limit + _MEETING_SECONDS
             ):
                 meeting.append(pair)
         groups = components(self.order, [*links, *meeting])
         return Alignment(placements, [group for group in groups if len(group) > 1], [], self.order[0])
 
     def _match(self, family: Sequence[int], pairs: Sequence[Pair], context: Context) -> None:
-        sketches = self.sketches
-        overlap, longest = sorted(sketches[track].white.frames for track in family)[-2:]
-        reach = near_reach(sketches[family[0]])
+        whitened = self.whitened
+        overlap, longest = sorted(whitened[track].white.frames for track in family)[-2:]
+        reach = near_reach(whitened[family[0]])
         most = max(
-            round(overlap / sketches[family[0]].rate * _PAIRS_PER_TRACK * len(family) / len(pairs)), 16
+            round(overlap / whitened[family[0]].rate * _PAIRS_PER_TRACK * len(family) / len(pairs)), 16
         )
 
         def loudness(starts: NDArray[np.int64], length: int) -> Values:
-            energies = np.array([sketches[track].energy(starts, length) for track in family])
+            energies = np.array([whitened[track].energy(starts, length) for track in family])
             return np.asarray(np.sqrt(energies / (energies.max(axis=1, keepdims=True) + 1e-30)).sum(axis=0))
 
-        whites = {track: sketches[track].white for track in family}
+        whites = {track: whitened[track].white for track in family}
         found = correlate(
             whites,
             pairs,
@@ -173,7 +173,7 @@ class NearMatches:
             )
         for index, (a, b) in enumerate(sorted(chosen)):
             step = context.part(0.5, 1).share(index, len(chosen))
-            matches[a, b] = judge(sketches[a], sketches[b], matches[a, b], step)
+            matches[a, b] = judge(whitened[a], whitened[b], matches[a, b], step)
         self.matches.update(matches)
         self.as_they_stand.update(found)
 
@@ -194,7 +194,7 @@ class NearMatches:
                 if track != parent:
                     own = self._against(parent, track, context.share(len(placed) - 1, len(rank)))
                     if placed[parent].reference != parent:
-                        own = own.through(placed[parent], self.sketches[track].mono.frames)
+                        own = own.through(placed[parent], self.whitened[track].mono.frames)
                     confidence = max(own.confidence, placed[own.reference].confidence)
                     placed[track] = own
                     placed[own.reference] = Placement(own.reference, confidence=confidence, related=True)
@@ -208,7 +208,9 @@ class NearMatches:
 
     def _against(self, parent: int, track: int, context: Context) -> Placement:
         first, second = (parent, track) if (parent, track) in self.matches else (track, parent)
-        found = finish(self.sketches[first], self.sketches[second], self.matches[first, second], context)
+        found = finish(self.whitened[first], self.whitened[second], self.matches[first, second], context)
         if first != parent:
-            found = replace(found, pieces=inverted(found.pieces), rival=found.rival and -found.rival)
-        return unmoved_by_leak(replace(found, reference=parent), (Piece(),), self.sketches[track].mono.rate)
+            found = replace(
+                found, pieces=inverted(found.pieces), other_delay=found.other_delay and -found.other_delay
+            )
+        return unmoved_by_leak(replace(found, reference=parent), (Piece(),), self.whitened[track].mono.rate)

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 
 from dsp.alignment.correlation import Peak, parabola_top
 from dsp.alignment.course import Values
-from dsp.alignment.sketch import BANDWIDTH
+from dsp.alignment.whitening import BANDWIDTH
 
 _SIDE_SECONDS = 0.025
 _STEP = 2.5  # in power. Between two distant microphones the curve swells and fades, by up to 2.2

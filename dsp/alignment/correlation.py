@@ -1,4 +1,4 @@
-"""Cross-correlation of whitened sketches, segment by segment."""
+"""Cross-correlation of whitened tracks, segment by segment."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from dsp.alignment.course import Values
-from dsp.alignment.sketch import BANDWIDTH
-from dsp.context import Context
-from dsp.kernels import kernel
-from dsp.signals import Signal
+from dsp.alignment.whitening import BANDWIDTH
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 
 Pair = tuple[int, int]
 

@@ -13,21 +13,21 @@ Values = NDArray[np.float64]
 class Course:
     """What sounds at sample n of the reference sounds at sample n + at(n) of the track.
 
-    The delay is a straight line, for distance and clock drift, plus a sway for a source that moves.
+    The delay is a straight line, for distance and clock drift, plus a wander for a source that moves.
     """
 
     delay: float = 0.0
     drift: float = 0.0
     """Samples of delay gained for each sample."""
     polarity: int = 1
-    sway: Values | None = None
-    """Weights of cubic B-splines, the first centred on `sway_start`. They keep the pitch from jumping."""
-    sway_start: float = 0.0
-    sway_step: float = 1.0
+    wander: Values | None = None
+    """Weights of cubic B-splines, the first centred on `wander_start`. They keep the pitch from jumping."""
+    wander_start: float = 0.0
+    wander_step: float = 1.0
 
     @cached_property
     def is_static(self) -> bool:
-        return self.drift == 0 and self.sway is None
+        return self.drift == 0 and self.wander is None
 
     @property
     def is_identity(self) -> bool:
@@ -37,28 +37,28 @@ class Course:
     def trend(self) -> float:
         """The drift of the straight line that fits the whole course best."""
         return self.drift + (
-            0 if self.sway is None or len(self.sway) < 2 else np.polyfit(self.knots, self.sway, 1)[0]
+            0 if self.wander is None or len(self.wander) < 2 else np.polyfit(self.knots, self.wander, 1)[0]
         )
 
     def at(self, samples: ArrayLike) -> Values:
         positions = np.asarray(samples, np.float64)
         line = self.delay + self.drift * positions
-        if self.sway is None:
+        if self.wander is None:
             return line
-        place = (positions - self.sway_start) / self.sway_step
+        place = (positions - self.wander_start) / self.wander_step
         knot = np.floor(place).astype(np.int64)
         t, u = place - knot, 1 - (place - knot)
         splines = (u**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * u**2 + 3 * u**3, t**3)
-        return line + sum(self.sway.take(knot + i - 1, mode="clip") * splines[i] / 6 for i in range(4))
+        return line + sum(self.wander.take(knot + i - 1, mode="clip") * splines[i] / 6 for i in range(4))
 
     def scaled(self, factor: float) -> "Course":
         """The same course at `factor` times the sample rate."""
         return replace(
             self,
             delay=self.delay * factor,
-            sway=None if self.sway is None else self.sway * factor,
-            sway_start=self.sway_start * factor,
-            sway_step=self.sway_step * factor,
+            wander=None if self.wander is None else self.wander * factor,
+            wander_start=self.wander_start * factor,
+            wander_step=self.wander_step * factor,
         )
 
     def plus(self, delay: float, drift: float = 0.0) -> "Course":
@@ -67,24 +67,26 @@ class Course:
     def starting_at(self, sample: float) -> "Course":
         """The same course on a reference clock that is 0 at this sample of the present one."""
         delay = self.delay + sample * (1 + self.drift)
-        return replace(self, delay=delay, sway_start=self.sway_start - sample)
+        return replace(self, delay=delay, wander_start=self.wander_start - sample)
 
     def reaching(self, samples: ArrayLike) -> Values:
         """Where these samples of the track lie on the reference's clock."""
         wanted = np.asarray(samples, np.float64)
         positions = (wanted - self.delay) / (1 + self.drift)
-        for _ in range(0 if self.sway is None else 3):
+        for _ in range(0 if self.wander is None else 3):
             positions = positions - (positions + self.at(positions) - wanted) / (1 + self.drift)
         return np.asarray(positions)
 
     def inverse(self) -> "Course":
         """The reference's course against the track."""
         line = Course(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift), self.polarity)
-        if self.sway is None:
+        if self.wander is None:
             return line
         grid = self.knots * (1 + self.drift) + self.delay
-        sway = self.reaching(grid) - grid - line.at(grid)
-        return replace(line, sway=sway, sway_start=grid[0], sway_step=self.sway_step * (1 + self.drift))
+        wander = self.reaching(grid) - grid - line.at(grid)
+        return replace(
+            line, wander=wander, wander_start=grid[0], wander_step=self.wander_step * (1 + self.drift)
+        )
 
     def then(self, onward: "Course") -> "Course":
         """The course of a third track, given its course against the track that this one describes."""
@@ -93,22 +95,24 @@ class Course:
             self.drift + onward.drift + onward.drift * self.drift,
             self.polarity * onward.polarity,
         )
-        if onward.sway is None:
-            if self.sway is None:
+        if onward.wander is None:
+            if self.wander is None:
                 return line
-            sway = self.sway * (1 + onward.drift)
-            return replace(line, sway=sway, sway_start=self.sway_start, sway_step=self.sway_step)
-        if self.sway is None:
-            start, step = self.reaching(onward.sway_start), onward.sway_step / (1 + self.drift)
-            return replace(line, sway=onward.sway, sway_start=float(start), sway_step=step)
+            wander = self.wander * (1 + onward.drift)
+            return replace(line, wander=wander, wander_start=self.wander_start, wander_step=self.wander_step)
+        if self.wander is None:
+            start, step = self.reaching(onward.wander_start), onward.wander_step / (1 + self.drift)
+            return replace(line, wander=onward.wander, wander_start=float(start), wander_step=step)
         knots, step = (
             np.hstack([self.knots, self.reaching(onward.knots)]),
-            min(self.sway_step, onward.sway_step),
+            min(self.wander_step, onward.wander_step),
         )
         grid = np.arange(knots.min(), knots.max() + step, step)
-        sway = self.at(grid) + onward.at(grid + self.at(grid)) - line.at(grid)
-        return replace(line, sway=sway, sway_start=grid[0], sway_step=step)
+        wander = self.at(grid) + onward.at(grid + self.at(grid)) - line.at(grid)
+        return replace(line, wander=wander, wander_start=grid[0], wander_step=step)
 
     @property
     def knots(self) -> Values:
-        return self.sway_start + self.sway_step * np.arange(0 if self.sway is None else len(self.sway))
+        return self.wander_start + self.wander_step * np.arange(
+            0 if self.wander is None else len(self.wander)
+        )

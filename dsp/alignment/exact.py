@@ -10,16 +10,16 @@ import numpy as np
 from scipy import fft
 
 from dsp.alignment.arrival import direct_sound
+from dsp.alignment.confidence import SURE_CLARITY
 from dsp.alignment.course import Course, Values
 from dsp.alignment.jumps import SEGMENT, Span, unbroken_spans
 from dsp.alignment.matching import finish, judge_within
 from dsp.alignment.pieces import Piece, Pieces, chained, extent, placed
 from dsp.alignment.placement import Placement, least_exact
-from dsp.alignment.retiming import SKETCH_TAPS
-from dsp.alignment.sketch import Sketch, sketch
-from dsp.alignment.verdict import SURE_CLARITY
-from dsp.context import Context
-from dsp.signals import Signal
+from dsp.alignment.retiming import ROUGH_TAPS
+from dsp.alignment.whitening import Whitened, whiten
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 
 PATTERN_PRECISION = 0.025
 """Seconds. Reverberation makes onsets seem about 15 ms late across a room."""
@@ -46,7 +46,7 @@ class Placed:
         return extent(self.pieces, self.mono.frames)
 
     def between(self, start: int, stop: int) -> Signal:
-        return placed(self.mono, self.pieces, start, stop, taps=SKETCH_TAPS)
+        return placed(self.mono, self.pieces, start, stop, taps=ROUGH_TAPS)
 
 
 @dataclass(frozen=True)
@@ -60,14 +60,15 @@ class Fit:
     """What is on the clock that the piece is cut from."""
     found: Placement
     response: Values | None = None
-    """The correlation around its course, in sketch samples: the room between the two. None for a copy."""
+    """The correlation around its course, in samples of the whitened tracks: the room between the two. None
+    for a copy."""
 
-    def sketches(self, course: Course, start: int, stop: int, context: Context) -> tuple[Sketch, Sketch]:
+    def whitened(self, course: Course, start: int, stop: int, context: Context) -> tuple[Whitened, Whitened]:
         """Both sides, from `start` to `stop` of the reference's clock, as this course brings them
         together."""
         pieces = chained((Piece(course),), self.own.pieces, self.own.mono.frames)
         own = Placed(self.own.mono, pieces).between(start, stop)
-        return sketch(self.guide.between(start, stop), context), sketch(own, context)
+        return whiten(self.guide.between(start, stop), context), whiten(own, context)
 
 
 def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> list[Fit]:
@@ -81,11 +82,11 @@ def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> lis
     course, quiet = piece.course, context.part(1, 1)
     if course.is_static:
         course = Course(round(course.delay))
-    first, second = fit.sketches(course, start, stop, context.part(0, 0.5))
+    first, second = fit.whitened(course, start, stop, context.part(0, 0.5))
     spans = unbroken_spans(first, second, context.part(0.5, 0.7))
     if abs(drift := float(np.median([span.course.drift for span in spans]))) * SEGMENT > _SMEAR:
         course = course.plus(-drift * (start + stop) / 2, drift)
-        first, second = fit.sketches(course, start, stop, quiet)
+        first, second = fit.whitened(course, start, stop, quiet)
         spans = unbroken_spans(first, second, quiet)
     fits: list[Fit] = []
     for index, span in enumerate(spans):
@@ -143,7 +144,7 @@ def joined(fits: Sequence[Fit], context: Context) -> Placement:
     )
 
 
-def _exact(first: Sketch, second: Sketch, span: Span, rough: Placement, context: Context) -> Placement:
+def _exact(first: Whitened, second: Whitened, span: Span, rough: Placement, context: Context) -> Placement:
     def along(course: Course, **known: Any) -> Placement:
         return replace(rough, pieces=(Piece(course.scaled(first.step)),), **known)
 
@@ -162,7 +163,7 @@ def _exact(first: Sketch, second: Sketch, span: Span, rough: Placement, context:
     course, middle = found.course, first.step * sum(ends) / 2
     # In a room each block's own frequencies colour its delay, which can pass for drift.
     excess = course.drift - span.course.drift
-    if span.measured and course.sway is None and abs(excess) * (span.stop - span.start) > _SAME_DRIFT_LAGS:
+    if span.measured and course.wander is None and abs(excess) * (span.stop - span.start) > _SAME_DRIFT_LAGS:
         found = replace(found, pieces=(Piece(course.plus(excess * middle, -excess)),))
     if match.sure:
         return found
@@ -184,7 +185,7 @@ def _cut_error(before: Fit, after: Fit, context: Context) -> float:
         return 0
 
     def agreement(fit: Fit, edge: float) -> tuple[Values, int]:
-        first, second = fit.sketches(fit.piece.course, round(edge) - reach, round(edge) + reach, context)
+        first, second = fit.whitened(fit.piece.course, round(edge) - reach, round(edge) + reach, context)
         a, b = (each.white.read(0, each.white.frames)[0] for each in (first, second))
         if fit.response is not None:
             size, half = fft.next_fast_len(len(a) + len(fit.response), real=True), len(fit.response) // 2

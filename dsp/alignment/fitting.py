@@ -25,9 +25,9 @@ def fit_course(times: Values, delays: Values, weights: Values, *, tolerance: flo
         knots, count = np.round((times - start) / step).astype(int), round(span / step) + 3
         masses = np.bincount(knots, weights, count)
         rest = np.bincount(knots, weights * (delays - line.at(times)), count) / (masses + 1e-30)
-        sway = smoothed(rest, masses / masses[masses > 0].mean(), _STIFFNESS)
-        if np.abs(sway[masses > masses.max() / 4]).max() > tolerance:
-            return Course(line.delay, slope, sway=sway, sway_start=start, sway_step=step)
+        wander = smoothed(rest, masses / masses[masses > 0].mean(), _STIFFNESS)
+        if np.abs(wander[masses > masses.max() / 4]).max() > tolerance:
+            return Course(line.delay, slope, wander=wander, wander_start=start, wander_step=step)
     return line if abs(slope) * span > tolerance else Course(float(mean))
 
 

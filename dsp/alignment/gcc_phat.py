@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy import fft, ndimage
 
+from dsp.alignment.confidence import SURE, SURE_CLARITY, confidence_of
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks, spread_of
 from dsp.alignment.course import Course, Values
 from dsp.alignment.pieces import Piece
 from dsp.alignment.placement import Alignment, Placement
-from dsp.alignment.sketch import one_channel
-from dsp.alignment.verdict import SURE, SURE_CLARITY, confidence_of
-from dsp.context import Context
-from dsp.options import Options
-from dsp.signals import Signal
+from dsp.alignment.whitening import one_channel
+from dsp.core.context import Context
+from dsp.core.options import Options
+from dsp.core.signals import Signal
 
 _SAMPLES_PER_BATCH = 1 << 17
 _MEDIAN_BLOCKS = 5
@@ -101,7 +101,7 @@ class GccPhat(Options):
             return Course(), confidence_of(float(np.median(clarities)), SURE_CLARITY)
         medians = ndimage.median_filter(lags[clear], _MEDIAN_BLOCKS, mode="mirror")
         delays, size = np.interp(np.arange(len(lags)), clear, medians), self.block_size
-        course = Course(0, 0, polarity, sway=delays, sway_start=size / 2, sway_step=size)
+        course = Course(0, 0, polarity, wander=delays, wander_start=size / 2, wander_step=size)
         # Unrelated tracks have a clear block now and then, but not at one lag twice running.
         steady = np.count_nonzero(np.abs(np.diff(lags[clear])) < SAME_DELAY) / max(len(clear) - 1, 4)
         return course, min(confidence_of(float(np.median(clarities[clear])), SURE_CLARITY), steady)

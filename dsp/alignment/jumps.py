@@ -15,8 +15,8 @@ from scipy import fft, ndimage
 from dsp.alignment.correlation import parabola_top, spread_of
 from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import fit_course
-from dsp.alignment.sketch import BANDWIDTH, Sketch
-from dsp.context import Context
+from dsp.alignment.whitening import BANDWIDTH, Whitened
+from dsp.core.context import Context
 
 Spectra = NDArray[np.complex64]
 """Of each segment's correlation, shaped (segments, bins)."""
@@ -49,7 +49,7 @@ _TOLERANCE = 0.6  # of a lag
 
 @dataclass(frozen=True)
 class Span:
-    """A stretch of the first sketch between jumps."""
+    """A stretch of the first track between jumps."""
 
     start: int
     stop: int
@@ -61,7 +61,7 @@ class Span:
     """The correlations along most of it were alike enough to give the course."""
 
 
-def unbroken_spans(first: Sketch, second: Sketch, context: Context) -> list[Span]:
+def unbroken_spans(first: Whitened, second: Whitened, context: Context) -> list[Span]:
     count = -(-first.white.frames // SEGMENT)
     lags, weights, masses = np.zeros((3, count))
     jumps: list[int] = []
@@ -98,7 +98,7 @@ def unbroken_spans(first: Sketch, second: Sketch, context: Context) -> list[Span
 
 
 def _spectra(
-    first: Sketch, second: Sketch, places: NDArray[np.int64], context: Context
+    first: Whitened, second: Whitened, places: NDArray[np.int64], context: Context
 ) -> tuple[Spectra, Values]:
     """Of the segments that start at these places; and what a perfect copy would give for each."""
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.alignment.confidence import Match
 from dsp.alignment.course import Values
 from dsp.alignment.pieces import Pieces
 from dsp.alignment.placement import Placement
 from dsp.alignment.refining import block_centres
-from dsp.alignment.retiming import SKETCH_TAPS, retimed
-from dsp.alignment.sketch import Sketch
-from dsp.alignment.verdict import Match
+from dsp.alignment.retiming import ROUGH_TAPS, retimed
+from dsp.alignment.whitening import Whitened
 
 _BLOCK = 1024  # 85 ms: one talker at a time
 _BLOCKS_AT_A_PLACE = 8
@@ -28,11 +28,11 @@ def unmoved_by_leak(found: Placement, unmoved: Pieces, rate: int) -> Placement:
     """`unmoved` are the pieces that keep a track as it stands against the one that it was matched with."""
     apart = abs(float(found.course.reaching(0) - unmoved[0].course.reaching(0))) / rate
     if found.leak and found.is_whole and _LEAK_DELAYS[0] < apart < _LEAK_DELAYS[1]:
-        return replace(found, pieces=unmoved, precision=apart, rival=None)
+        return replace(found, pieces=unmoved, precision=apart, other_delay=None)
     return found
 
 
-def is_leak(first: Sketch, second: Sketch, match: Match) -> bool:
+def is_leak(first: Whitened, second: Whitened, match: Match) -> bool:
     course, correlation = match.course, match.correlation
 
     def energies(starts: Values) -> Values:
@@ -47,7 +47,7 @@ def is_leak(first: Sketch, second: Sketch, match: Match) -> bool:
         return False
     length = _BLOCKS_AT_A_PLACE * _BLOCK
     places = block_centres(correlation.centres, np.abs(correlation.shares), correlation.segment) - length / 2
-    moved = retimed(second.white, course, first.white.frames, taps=SKETCH_TAPS)
+    moved = retimed(second.white, course, first.white.frames, taps=ROUGH_TAPS)
     starts = np.unique(places.astype(int))
     a, b = (each.excerpts(starts.tolist(), length).reshape(-1, _BLOCK) for each in (first.white, moved))
     likeness = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1) + 1e-30)

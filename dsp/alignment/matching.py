@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.alignment.confidence import SURE_CLARITY, Match, confidence_of, read_peak
 from dsp.alignment.correlation import SAME_DELAY, Correlation, correlate
 from dsp.alignment.course import Course
 from dsp.alignment.drift import CLEAR_SEGMENT, fit_line
@@ -13,11 +14,10 @@ from dsp.alignment.periodic import best_copy
 from dsp.alignment.pieces import Piece
 from dsp.alignment.placement import Placement
 from dsp.alignment.refining import block_centres, refine
-from dsp.alignment.retiming import SKETCH_TAPS, retimed
-from dsp.alignment.sketch import Sketch
+from dsp.alignment.retiming import ROUGH_TAPS, retimed
 from dsp.alignment.tracking import REACH, follow
-from dsp.alignment.verdict import SURE_CLARITY, Match, confidence_of, read_peak
-from dsp.context import Context
+from dsp.alignment.whitening import Whitened
+from dsp.core.context import Context
 
 NEAR_SECONDS = 0.15
 """Delays up to this are sought in the waveforms; longer ones in the patterns of dsp.sync."""
@@ -38,11 +38,11 @@ _AS_HIGH = 0.6  # a peak this high beside the best might as well be the direct s
 _DRIFT_GAIN = 1.02  # a line has one more freedom than a fixed delay, and so always fits a little better
 
 
-def near_reach(sketch: Sketch) -> int:
-    return round(NEAR_SECONDS * sketch.rate) + 64
+def near_reach(track: Whitened) -> int:
+    return round(NEAR_SECONDS * track.rate) + 64
 
 
-def judge(first: Sketch, second: Sketch, still: Match, context: Context) -> Match:
+def judge(first: Whitened, second: Whitened, still: Match, context: Context) -> Match:
     """A better account than `still`, a fixed delay near zero, if there is one."""
     pair = _Pair(first, second, context)
     match = _judged(pair, still, fit_line(still.correlation), 0)
@@ -50,9 +50,9 @@ def judge(first: Sketch, second: Sketch, still: Match, context: Context) -> Matc
 
 
 def judge_within(
-    first: Sketch, second: Sketch, guess: Course, span: tuple[int, int], context: Context
+    first: Whitened, second: Whitened, guess: Course, span: tuple[int, int], context: Context
 ) -> Match:
-    """The best account of one span of the first sketch, given a guess at how the delay changes in it."""
+    """The best account of one span of the first track, given a guess at how the delay changes in it."""
     pair, offset = _Pair(first, second, context, span), round(float(guess.at(sum(span) / 2)))
     still = read_peak(Course(offset), pair.correlation(Course(offset)))
     return _judged(pair, still, None if guess.is_static else guess, offset)
@@ -69,14 +69,14 @@ def _judged(pair: "_Pair", still: Match, changing: Course | None, offset: int) -
     return match
 
 
-def finish(first: Sketch, second: Sketch, match: Match, context: Context) -> Placement:
+def finish(first: Whitened, second: Whitened, match: Match, context: Context) -> Placement:
     """The second track against the first, as track 0: in their own samples, and as exact as they allow."""
     best, *others = match.correlation.peaks
     if match.basis == "onset":
         precision = _ONSET_SECONDS
     else:
         # A held note is timed by other means, whatever its other peaks.
-        contested = match.rival is not None or not match.sure
+        contested = match.other_delay is not None or not match.sure
         equals = [abs(peak.lag - best.lag) for peak in others if abs(peak.height) > _AS_HIGH * match.strength]
         precision = max(equals * contested, default=0) / first.rate or 1 / first.mono.rate
     return Placement(
@@ -86,13 +86,13 @@ def finish(first: Sketch, second: Sketch, match: Match, context: Context) -> Pla
         related=True,
         basis=match.basis,
         precision=precision,
-        rival=match.rival and match.rival * first.step,
+        other_delay=match.other_delay and match.other_delay * first.step,
         strength=match.strength,
         leak=match.basis == "waveform" and is_leak(first, second, match),
     )
 
 
-def _refined(first: Sketch, second: Sketch, match: Match, context: Context) -> Course:
+def _refined(first: Whitened, second: Whitened, match: Match, context: Context) -> Course:
     course, correlation = match.course.scaled(first.step), match.correlation
     if match.basis == "onset":
         return course
@@ -105,11 +105,11 @@ def _refined(first: Sketch, second: Sketch, match: Match, context: Context) -> C
 
 @dataclass(frozen=True)
 class _Pair:
-    first: Sketch
-    second: Sketch
+    first: Whitened
+    second: Whitened
     context: Context
     within: tuple[int, int] | None = None
-    """The only part of the first sketch to look at."""
+    """The only part of the first track to look at."""
 
     def overlap(self, course: Course) -> tuple[int, int]:
         low, high = self.within or (0, self.first.white.frames)
@@ -122,7 +122,7 @@ class _Pair:
         frames, reach = self.first.white.frames, near_reach(self.first)
         signals = {
             0: self.first.white,
-            1: retimed(self.second.white, course, frames + reach, taps=SKETCH_TAPS),
+            1: retimed(self.second.white, course, frames + reach, taps=ROUGH_TAPS),
         }
         return correlate(
             signals,
@@ -141,14 +141,14 @@ class _Pair:
     def along(self, course: Course) -> Match:
         match = read_peak(course, self.correlation(course))
         # A first line through smeared peaks is rough, and the sharpened ones correct it.
-        if course.sway is None and (rest := fit_line(match.correlation)) is not None:
+        if course.wander is None and (rest := fit_line(match.correlation)) is not None:
             course = course.plus(rest.delay, rest.drift)
             match = _better(match, read_peak(course, self.correlation(course)), 1)
         return match
 
     def following(self, match: Match, still: Match) -> Match:
         """A moving source, if one explains more than three still ones at the best delays would."""
-        # A slope that a sway could take in may be just a part of that sway.
+        # A slope that a wander could take in may be just a part of that wander.
         base = still if abs(match.course.drift) * self.first.white.frames < REACH / 2 else match
         correlation = base.correlation
         if not len(strays := _strays(correlation)):
@@ -158,9 +158,9 @@ class _Pair:
         if self.first.white.frames > _TRIAL:
             trial = self.around(correlation.centres[strays[np.abs(correlation.shares[strays]).argmax()]])
             if not _moves(trial.followed(line), trial.correlation(match.course)):
-                return replace(match, kin=True)
+                return replace(match, shares_sound=True)
         moving = self.followed(line)
-        return moving if _moves(moving, match.correlation) else replace(match, kin=True)
+        return moving if _moves(moving, match.correlation) else replace(match, shares_sound=True)
 
     def followed(self, line: Course) -> Match:
         return self.along(follow(self.first.white, self.second.white, line, self.overlap(line), self.context))
@@ -182,7 +182,13 @@ class _Pair:
         if abs(peak.height) < 0.8 or lead < _SURE_COPY:
             return match
         course = Course(offset + peak.lag, polarity=1 if peak.height > 0 else -1)
-        return replace(match, course=course, confidence=confidence_of(lead, _SURE_COPY), kin=True, rival=None)
+        return replace(
+            match,
+            course=course,
+            confidence=confidence_of(lead, _SURE_COPY),
+            shares_sound=True,
+            other_delay=None,
+        )
 
     def as_single_hit(self, match: Match) -> Match:
         signals, rate = (self.first.mono, self.second.mono), self.first.mono.rate

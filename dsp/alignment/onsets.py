@@ -6,7 +6,7 @@ correlates at lags that are no delay at all.
 
 import numpy as np
 
-from dsp.signals import Signal
+from dsp.core.signals import Signal
 
 _LONGEST_SECONDS = 30
 _THRESHOLD = 0.1  # of the peak

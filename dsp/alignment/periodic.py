@@ -5,19 +5,19 @@ from scipy import fft
 
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
 from dsp.alignment.course import Values
-from dsp.signals import Block, Signal
-from dsp.stft import Stft, hann
+from dsp.core.signals import Block, Signal
+from dsp.spectra.stft import Stft, hann
 
 _EXCERPT = 1 << 17
 _STFT = Stft(hann(2048), 1024)
 _OVERSAMPLING = 16
-_ALIAS_FREE = 0.75  # of a sketch's band: above, a bell's high partials fold in
+_ALIAS_FREE = 0.75  # of a whitened track's band: above, a bell's high partials fold in
 # What the best lag may seem to leave unexplained merely from interpolating between lags.
 _PRECISION = 2e-5
 
 
 def best_copy(first: Signal, second: Signal, span: tuple[int, int], reach: int) -> tuple[Peak, float]:
-    """The lag at which one plain sketch is most nearly a copy of the other, and how many times more the
+    """The lag at which one decimated track is most nearly a copy of the other, and how many times more the
     next best delay leaves unexplained.
 
     Plain correlation is the best detector in white noise. Dividing by the energy of just the samples that

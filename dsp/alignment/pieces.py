@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import TAPS, retimed
-from dsp.signals import Block, Signal
+from dsp.core.signals import Block, Signal
 
 _FADE_SECONDS = 0.004  # long enough not to click, and too short to lose a consonant
 

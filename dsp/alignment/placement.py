@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from dsp.alignment.confidence import Basis
 from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece, Pieces, chained
-from dsp.alignment.verdict import Basis
 
 DoubtKind = Literal["ambiguous", "brief", "unconfirmed", "beyond_limit"]
 """A part fits in several places; it is all that matches; it matches nothing; or it matches too far out."""
@@ -25,7 +25,7 @@ class Placement:
     basis: Basis | None = None
     precision: float = 0.0
     """By how many seconds the place may be off."""
-    rival: float | None = None
+    other_delay: float | None = None
     """How many samples later than the course another of its sounds arrives, if one has a delay of its own."""
     strength: float = 0.0
     """How much of it is a copy of the track that it was matched with, from 0 to 1."""
@@ -62,7 +62,7 @@ class Placement:
             related=True,
             basis=least_exact([self.basis, above.basis]),
             precision=self.precision + above.precision,
-            rival=self.rival or above.rival,
+            other_delay=self.other_delay or above.other_delay,
             strength=self.strength if self.basis else above.strength,
             leak=self.leak or above.leak,
         )

@@ -9,9 +9,9 @@ from scipy import fft
 from dsp.alignment.correlation import Peak, best_of_parts, highest_peaks
 from dsp.alignment.course import Course, Values
 from dsp.alignment.retiming import retimed
-from dsp.context import Context
-from dsp.signals import Signal
-from dsp.stft import Stft, hann, scaled_size
+from dsp.core.context import Context
+from dsp.core.signals import Signal
+from dsp.spectra.stft import Stft, hann, scaled_size
 
 _FRAMES = 8
 _MOST_BLOCKS = 32
@@ -78,7 +78,8 @@ def _weights(cross: NDArray[np.complex128], powers: Values) -> Values:
 
 
 def _best_lobe(cross: NDArray[np.complex128], powers: Values, size: int, slack: int) -> tuple[float, int]:
-    """A phase response can make a side lobe the highest in a sketch's narrow band. The full band knows."""
+    """A phase response can make a side lobe the highest in a whitened track's narrow band. The full band
+    knows."""
     total = cross.sum(axis=0)
     curve = fft.irfft(total.conj() * _coherence(total, powers) / (np.abs(total) + 1e-30), size)
     around = curve[np.arange(-2 * slack, 2 * slack + 1)]

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from dsp.alignment.course import Course, Values
-from dsp.kernels import kernel
-from dsp.signals import Block, Signal
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block, Signal
 
 # Flat to 0.93 of Nyquist, with less ripple than float32 has rounding. Even a ripple of -100 dB is a comb
 # to PEAQ, whose measure of harmonic error has no threshold.
 TAPS = 128
-SKETCH_TAPS = 32
-_KAISER_BETAS = {TAPS: 15.0, SKETCH_TAPS: 8.0}
+ROUGH_TAPS = 32
+_KAISER_BETAS = {TAPS: 15.0, ROUGH_TAPS: 8.0}
 # A changing delay blends between this many precomputed fractions of a sample.
 _PHASES = 256
 # A course is evaluated this often and is straight in between.

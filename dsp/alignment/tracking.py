@@ -8,10 +8,10 @@ from scipy import fft
 
 from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import smoothed
-from dsp.alignment.retiming import SKETCH_TAPS, retimed
-from dsp.context import Context
-from dsp.kernels import kernel
-from dsp.signals import Signal
+from dsp.alignment.retiming import ROUGH_TAPS, retimed
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 
 _BLOCK = 1024  # 85 ms
 _SIZE = 1536
@@ -23,16 +23,16 @@ _STRETCH, _LOOK_AROUND = 512, 64
 
 
 def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], context: Context) -> Course:
-    """Add to `line` the sway that best matches two whitened sketches."""
+    """Add to `line` the wander that best matches two whitened tracks."""
     count = max(-(-(span[1] - span[0]) // _BLOCK), 4)
-    course = replace(line, sway=np.zeros(count), sway_start=span[0] + _BLOCK / 2, sway_step=_BLOCK)
+    course = replace(line, wander=np.zeros(count), wander_start=span[0] + _BLOCK / 2, wander_step=_BLOCK)
     # The first round finds the path. The second, with the blur of the movement gone, corrects it.
     for index, reach in enumerate((REACH, 2)):
-        moved = retimed(second, course if index else line, first.frames, taps=SKETCH_TAPS)
+        moved = retimed(second, course if index else line, first.frames, taps=ROUGH_TAPS)
         lags, heights = _path(first, moved, span[0], count, reach, context.share(index, 2))
         weights = (heights / (np.quantile(heights, 0.9) + 1e-9)) ** 4
-        sway = smoothed(course.at(course.knots) - line.at(course.knots) + lags, weights, _STIFFNESS)
-        course = replace(course, sway=sway)
+        wander = smoothed(course.at(course.knots) - line.at(course.knots) + lags, weights, _STIFFNESS)
+        course = replace(course, wander=wander)
     return course
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from dsp.bleed.grid import Flags, Spectra
 from dsp.bleed.leakage import Leakage
-from dsp.kernels import kernel
-from dsp.signals import Block
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
 
 BLOCK = 8
 """Frames that share a filter."""
@@ -82,7 +82,9 @@ def _subtract(
                 row[0, k] += a * heard[0, k] + b * heard[1, k]
                 row[1, k] += a * heard[1, k] - b * heard[0, k]
                 row[2, k] += a * sent[0, k] + b * sent[1, k]
-    for block in np.flatnonzero(used):
+    for block in range(len(used)):
+        if not used[block]:
+            continue
         _gather(sums, used, block, near)
         for k in range(bins):
             scale = prior[k] / (prior[k] * near[2, k] + _CAUTION)

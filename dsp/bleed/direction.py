@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Flags, Indices, Spectra
 from dsp.bleed.owners import Owners
-from dsp.kernels import kernel
-from dsp.signals import Block
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
 
 _SMOOTHED_FRAMES = 3
 _LEAST_MATCH = 0.08  # chance gives about a third of this

@@ -14,7 +14,7 @@ from dsp.bleed.excerpts import Excerpts
 from dsp.bleed.grid import TINY, Flags, Grid
 from dsp.bleed.hearing import Hearing
 from dsp.bleed.owners import fitted_gains
-from dsp.signals import Block
+from dsp.core.signals import Block
 
 _MOST_FRAMES = 1000
 _STRONG_SHARE = 0.08  # of all cells, once the spectrum's usual tilt is taken out

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.signals import ArraySignal, Signal
+from dsp.core.signals import ArraySignal, Signal
 
 _SYLLABLES_PER_SECOND = 5
 _FORMANTS_HZ = ((300, 800), (900, 2200), (2300, 3200))
@@ -25,7 +25,7 @@ def voice(seconds: float, pitch_hz: float, rate: int, rng: np.random.Generator) 
         resonance = 0.1 + (1 / (1 + ((harmonic * pitch - formants) / 150) ** 2)).sum(axis=0)
         sound += resonance / harmonic * np.sin(harmonic * phase)
     sound *= wandering(0.3, 1) * np.sin(np.pi * syllable) ** 2
-    return 0.05 * sound / sound.std()
+    return np.asarray(0.05 * sound / sound.std())
 
 
 def conversation(rate: int) -> Signal:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Flags, Grid, Powers, Spectra
-from dsp.context import Context
-from dsp.kernels import kernel
-from dsp.signals import Block, Signal
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
 
 _EXCERPT_SECONDS = 3
 _EXCERPTS, _QUIET_EXCERPTS = 16, 2
@@ -146,6 +146,6 @@ def _step_powers(block: Block, step: int, run: int, powers: NDArray[np.float64])
                 current = np.float32(0)
                 for n in range(np.uintp(count * run), np.uintp((count + 1) * run)):
                     current += samples[n]
-                total += (current - last) ** 2 if count else 0.0
-                last = current
+                total += (float(current) - last) ** 2 if count else 0.0
+                last = float(current)
             powers[mic, index] = total / (step * run)

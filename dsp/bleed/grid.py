@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.fourier import Fourier, aligned_zeros, forward, spectrum_width
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block, Signal
 from dsp.mixing.framed import frame_length
-from dsp.signals import Block, Signal
-from dsp.stft import hann
+from dsp.spectra.fourier import Fourier, aligned_zeros, forward, spectrum_width
+from dsp.spectra.stft import hann
 
 Powers = NDArray[np.float32]
 """Shaped (microphones, frames, cells or bands)."""

@@ -13,8 +13,8 @@ from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
 from dsp.bleed.hearing import Hearing
-from dsp.kernels import kernel
-from dsp.signals import Block
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
 
 _REVERBERATION_SECONDS = np.array([0.25, 0.9])  # to fall by 60 dB
 _FIRST_SHARES = np.array([0.6, 0.3, 0.03])
@@ -45,15 +45,18 @@ def first_guess(leaks: Flags, ratios: Block, hearing: Hearing, grid: Grid) -> Le
 
 def refitted(leakage: Leakage, bands: Powers, noise: Block, own: Powers, trust: Powers) -> Leakage:
     """`trust` weighs each frame by how surely it holds nothing but bleed and noise."""
-    sounding = own.any(axis=2)
+    sounding = np.asarray(own.any(axis=2))
     for _ in range(_UPDATES):
         expected = predict(leakage, own, sounding) + noise[:, None]
         weighted = trust / np.sqrt(expected)
         wanted, given = (
-            ndimage.convolve1d(_correlate(leakage, own, sounding, each), [0.15, 0.7, 0.15], axis=2) + TINY
+            ndimage.convolve1d(
+                _correlate(leakage, own, sounding, np.asarray(each, np.float32)), [0.15, 0.7, 0.15], axis=2
+            )
+            + TINY
             for each in (weighted * bands / expected, weighted)
         )
-        leakage = leakage._replace(weights=leakage.weights * wanted / given)
+        leakage = leakage._replace(weights=np.asarray(leakage.weights * wanted / given, np.float32))
     return leakage
 
 

@@ -7,9 +7,9 @@ is the same in pauses, under other people's turns and between the talker's own h
 import numpy as np
 
 from dsp.bleed.grid import GROUP, TINY
-from dsp.fourier import Fourier, add_inverse
-from dsp.kernels import kernel
-from dsp.signals import Block
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
+from dsp.spectra.fourier import Fourier, add_inverse
 
 NOISE_KEPT = 10 ** (-15 / 10)
 """Of the noise's power. With it, a mix of 32 microphones is no noisier than one."""
@@ -103,6 +103,6 @@ def tally(
             scale = gains[frame, k] ** 2 * powers[frame, k] / (mine + bleed[frame, k] + noise[k])
             source += scale * mine
             leaked += scale * bleed[frame, k]
-        of_source += source
-        of_bleed += leaked
+        of_source += float(source)
+        of_bleed += float(leaked)
     return of_source, of_bleed

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
 from dsp.bleed.grid import TINY, Flags, Grid
-from dsp.signals import Block
+from dsp.core.signals import Block
 
 _PAUSE_SECONDS = 0.16
 _QUIET_SHARE = 0.02

@@ -18,7 +18,7 @@ from dsp.bleed.excerpts import Excerpts
 from dsp.bleed.grid import TINY, Flags, Grid, Powers
 from dsp.bleed.hearing import Hearing
 from dsp.bleed.noise import Noise
-from dsp.signals import Block
+from dsp.core.signals import Block
 
 Values = NDArray[np.float64]
 
@@ -83,7 +83,7 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
 
     owned = owned_among(rivals)
     crosses = _cross_spectra(excerpts, owned, hearing)
-    sourceless, falls = ~owned.any(axis=1), _falls(excerpts.bands, grid)
+    sourceless, falls = ~np.asarray(owned.any(axis=1)), _falls(excerpts.bands, grid)
     for a, b in np.argwhere(np.triu(rivals) & np.outer(~sourceless, ~sourceless)):
         if _one_place(crosses[a, b], crosses[b, a], separation[a, b], grid):
             if separation[a, b] < _TWINS_DB:
@@ -186,7 +186,7 @@ def _cross_spectra(excerpts: Excerpts, owned: Flags, hearing: Hearing) -> NDArra
     """By bin, each microphone's complex coherence with each owner, over the frames that it owns."""
     spectra = excerpts.spectra
     crosses = np.zeros((len(owned), len(owned), spectra.shape[3]), np.complex64)
-    for source, mic in zip(*np.nonzero(hearing.heard & owned.any(axis=1)[:, None]), strict=True):
+    for source, mic in zip(*np.nonzero(hearing.heard & np.asarray(owned.any(axis=1))[:, None]), strict=True):
         frames = np.flatnonzero(owned[source])
         frames = frames[:: len(frames) // _MOST_FRAMES + 1]
         # What both ways have in common is the clocks' offset, and keeps the two spectra comparable.

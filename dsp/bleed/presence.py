@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from dsp.bleed.grid import Grid, Powers
 from dsp.bleed.leakage import Leakage, predict
 from dsp.bleed.owners import levels_db
-from dsp.kernels import kernel
-from dsp.signals import Block
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
 
 _ROUNDS = 3
 _HIGHEST_HZ = 10_000
@@ -67,8 +67,8 @@ def _weigh(bands: Block, bleed: Block, noise: Block, hummed: int, amounts: Block
         product = low = 1.0
         for band in range(len(noise)):
             excess = bands[frame, band] / (_UNEXPLAINED * (bleed[frame, band] + noise[band]))
-            product *= min(max(excess, np.float32(1)), _MOST_EXCESS)
-            low *= min(max(excess / _HUM_MARGIN, 1), _MOST_EXCESS) if band < hummed else 1
+            product *= float(min(max(excess, np.float32(1)), _MOST_EXCESS))
+            low *= float(min(max(excess / _HUM_MARGIN, 1), _MOST_EXCESS)) if band < hummed else 1
         evidence[frame + 1] = max(np.log(product) / len(noise), np.log(low) / hummed)
     for frame in range(len(bands)):
         mean = (evidence[frame] + evidence[frame + 1] + evidence[frame + 2]) / 3

@@ -18,10 +18,10 @@ from dsp.bleed.presence import Presence, find_presence
 from dsp.bleed.study import Study
 from dsp.bleed.turns import Turn, Turns, speaking
 from dsp.bleed.voicing import find_voice, without_stray_sounds
-from dsp.context import Context
-from dsp.fourier import Fourier
-from dsp.signals import Block, Signal
-from dsp.spool import Spool
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
+from dsp.core.spool import Spool
+from dsp.spectra.fourier import Fourier
 
 _MARGIN = BLOCK * REACH  # frames; it also covers the latest leak and the room's decay
 _WORTH_IT = 0.5  # of the bleed's power, at most, must be left in some microphone
@@ -147,7 +147,7 @@ def _sources(
     """Each source's power by cell and spectrum by single bin, in the frames where it sounds."""
     grid, amounts = study.grid, presence.amounts
     shares = presence.own / (presence.own + presence.bleed + TINY)
-    own = np.repeat(shares, np.diff(grid.band_edges), axis=2)
+    own = np.asarray(np.repeat(shares, np.diff(grid.band_edges), axis=2), np.float32)
     own *= powers
     bleed = predict(by_cell, own, amounts > 0)
     sources = np.empty((*amounts.shape, 2, grid.single), np.float32)

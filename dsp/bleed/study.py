@@ -17,8 +17,8 @@ from dsp.bleed.owners import find_owners, leak_ratios
 from dsp.bleed.presence import find_presence
 from dsp.bleed.talkers import CLEAR_DB, find_talkers, talkers_leaks
 from dsp.bleed.voicing import voice_power
-from dsp.context import Context
-from dsp.signals import Block, Signal
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
 
 MOST_MICROPHONES = 32
 """The memory for excerpts grows as the square."""

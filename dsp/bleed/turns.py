@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.bleed.grid import Flags, Grid
 from dsp.bleed.presence import Presence
-from dsp.signals import Block
+from dsp.core.signals import Block
 
 Turn = tuple[float, float]
 """Its start and end in seconds."""

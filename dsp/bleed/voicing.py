@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Flags, Grid, Powers
 from dsp.bleed.presence import Presence, widen
-from dsp.signals import Block
+from dsp.core.signals import Block
 
 _VOICE_HZ = (150, 6000)
 _HARMONICS_HZ, _ENVELOPE_HZ = (80, 1300), 350

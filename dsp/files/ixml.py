@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from dsp.files.reading.notes import decoded_text
+from dsp.files.reading.ffmpeg.notes import decoded_text
 
 LARGEST_IXML = 1 << 20
 _DEEPEST = 32  # real documents nest five deep, and writing one is recursive

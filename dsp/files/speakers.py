@@ -2,8 +2,8 @@
 
 import av
 
-from dsp.layouts import LAYOUTS, Layout
-from dsp.signals import Signal
+from dsp.core.signals import Signal
+from dsp.media.layouts import LAYOUTS, Layout
 
 # One for each bit of a WAV channel mask, lowest first. A WAV file holds its channels in this order.
 _MASK_ORDER = (

@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dsp.context import Context
-from dsp.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
 from dsp.mixing.averaging import AveragingMethod, averaged, forgetting_factor, frames_to_forget, power
 from dsp.mixing.framed import Feed, FramedMix, FrameMixer
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, Signal
+from dsp.spectra.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 
 
 class Active(AveragingMethod):

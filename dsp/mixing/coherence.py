@@ -6,13 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from dsp.context import Context
-from dsp.fourier import Fourier, Samples, Spectrum, add_inverse, aligned_zeros, forward, spectrum_width
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
 from dsp.mixing.averaging import FLOOR, AveragingMethod, averaged, forgetting_factor, frames_to_forget, power
 from dsp.mixing.framed import Feed, FramedMix, FrameMixer
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, Signal
+from dsp.spectra.fourier import (
+    Fourier,
+    Samples,
+    Spectrum,
+    add_inverse,
+    aligned_zeros,
+    forward,
+    spectrum_width,
+)
 
 _SILENT = np.float32(1e-4)
 """A reference this far under the other input (40 dB) can cancel no more than 0.1 dB of it."""

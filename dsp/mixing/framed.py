@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from dsp.fourier import SMALLEST_SIZE, Samples, aligned_zeros
+from dsp.core.signals import Block, StretchedSignal
 from dsp.mixing.plain import weighted_sum
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, StretchedSignal
-from dsp.stft import Stft, scaled_size
+from dsp.spectra.fourier import SMALLEST_SIZE, Samples, aligned_zeros
+from dsp.spectra.stft import Stft, scaled_size
 
 _CHUNK = 1 << 16
 """Input samples held at a time, so that many tracks take little memory."""

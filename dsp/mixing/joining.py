@@ -5,8 +5,8 @@ A cut would click, and a cross-fade would dip wherever the two are opposed.
 
 import numpy as np
 
-from dsp.fourier import Samples
-from dsp.stft import Spectra, Stft
+from dsp.spectra.fourier import Samples
+from dsp.spectra.stft import Spectra, Stft
 
 _REFITS = 3
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Options
+from dsp.core.signals import Signal
 from dsp.mixing.routing import Routing
-from dsp.options import Options
-from dsp.signals import Signal
 
 
 class Method(Options):

@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dsp.context import Context
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
 from dsp.mixing.method import Method
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, Signal
 
 
 class Sum(Method):

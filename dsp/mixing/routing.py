@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.signals import Signal
+from dsp.core.signals import Signal
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.fourier import Fourier, Samples, Spectrum, aligned_zeros, forward, inverse, spectrum_width
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
 from dsp.mixing.framed import Feed
-from dsp.signals import Block
+from dsp.spectra.fourier import Fourier, Samples, Spectrum, aligned_zeros, forward, inverse, spectrum_width
 
 OVERLAP = 4
 """Frames that cover each sample."""

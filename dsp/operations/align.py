@@ -8,24 +8,24 @@ from pydantic import Field
 
 from dsp.alignment.gcc_phat import GccPhat
 from dsp.alignment.placement import Alignment
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import ByName, Options
 from dsp.errors import UncombError
 from dsp.files.reading.options import TrackOptions
+from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, RenderingSpec
-from dsp.operations.dubbing import pictures_with_new_sound
-from dsp.operations.production import Production, Span, TimecodeOption
-from dsp.operations.spans import outputs_on_clock
-from dsp.operations.summary import (
+from dsp.operations.reports.summary import (
     placing_details,
     summary_of,
     warn_of_doubts,
     warn_of_sound_left_out,
     warn_of_timecodes,
 )
-from dsp.operations.timing import TimingReport, track_timings
-from dsp.operations.wording import counted, listed
-from dsp.options import ByName, Options
-from dsp.tracks import Track
+from dsp.operations.reports.timing import TimingReport, track_timings
+from dsp.operations.reports.wording import counted, listed
+from dsp.operations.steps.dubbing import pictures_with_new_sound
+from dsp.operations.steps.production import Production, Span, TimecodeOption
+from dsp.operations.steps.spans import outputs_on_clock
 
 MOST_CLIPS = 1000
 

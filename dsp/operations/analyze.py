@@ -7,22 +7,22 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Findings
 from dsp.files.reading.options import TrackOptions
+from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, Spec
-from dsp.operations.bleeding import BleedReport, measure_bleed
-from dsp.operations.channels import find_channel_faults
 from dsp.operations.downmix import DownmixOptions
-from dsp.operations.lineup import Lineup, LineupOptions
-from dsp.operations.losses import Band, audible_rows, loss_in_words
 from dsp.operations.mix import MOST_TRACKS, MixInput, advice_to_split, route_tracks
-from dsp.operations.production import Production, TimecodeOption
-from dsp.operations.summary import placing_details, summary_of, warn_of_doubts, warn_of_timecodes
-from dsp.operations.timing import TimingReport, track_timings
-from dsp.operations.wording import clock_time, listed
-from dsp.options import Findings
+from dsp.operations.reports.losses import Band, audible_rows, loss_in_words
+from dsp.operations.reports.summary import placing_details, summary_of, warn_of_doubts, warn_of_timecodes
+from dsp.operations.reports.timing import TimingReport, track_timings
+from dsp.operations.reports.wording import clock_time, listed
+from dsp.operations.steps.bleeding import BleedReport, measure_bleed
+from dsp.operations.steps.channels import find_channel_faults
+from dsp.operations.steps.moves import Moves, TimingOptions
+from dsp.operations.steps.production import Production, TimecodeOption
 from dsp.quality.cancellation import Meter, Powers, band_losses, moment_losses
-from dsp.tracks import Track
 
 _MOST_LISTED = 5
 # Two copies this alike comb audibly, also when the teeth are too fine for any band to show them.
@@ -65,7 +65,7 @@ class AnalyzeReport(TimingReport):
     )
 
 
-class AnalyzeSpec(DownmixOptions, TimecodeOption, LineupOptions, Spec):
+class AnalyzeSpec(DownmixOptions, TimecodeOption, TimingOptions, Spec):
     """Say what a plain sum of several tracks, or a plain down-mix of one file, would lose."""
 
     operation: Literal["analyze"] = Field(default="analyze", description="What to do.", examples=["analyze"])
@@ -103,8 +103,8 @@ class AnalyzeSpec(DownmixOptions, TimecodeOption, LineupOptions, Spec):
         production.check_reference(self.reference or 0)
         routing = replace(routing, reference=self.reference)
         faults = find_channel_faults(routing, production, context.part(0.1, 0.15))
-        lineup = Lineup.of(routing, production, self.max_delay_ms, self.use_timecode, context.part(0.15, 0.6))
-        rate, frames, alignment = routing.inputs.rate, routing.inputs.frames, lineup.alignment
+        moves = Moves.of(routing, production, self.max_delay_ms, self.use_timecode, context.part(0.15, 0.6))
+        rate, frames, alignment = routing.inputs.rate, routing.inputs.frames, moves.alignment
         timings = track_timings(production, alignment, ())
         warn_of_doubts(production, alignment, context)
         if self.use_timecode:
@@ -115,11 +115,11 @@ class AnalyzeSpec(DownmixOptions, TimecodeOption, LineupOptions, Spec):
         bands = [Band(hz=hz, before_db=db) for hz, db in audible_rows(meter, band_losses(apart, plain))]
         worst = sorted((b for b in bands if b.before_db > self.max_loss_db), key=lambda b: -b.before_db)
         moments = _worst_moments(meter, apart, plain, self.max_loss_db, frames / rate)
-        echoes = [production.called[track] for track in _echoes(lineup) if track not in routing.guides]
+        echoes = [production.called[track] for track in _echoes(moves) if track not in routing.guides]
         inverted = [track.label for track in timings if track.polarity < 0]
         verdict, *losses = _verdict(worst, moments, echoes, self.max_loss_db)
-        spread = lineup.spread(
-            routing, lineup.far, lineup.span(routing, lineup.far, False), context.part(0.85, 0.9)
+        spread = moves.spread(
+            routing, moves.far, moves.span(routing, moves.far, False), context.part(0.85, 0.9)
         )
         bleed, of_bleed = measure_bleed(spread, production, context.part(0.9, 1))
         details = placing_details(production, alignment, timings, set(routing.unheard) - routing.guides)
@@ -156,17 +156,17 @@ def _worst_moments(
     return sorted(moments, key=lambda moment: -moment.before_db)[:_MOST_LISTED]
 
 
-def _echoes(lineup: Lineup) -> list[int]:
+def _echoes(moves: Moves) -> list[int]:
     """Tracks that a plain sum would hold out of time with their reference."""
-    placements, least = lineup.alignment.placements, _ECHO_MS / 1000 * lineup.production.rate
-    late = {track for track in lineup.movable if abs(placements[track].course.delay) > least}
+    placements, least = moves.alignment.placements, _ECHO_MS / 1000 * moves.production.rate
+    late = {track for track in moves.movable if abs(placements[track].course.delay) > least}
     partly = {
         doubt.track
-        for doubt in lineup.alignment.doubts
+        for doubt in moves.alignment.doubts
         if doubt.kind == "beyond_limit" and placements[doubt.track].related
     }
     return sorted(
-        lineup.far | partly | {track for track in late if placements[track].strength > _ECHO_STRENGTH}
+        moves.far | partly | {track for track in late if placements[track].strength > _ECHO_STRENGTH}
     )
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 from pydantic import Field
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Findings, Options
 from dsp.files.reading.options import InputOptions
 from dsp.files.writing.options import OutputOptions
-from dsp.options import Findings, Options
-from dsp.tracks import Track
+from dsp.media.tracks import Track
 
 
 class Report(Findings):

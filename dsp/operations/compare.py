@@ -8,18 +8,18 @@ from pydantic import Field
 
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Findings
+from dsp.core.resampling import resampled
+from dsp.core.signals import Block, Signal
+from dsp.core.spool import spooled
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
+from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, Report, Spec
-from dsp.options import Findings
 from dsp.quality.mismatch import Level, measure_level, rough_delay
 from dsp.quality.peaq import RATE, check_length, grade
-from dsp.resampling import resampled
-from dsp.signals import Block, Signal
-from dsp.spool import spooled
 from dsp.sync.placing import place
-from dsp.tracks import Track
 
 # Smaller differences than these move the grade by less than about 0.1.
 _HARMLESS_DELAY_SAMPLES = 16

@@ -14,13 +14,24 @@ from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece, extent, placed
 from dsp.alignment.placement import Alignment
 from dsp.bleed.study import MOST_MICROPHONES
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Signal, Stacked
 from dsp.errors import UncombError
 from dsp.files.reading.loading import with_channels
 from dsp.files.reading.options import TrackOptions
+from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome, RenderingSpec
-from dsp.operations.bleeding import (
+from dsp.operations.reports.summary import (
+    placing_details,
+    summary_of,
+    warn_of_doubts,
+    warn_of_sound_left_out,
+    warn_of_timecodes,
+)
+from dsp.operations.reports.timing import TimingReport, TrackTiming, track_timings
+from dsp.operations.reports.wording import counted, listed
+from dsp.operations.steps.bleeding import (
     Separation,
     TrackBleed,
     at_one_table,
@@ -28,20 +39,9 @@ from dsp.operations.bleeding import (
     bleed_sentences,
     warn_of_nothing_to_separate,
 )
-from dsp.operations.lineup import Lineup, LineupOptions
-from dsp.operations.production import Production, Span, TimecodeOption
-from dsp.operations.spans import outputs_on_clock
-from dsp.operations.summary import (
-    placing_details,
-    summary_of,
-    warn_of_doubts,
-    warn_of_sound_left_out,
-    warn_of_timecodes,
-)
-from dsp.operations.timing import TimingReport, TrackTiming, track_timings
-from dsp.operations.wording import counted, listed
-from dsp.signals import Signal, Stacked
-from dsp.tracks import Track
+from dsp.operations.steps.moves import Moves, TimingOptions
+from dsp.operations.steps.production import Production, Span, TimecodeOption
+from dsp.operations.steps.spans import outputs_on_clock
 
 _SUFFIX = "debled"
 _PATH_SEPARATORS = r"[/\\]"
@@ -57,7 +57,7 @@ class DebleedReport(TimingReport):
     )
 
 
-class DebleedSpec(TimecodeOption, LineupOptions, RenderingSpec):
+class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
     """Take the other talkers or instruments out of each microphone's track."""
 
     operation: Literal["debleed"] = Field(default="debleed", description="What to do.", examples=["debleed"])
@@ -98,11 +98,11 @@ class DebleedSpec(TimecodeOption, LineupOptions, RenderingSpec):
 
         alignment, moved, start, rest = None, frozenset[int](), 0, context.part(0.05, 0.95)
         if not production.on_one_clock or self.max_delay_ms is not None or self.use_timecode:
-            lineup = Lineup.of(routing, production, self.max_delay_ms, self.use_timecode, rest.part(0, 0.4))
-            alignment, moved = lineup.alignment, lineup.far | lineup.on_other_clocks
-            start, stop = lineup.span(routing, moved, from_earliest=True)
+            moves = Moves.of(routing, production, self.max_delay_ms, self.use_timecode, rest.part(0, 0.4))
+            alignment, moved = moves.alignment, moves.far | moves.on_other_clocks
+            start, stop = moves.span(routing, moved, from_earliest=True)
             routing, rest = (
-                lineup.spread(routing, moved, (start, stop), rest.part(0.4, 0.5)),
+                moves.spread(routing, moved, (start, stop), rest.part(0.4, 0.5)),
                 rest.part(0.5, 1),
             )
         sounds = [

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Options
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
-from dsp.layouts import LAYOUTS, SPEAKERS, Layout, layout_name, parse_layout, usual_layout
-from dsp.mixing.matrices import Target, downmix_matrix
+from dsp.media.layouts import LAYOUTS, SPEAKERS, Layout, layout_name, parse_layout, usual_layout
+from dsp.media.matrices import Target, downmix_matrix
+from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
-from dsp.operations.blend import BlendReport, BlendSpec
-from dsp.operations.left_out import warn_of_dropped_lfe, without_ltc
-from dsp.options import Options
-from dsp.tracks import Track
+from dsp.operations.steps.left_out import warn_of_dropped_lfe, without_ltc
+from dsp.operations.steps.mixdown import MixdownReport, MixdownSpec
 
 GainDb = Annotated[float, Field(ge=-120, le=20)]
 MatrixRow = Annotated[
@@ -140,7 +140,7 @@ class DownmixOptions(Options):
         return matrix
 
 
-class DownmixReport(BlendReport):
+class DownmixReport(MixdownReport):
     matrix: list[list[float]] = Field(
         description="The linear gains used: a row for each output channel, a column for each input channel.",
         examples=[[[0.5, 0.5]]],
@@ -150,7 +150,7 @@ class DownmixReport(BlendReport):
     )
 
 
-class DownmixSpec(DownmixOptions, BlendSpec):
+class DownmixSpec(DownmixOptions, MixdownSpec):
     """Mix one file's channels down to mono, stereo or 5.1."""
 
     operation: Literal["downmix"] = Field(default="downmix", description="What to do.", examples=["downmix"])
@@ -161,7 +161,7 @@ class DownmixSpec(DownmixOptions, BlendSpec):
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         (track,) = tracks
         routing, labels, layout = self.route(track, context)
-        mix, findings = self.blend(routing, labels, context)
+        mix, findings = self.mix_channels(routing, labels, context)
         matrix = routing.matrix.astype(float).round(6).tolist()
         report = DownmixReport(**dict(findings), matrix=matrix, input_channels=labels)
         return Outcome(report, [track.output("downmix", mix, layout)])

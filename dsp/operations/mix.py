@@ -10,18 +10,18 @@ from pydantic import Field, model_validator
 
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Stacked
 from dsp.errors import UncombError
 from dsp.files.reading.options import TrackOptions
-from dsp.layouts import LAYOUTS, Layout, layout_name, usual_layout
-from dsp.mixing.placing import placement
+from dsp.media.layouts import LAYOUTS, Layout, layout_name, usual_layout
+from dsp.media.panning import placement
+from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
-from dsp.operations.blend import BlendSpec
-from dsp.operations.production import Production, TimecodeOption
-from dsp.operations.wording import listed
-from dsp.signals import Stacked
-from dsp.tracks import Track
+from dsp.operations.reports.wording import listed
+from dsp.operations.steps.mixdown import MixdownSpec
+from dsp.operations.steps.production import Production, TimecodeOption
 
 MOST_TRACKS = 64
 
@@ -55,7 +55,7 @@ class MixInput(TrackOptions):
     )
 
 
-class MixSpec(TimecodeOption, BlendSpec):
+class MixSpec(TimecodeOption, MixdownSpec):
     """Mix several tracks into one file."""
 
     operation: Literal["mix"] = Field(default="mix", description="What to do.", examples=["mix"])
@@ -78,18 +78,18 @@ class MixSpec(TimecodeOption, BlendSpec):
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         routing, production, layout = route_tracks(tracks, self.inputs, context.part(0, 0.05))
-        blend = self.blend_tracks(
+        mixdown = self.mix_tracks(
             routing,
             production,
             context.part(0.05, 1),
             from_earliest=self.span == "all" or self.output.is_video,  # the picture says what is kept
             use_timecode=self.use_timecode,
         )
-        report = blend.report.model_copy(
-            update={"summary": [*blend.report.summary, *advice_to_split(tracks)]}
+        report = mixdown.report.model_copy(
+            update={"summary": [*mixdown.report.summary, *advice_to_split(tracks)]}
         )
         output = tracks[self.reference or 0].output(
-            "mix", blend.mix, layout, start_seconds=blend.start_seconds
+            "mix", mixdown.mix, layout, start_seconds=mixdown.start_seconds
         )
         return Outcome(report, [output])
 

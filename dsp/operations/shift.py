@@ -5,16 +5,16 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Findings
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
+from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, RenderingSpec, Report
-from dsp.options import Findings
 from dsp.shifting.method import Band, Splitter
 from dsp.shifting.methods import ShiftingMethod
 from dsp.shifting.sharp import Sharp
 from dsp.shifting.sideband import Shifted, movable_band
-from dsp.tracks import Track
 
 _AUDIBLE = Band(20, 20_000)
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from dsp.context import Context
-from dsp.signals import Block, Signal
-from dsp.stft import Spectra, hann, scaled_size
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
+from dsp.spectra.stft import Spectra, hann, scaled_size
 
 Values = NDArray[np.float64]
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.context import Context
-from dsp.kernels import kernel
-from dsp.layouts import Layout, usual_layout
-from dsp.signals import Block, Signal
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
+from dsp.media.layouts import Layout, usual_layout
 
 _STEPS_A_SECOND = 10
 _STEPS_A_BLOCK = 4  # gating blocks of 400 ms overlap by 75%

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from dsp.context import Context
-from dsp.signals import Block, Signal
-from dsp.stft import hann
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
+from dsp.spectra.stft import hann
 
 _EXCERPT = 1 << 16
 _EXCERPTS_AT_ONCE = 8  # with less to do, threads spend their time handing over the GIL

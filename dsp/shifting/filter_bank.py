@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import fft
 
+from dsp.core.signals import Block
 from dsp.shifting.method import Band, Method, Splitter
-from dsp.signals import Block
-from dsp.stft import Spectra, Stft
+from dsp.spectra.stft import Spectra, Stft
 
 _DFT_PER_WINDOW = 128 / 125
 

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from dsp.core.signals import Block
 from dsp.shifting.method import Band
-from dsp.signals import Block
 
 _STOPBAND_DB = 100
 

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from dsp.options import Options
-from dsp.signals import Block
+from dsp.core.options import Options
+from dsp.core.signals import Block
 
 
 class Band(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from dsp.options import ByName
+from dsp.core.options import ByName
 from dsp.shifting.filter_bank import PlainStft
 from dsp.shifting.sharp import Sharp
 from dsp.shifting.subband import Subband

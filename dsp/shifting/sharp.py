@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from dsp.core.signals import Block
 from dsp.shifting.fir import Fir, analytic_band_pass
 from dsp.shifting.method import Band, Method, Splitter
-from dsp.signals import Block
 
 
 class Sharp(Method):

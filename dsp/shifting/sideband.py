@@ -6,9 +6,9 @@ subband. Turning it at every sample holds for any shift.
 
 import numpy as np
 
+from dsp.core.signals import Block, Signal, StretchedSignal
 from dsp.shifting.fir import Fir, analytic_band_pass
 from dsp.shifting.method import Band, Splitter
-from dsp.signals import Block, Signal, StretchedSignal
 
 _GUARD_SLOPE_HZ = 10
 

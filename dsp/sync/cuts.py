@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.alignment.confidence import confidence_of
 from dsp.alignment.pieces import Piece
-from dsp.alignment.verdict import confidence_of
 from dsp.sync.candidates import AGREED
 from dsp.sync.stretches import LEAST_CLARITY, Stretch
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alignment.course import Values
-from dsp.context import Context
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
 from dsp.sync.patterns import BINS, Cells, Pattern, agreement, chance_and_most, clarity_of
 
 PROBE = 300

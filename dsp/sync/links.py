@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import fit_course
-from dsp.context import Context
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
 from dsp.sync.index import PROBE, Index
 from dsp.sync.patterns import Cells, Pattern, agreement, chance_and_most
 

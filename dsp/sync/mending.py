@@ -12,7 +12,7 @@ from itertools import pairwise
 from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece, Pieces, chained
 from dsp.alignment.placement import Placement
-from dsp.signals import Signal
+from dsp.core.signals import Signal
 
 _SAME_PLACE_SECONDS = 1.5  # a cut may lie anywhere in a pause
 _SAME_LINE_SECONDS = 0.008

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alignment.course import Course
-from dsp.alignment.retiming import SKETCH_TAPS, retimed
-from dsp.alignment.sketch import Decimated
-from dsp.context import Context
-from dsp.fourier import Fourier, Samples, aligned_zeros, forward, spectrum_width
-from dsp.kernels import kernel
-from dsp.signals import Block, Signal
-from dsp.stft import hann
+from dsp.alignment.retiming import ROUGH_TAPS, retimed
+from dsp.alignment.whitening import Decimated
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
+from dsp.spectra.fourier import Fourier, Samples, aligned_zeros, forward, spectrum_width
+from dsp.spectra.stft import hann
 
 Cells = NDArray[np.uint64]
 """Shaped (frames, 2). Each word has a bit for each of half the bins."""
@@ -60,7 +60,7 @@ def pattern_of(
     """If `sections` are given, the rest of the pattern is left empty."""
     step = max(round(mono.rate / _RATE), 1)
     low = Decimated(mono, step)
-    audio = retimed(low, Course(0, speed - 1), round(low.frames / speed), taps=SKETCH_TAPS)
+    audio = retimed(low, Course(0, speed - 1), round(low.frames / speed), taps=ROUGH_TAPS)
     frames = audio.frames // _HOP + 1
     cells, sounding = np.zeros((frames, 2), np.uint64), np.zeros(frames, np.bool_)
 

@@ -16,9 +16,9 @@ from dsp.alignment.correlation import Pair, best_of_parts
 from dsp.alignment.course import Course
 from dsp.alignment.matching import NEAR_SECONDS
 from dsp.alignment.placement import Alignment, Doubt, Placement, components
-from dsp.alignment.sketch import one_channel
-from dsp.context import Context
-from dsp.signals import Signal
+from dsp.alignment.whitening import one_channel
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 from dsp.sync.index import Index
 from dsp.sync.links import Link, find_links
 from dsp.sync.mending import mend_clocks
@@ -62,7 +62,7 @@ def place(
     held = [[track for track in clock if track in anchors] for clock in clocks]
     is_open = len(components(order, [*settled, *filter(None, held)])) > 1
     if one_programme:
-        is_open &= bool(pairs) and not any(match.kin for match in near.matches.values())
+        is_open &= bool(pairs) and not any(match.shares_sound for match in near.matches.values())
     if not is_open or limit <= NEAR_SECONDS:
         return near.alignment(links, anchors, pinned, context.part(0.45, 1))
 

@@ -14,8 +14,8 @@ from dsp.alignment.exact import Fit, Placed, fit_piece, joined
 from dsp.alignment.leaks import unmoved_by_leak
 from dsp.alignment.pieces import Piece
 from dsp.alignment.placement import Doubt, DoubtKind, Placement, least_exact
-from dsp.context import Context
-from dsp.signals import Signal
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 from dsp.sync.candidates import AGREED, MOST, SOUNDING, Candidate, candidates_of
 from dsp.sync.cuts import cut_pieces
 from dsp.sync.links import Link

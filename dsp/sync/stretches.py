@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import fit_course
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
 from dsp.sync.candidates import AGREED, CHANCE, MOST, SOUNDING, Candidate
 from dsp.sync.patterns import clarity_of
 
@@ -101,7 +101,7 @@ class Stretch:
         ours, theirs = (
             np.add.reduceat(each.gains_at(steps), steps[::10] - self.start) for each in (self.main, other)
         )
-        return float(np.count_nonzero((ours > 0) & (theirs > ours / 10)) / max(np.count_nonzero(ours > 0), 1))
+        return float(np.sum((ours > 0) & (theirs > ours / 10)) / (np.sum(ours > 0) + 1e-9))
 
     def holds(self, other: Candidate) -> bool:
         """Whether a candidate that overlaps it is on its line."""

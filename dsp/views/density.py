@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.signals import Block
-from dsp.stft import hann
+from dsp.core.signals import Block
+from dsp.spectra.stft import hann
 
 Values = NDArray[np.float64]
 

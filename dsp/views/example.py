@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from dsp.signals import Block
+from dsp.core.signals import Block
 from dsp.views.density import Values
 from dsp.views.preview import RATE, float_wav
 

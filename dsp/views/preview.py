@@ -6,13 +6,13 @@ import numpy as np
 import soxr
 from pydantic import Field
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Block
 from dsp.errors import UncombError
 from dsp.files.writing.wav_writer import wav_header
-from dsp.layouts import SPEAKERS, usual_layout
-from dsp.mixing.matrices import downmix_matrix
-from dsp.signals import Block
-from dsp.tracks import Track
+from dsp.media.layouts import SPEAKERS, usual_layout
+from dsp.media.matrices import downmix_matrix
+from dsp.media.tracks import Track
 from dsp.views.ranges import RangeOptions
 
 RATE = 48_000

@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import Field
 
+from dsp.core.options import Findings, Options
+from dsp.core.signals import Signal
 from dsp.errors import UncombError
-from dsp.options import Findings, Options
-from dsp.signals import Signal
 
 _LATEST_SECONDS = 1e6
 

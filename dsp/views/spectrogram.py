@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from PIL import Image
 from pydantic import Field
 
-from dsp.context import Context
-from dsp.stft import BATCH, scaled_size
-from dsp.tracks import Track
+from dsp.core.context import Context
+from dsp.media.tracks import Track
+from dsp.spectra.stft import BATCH, scaled_size
 from dsp.views.density import Values, band_means, decibels, densities
 from dsp.views.ranges import RangeOptions
 

@@ -3,12 +3,12 @@
 import numpy as np
 from pydantic import Field
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Signal
+from dsp.core.spool import Spool
+from dsp.media.tracks import Track
 from dsp.quality.loudness import measure_loudness
-from dsp.signals import Signal
-from dsp.spool import Spool
-from dsp.stft import scaled_size
-from dsp.tracks import Track
+from dsp.spectra.stft import scaled_size
 from dsp.views.density import band_means, decibels, densities
 from dsp.views.ranges import RangeFindings, RangeOptions
 

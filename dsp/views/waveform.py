@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from dsp.context import Context
-from dsp.tracks import Track
+from dsp.core.context import Context
+from dsp.media.tracks import Track
 from dsp.views.ranges import RangeFindings, RangeOptions
 
 _SAMPLES_A_READ = 1 << 20  # each read may be a request to a bucket

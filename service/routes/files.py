@@ -5,20 +5,20 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from service import openapi
-from service.access import Reader, Tenant
-from service.backend import UsesBackend, backend_of
-from service.bodies import body_of
-from service.downloads import check_match, download
-from service.names import name_in
-from service.problems import problems
+from contract.documents import FILE_ID, File
+from service.http import openapi
+from service.http.access import Reader, Tenant
+from service.http.names import name_in
+from service.http.problems import problems
 from service.routes.links import ExpiresIn, Link, signed_link
 from service.routes.paging import Cursor, FilePage, Limit
+from service.runtime.backend import UsesBackend, backend_of
+from service.transfers.bodies import body_of
+from service.transfers.downloads import check_match, download
 from store import tables
 from store.errors import ProblemError
 from store.stores import Stores
 from worker.audio import safe_name
-from worker.documents import FILE_ID, File
 
 router = APIRouter(prefix="/v1/files", tags=["Files"], responses=problems(401, 403, 422, 429, 503))
 

@@ -9,12 +9,12 @@ from fastapi.responses import StreamingResponse
 
 from dsp.files.timelines import arranging
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, write_timeline
-from service.access import Reader
-from service.archive import member_names, zipped
-from service.backend import Backend, UsesBackend
-from service.names import attachment
-from service.problems import problems
+from service.http.access import Reader
+from service.http.names import attachment
+from service.http.problems import problems
 from service.routes.jobs import JobId, stored_job
+from service.runtime.backend import Backend, UsesBackend
+from service.transfers.archive import member_names, zipped
 from store.errors import ProblemError
 from store.tables import Job, Json
 from worker.audio import content_lost

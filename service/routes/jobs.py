@@ -11,22 +11,22 @@ from fastapi.responses import RedirectResponse, StreamingResponse
 from fastapi.sse import format_sse_event
 from pydantic import BaseModel, Field
 
-from service import openapi
-from service.access import Tenant
-from service.backend import Backend, UsesBackend, backend_of
-from service.bodies import body_of
-from service.problems import problems
+from contract.documents import JOB_ID, TIME, Job
+from contract.specs import JOB_SPECS
+from service.http import openapi
+from service.http.access import Tenant
+from service.http.problems import problems
 from service.routes.links import ExpiresIn, Link, signed_link
 from service.routes.paging import Cursor, JobPage, Limit
-from service.submission import retry, submit
-from service.waiting import follow, preferred_wait, wait_for_end
+from service.runtime.backend import Backend, UsesBackend, backend_of
+from service.runtime.waiting import follow, preferred_wait, wait_for_end
+from service.transfers.bodies import body_of
+from service.transfers.submission import retry, submit
 from store import tables
 from store.database import OUTAGES
 from store.errors import ProblemError
 from store.jobs import Selection
 from store.tables import Json, Status
-from worker.documents import JOB_ID, TIME, Job
-from worker.specs import JOB_SPECS
 
 router = APIRouter(prefix="/v1", tags=["Jobs"], responses=problems(401, 403, 422, 429, 503))
 

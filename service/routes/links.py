@@ -8,10 +8,10 @@ from urllib.parse import quote, urlencode
 from fastapi import Query, Request
 from pydantic import BaseModel, Field
 
-from service.access import link_token
-from service.backend import backend_of
+from contract.documents import FILE_ID, TIME, moment
+from service.http.access import link_token
+from service.runtime.backend import backend_of
 from store.tables import File, Job
-from worker.documents import FILE_ID, TIME, moment
 
 ExpiresIn = Annotated[int, Query(ge=1, le=7 * 86_400, description="Seconds that it lasts.", examples=[600])]
 

@@ -6,8 +6,8 @@ from typing import Annotated, Generic, Self, TypeVar
 from fastapi import Query
 from pydantic import BaseModel, Field
 
+from contract.documents import JOB_ID, File, Job
 from store.tables import ID_PATTERN
-from worker.documents import JOB_ID, File, Job
 
 Item = TypeVar("Item", File, Job)
 

@@ -6,10 +6,10 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, Field
 
-from service.access import KeyHolder
-from service.backend import UsesBackend
-from service.problems import problems
-from service.readiness import Lack
+from service.http.access import KeyHolder
+from service.http.problems import problems
+from service.runtime.backend import UsesBackend
+from service.runtime.readiness import Lack
 from store.errors import ProblemError
 
 router = APIRouter(tags=["Operating"], responses=problems(403))

@@ -8,15 +8,15 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Header, Path, Request, Response
 from starlette.exceptions import HTTPException
 
-from service.access import Tenant
-from service.backend import UsesBackend
-from service.bodies import chunks_of
-from service.problems import problems
-from service.resuming import Receiver, beyond_length
+from contract.documents import FILE_ID
+from service.http.access import Tenant
+from service.http.problems import problems
+from service.runtime.backend import UsesBackend
+from service.transfers.bodies import chunks_of
+from service.transfers.resuming import Receiver, beyond_length
 from store.errors import ProblemError
 from store.tables import File, Upload
 from worker.audio import safe_name, too_large
-from worker.documents import FILE_ID
 
 PATH = "/v1/uploads"
 VERSION = "1.0.0"

@@ -3,9 +3,9 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from service.access import Tenant
-from service.backend import UsesBackend
-from service.problems import problems
+from service.http.access import Tenant
+from service.http.problems import problems
+from service.runtime.backend import UsesBackend
 from store.settings import limit_for
 
 router = APIRouter(prefix="/v1", tags=["Operating"], responses=problems(401, 403, 429, 503))

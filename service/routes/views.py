@@ -12,11 +12,11 @@ from dsp.views.ranges import RangeOptions
 from dsp.views.spectrogram import SpectrogramOptions, spectrogram
 from dsp.views.spectrum import Spectrum, spectrum
 from dsp.views.waveform import Waveform, WaveformOptions, waveform
-from service.access import Tenant
-from service.names import attachment
-from service.problems import problems
+from service.http.access import Tenant
+from service.http.names import attachment
+from service.http.problems import problems
 from service.routes.files import stored_file
-from service.views.shelf import Shelf
+from service.views.cache import TrackCache
 from service.views.viewer import Viewer
 from store.tables import File, Json
 
@@ -41,7 +41,7 @@ _WAV = _binary("audio/wav", "A WAV of 32-bit floats at 48 kHz.", "RIFF...")
 Viewed = Annotated[File, Depends(stored_file)]
 
 
-async def _answer(request: Request, task: Callable[[Shelf], Value]) -> Value:
+async def _answer(request: Request, task: Callable[[TrackCache], Value]) -> Value:
     viewer: Viewer = request.app.state.viewer
     return await viewer.run(task)
 
@@ -51,14 +51,14 @@ async def get_waveform(
     request: Request, file: Viewed, options: Annotated[WaveformOptions, Query()]
 ) -> Response:
     """The peaks of a range, for drawing it."""
-    found = await _answer(request, partial(Shelf.view, file=file, make=waveform, options=options))
+    found = await _answer(request, partial(TrackCache.view, file=file, make=waveform, options=options))
     return Response(found.model_dump_json(), headers=_KEEP, media_type="application/json")
 
 
 @router.get("/files/{file_id}/spectrum", response_model=Spectrum, responses=_OF_A_FILE)
 async def get_spectrum(request: Request, file: Viewed, options: Annotated[RangeOptions, Query()]) -> Response:
     """The mean spectrum and the loudness of a range."""
-    found = await _answer(request, partial(Shelf.view, file=file, make=spectrum, options=options))
+    found = await _answer(request, partial(TrackCache.view, file=file, make=spectrum, options=options))
     return Response(found.model_dump_json(), headers=_KEEP, media_type="application/json")
 
 
@@ -67,7 +67,7 @@ async def get_spectrogram(
     request: Request, file: Viewed, options: Annotated[SpectrogramOptions, Query()]
 ) -> Response:
     """A picture of a range: time across, frequency up, and louder brighter. A comb filter is dark stripes."""
-    picture = await _answer(request, partial(Shelf.view, file=file, make=spectrogram, options=options))
+    picture = await _answer(request, partial(TrackCache.view, file=file, make=spectrogram, options=options))
     return Response(picture, headers=_KEEP, media_type="image/png")
 
 
@@ -76,7 +76,7 @@ async def get_preview(
     request: Request, file: Viewed, options: Annotated[PreviewOptions, Query()]
 ) -> Response:
     """A short range to play, in mono or stereo. Previews of neighbouring ranges join without a seam."""
-    audio = await _answer(request, partial(Shelf.view, file=file, make=preview, options=options))
+    audio = await _answer(request, partial(TrackCache.view, file=file, make=preview, options=options))
     return Response(audio, headers={"Cache-Control": "no-store"}, media_type="audio/wav")
 
 
@@ -89,6 +89,6 @@ async def get_example(
     ],
 ) -> Response:
     """Ten seconds of synthesised music, as one of two microphones heard it. Their plain sum is combed."""
-    audio = await _answer(request, partial(Shelf.example, microphone=microphone))
+    audio = await _answer(request, partial(TrackCache.example, microphone=microphone))
     headers = _KEEP | {"Content-Disposition": attachment(f"{microphone}.wav")}
     return Response(audio, headers=headers, media_type="audio/wav")

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from multiprocessing.connection import Connection
 
-from service.helpers import run_helper
-from service.views.shelf import Shelf
+from contract.problems import as_problem
+from service.runtime.helpers import run_helper
+from service.views.cache import TrackCache
 from store.errors import ProblemError
 from store.logs import configure_logs
-from worker.problems import as_problem
 from worker.sweeper import repeat
 
 # Enough that a preview need not wait behind passes over long files; few enough to bound the memory.
@@ -21,15 +21,15 @@ _TASKS_AT_ONCE = 12
 def serve(connection: Connection) -> None:
     settings = connection.recv()
     configure_logs(settings.log_level)
-    shelf = Shelf(settings)
+    cache = TrackCache(settings)
     gc.freeze()  # so that closing a file is quick
-    repeat(shelf.tidy, settings.sweep_seconds)
+    repeat(cache.tidy, settings.sweep_seconds)
     sending = threading.Lock()
 
-    def answer(number: int, task: Callable[[Shelf], object]) -> None:
+    def answer(number: int, task: Callable[[TrackCache], object]) -> None:
         value, refusal = None, None
         try:
-            value = task(shelf)
+            value = task(cache)
         except Exception as error:
             # An exception with keyword arguments does not pickle, but the call that makes it does.
             problem = as_problem(error)

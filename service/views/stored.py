@@ -1,16 +1,16 @@
 """From a stored file to a Track, reading as little of it as its format allows."""
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.files.limits import Limits
-from dsp.files.reading.aiff_header import read_aiff_header
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions, StreamChoice
-from dsp.files.reading.pcm import PcmSignal
+from dsp.files.reading.pcm_formats.aiff_header import read_aiff_header
+from dsp.files.reading.pcm_formats.pcm import PcmSignal
+from dsp.files.reading.pcm_formats.wav_header import read_wav_header
 from dsp.files.reading.source import Source
 from dsp.files.reading.tags import without_leading_tags
-from dsp.files.reading.wav_header import read_wav_header
 from dsp.files.speakers import in_wav_order
-from dsp.tracks import Track
+from dsp.media.tracks import Track
 from store.objects import Objects
 from store.scratch import Scratch
 from store.tables import File

@@ -14,9 +14,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-from service.helpers import start_helper
-from service.threads import Pool
-from service.views.shelf import Shelf
+from service.runtime.helpers import start_helper
+from service.runtime.threads import Pool
+from service.views.cache import TrackCache
 from store.errors import ProblemError
 from store.settings import Settings
 
@@ -32,11 +32,11 @@ class Viewer:
         self._waiting: dict[int, Future[Any]] = {}
         self._sending = Pool(1)
 
-    async def run(self, task: Callable[[Shelf], Value]) -> Value:
+    async def run(self, task: Callable[[TrackCache], Value]) -> Value:
         """Have the process run `task`, which must pickle."""
         return await asyncio.wrap_future(await self._sending(self._submit, task))
 
-    def _submit(self, task: Callable[[Shelf], Value]) -> Future[Value]:
+    def _submit(self, task: Callable[[TrackCache], Value]) -> Future[Value]:
         future: Future[Value] = Future()
         future.set_running_or_notify_cancel()
         with self._lock:

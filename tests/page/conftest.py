@@ -6,9 +6,9 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.stack.client import Client
-from benchmarks.stack.deployments import Embedded
-from benchmarks.stack.processes import PATIENCE
+from testbed.stack.client import Client
+from testbed.stack.deployments import Embedded
+from testbed.stack.processes import PATIENCE
 
 _TENANTS = 100
 _tenants = itertools.count()

@@ -3,7 +3,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from benchmarks.stack.client import noise, wav
+from testbed.stack.client import noise, wav
 
 DELAY = 149  # samples: 3.1 ms
 

@@ -3,8 +3,8 @@ import re
 import numpy as np
 from playwright.sync_api import expect
 
-from benchmarks.stack.client import noise, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import noise, wav
+from testbed.stack.processes import until
 from tests.page.steps import (
     button,
     choose,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import soxr
 
-from benchmarks.stack.processes import until
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.quality.loudness import measure_loudness
-from dsp.signals import ArraySignal
+from testbed.stack.processes import until
 from tests.media import sound_file
 from tests.page.steps import button, finished
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import clean_environment, until
+from testbed.stack.client import noise, sum_of, wav
+from testbed.stack.processes import clean_environment, until
 from tests.page.steps import (
     button,
     finished,

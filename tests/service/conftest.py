@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from benchmarks.stack.client import Client, noise
-from benchmarks.stack.deployments import Cluster, Embedded, ready
+from testbed.stack.client import Client, noise
+from testbed.stack.deployments import Cluster, Embedded, ready
 
 _TENANTS = 1000
 _SPECIAL = ("-granted", "-thrifty", "-hasty")

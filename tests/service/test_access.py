@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from benchmarks.stack.client import Client, noise, sum_of, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import Client, noise, sum_of, wav
+from testbed.stack.processes import until
 from tests.jobs import problem
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import clean_environment
-from tests.service.cli.test_manual import DOCS, examples
+from testbed.stack.client import noise, sum_of, wav
+from testbed.stack.processes import clean_environment
+from tests.uncomb.cli.test_manual import DOCS, examples
 
 CLOSE = noise(2)
 STEREO = np.stack([CLOSE, CLOSE], axis=1)

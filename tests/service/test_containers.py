@@ -13,13 +13,13 @@ import psycopg
 import pytest
 import redis
 
-from benchmarks.stack.backends import SCRIPTS, Postgres, Seaweed, Valkey, backends_folder
-from benchmarks.stack.client import Client, noise, sum_of
-from benchmarks.stack.deployments import ready
-from benchmarks.stack.processes import Process, clean_environment, free_ports, until
-from service.launcher import valkey_program
+from service.serving.launcher import valkey_program
+from testbed.stack.backends import SCRIPTS, Postgres, Seaweed, Valkey, backends_folder
+from testbed.stack.client import Client, noise, sum_of
+from testbed.stack.deployments import ready
+from testbed.stack.processes import Process, clean_environment, free_ports, until
 from tests.jobs import check_whole, problem
-from tests.service.cli.test_manual import examples
+from tests.uncomb.cli.test_manual import examples
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")

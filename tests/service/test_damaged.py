@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.stack.client import Client, sum_of
+from testbed.stack.client import Client, sum_of
 from tests.jobs import problem
 from tests.media import corrupted, ffmpeg, valid_files
 

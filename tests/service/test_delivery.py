@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from botocore.config import Config
 
-from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import noise, sum_of, wav
+from testbed.stack.processes import until
 from tests.jobs import from_url, on_cluster, problem
 
 pytestmark = on_cluster

@@ -10,9 +10,9 @@ import psutil
 import psycopg
 import pytest
 
-from benchmarks.stack.client import Client, noise, sum_of, wav
-from benchmarks.stack.deployments import Cluster, ready
-from benchmarks.stack.processes import is_running, until
+from testbed.stack.client import Client, noise, sum_of, wav
+from testbed.stack.deployments import Cluster, ready
+from testbed.stack.processes import is_running, until
 from tests.jobs import begin_upload, check_no_orphans, check_whole, from_url, held_job, problem
 
 LEASE_SECONDS = 5

@@ -7,8 +7,8 @@ from urllib.parse import unquote
 import pytest
 import soundfile
 
-from benchmarks.stack.client import RATE, noise, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import RATE, noise, wav
+from testbed.stack.processes import until
 from tests.jobs import held_job, helpers, on_cluster, problem
 
 AUDIO = wav(noise(1))
@@ -212,7 +212,7 @@ def test_if_match_guards_a_download_and_a_delete_and_head_ignores_range(api, tak
 @on_cluster
 def test_a_decoders_crash_costs_only_its_own_upload(api, deployment):
     def probers():
-        return helpers(deployment, "service.prober")
+        return helpers(deployment, "service.runtime.prober")
 
     for idle in probers():
         idle.kill()

@@ -7,7 +7,7 @@ import opentimelineio as otio
 import pytest
 import soundfile
 
-from service.archive import member_names, zipped
+from service.transfers.archive import member_names, zipped
 from tests.media import RATE, noise, sound_file
 
 X = noise(5)

@@ -4,8 +4,8 @@ import time
 import numpy as np
 import pytest
 
-from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import noise, sum_of, wav
+from testbed.stack.processes import until
 from tests.jobs import from_url, held_job, on_cluster, problem, slow_spec
 
 FIRST, SECOND = noise(1, seed=0), noise(1, seed=1)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.stack.client import Client, noise, sum_of, wav
-from benchmarks.stack.deployments import Embedded
-from benchmarks.stack.processes import until
+from testbed.stack.client import Client, noise, sum_of, wav
+from testbed.stack.deployments import Embedded
+from testbed.stack.processes import until
 from tests.jobs import (
     announce_upload,
     begin_upload,

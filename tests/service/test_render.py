@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.stack.client import noise, wav
-from benchmarks.stack.processes import clean_environment
-from tests.service.cli.test_manual import examples
+from testbed.stack.client import noise, wav
+from testbed.stack.processes import clean_environment
+from tests.uncomb.cli.test_manual import examples
 
 
 def test_the_printed_curl_line_mixes_two_files_with_no_spec(service, tmp_path):

@@ -11,11 +11,11 @@ import psycopg
 import pytest
 from tusclient.client import TusClient
 
-from benchmarks.stack.backends import backends_folder
-from benchmarks.stack.client import Client, noise, sum_of, wav
-from benchmarks.stack.deployments import Cluster, ready
-from benchmarks.stack.processes import until
-from benchmarks.stack.proxies import Nginx, PgBouncer, system_program
+from testbed.stack.backends import backends_folder
+from testbed.stack.client import Client, noise, sum_of, wav
+from testbed.stack.deployments import Cluster, ready
+from testbed.stack.processes import until
+from testbed.stack.proxies import Nginx, PgBouncer, system_program
 from tests.jobs import begin_patch, begin_tus, check_whole, from_url, held_job, patch, problem, stored_offset
 
 pytestmark = pytest.mark.skipif(

@@ -5,10 +5,10 @@ import subprocess
 import jsonschema_rs
 import pytest
 
-from benchmarks.stack.backends import SCRIPTS
-from benchmarks.stack.client import Client, noise, sum_of
-from benchmarks.stack.deployments import Cluster, ready
-from benchmarks.stack.processes import clean_environment
+from testbed.stack.backends import SCRIPTS
+from testbed.stack.client import Client, noise, sum_of
+from testbed.stack.deployments import Cluster, ready
+from testbed.stack.processes import clean_environment
 
 CHECKS = [
     "not_a_server_error",

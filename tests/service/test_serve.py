@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.stack.client import Client, noise, sum_of, wav
-from benchmarks.stack.deployments import Embedded
-from benchmarks.stack.processes import is_running, until
-from dsp import warming
+from dsp.running import warming
+from testbed.stack.client import Client, noise, sum_of, wav
+from testbed.stack.deployments import Embedded
+from testbed.stack.processes import is_running, until
 from tests.jobs import check_no_orphans, check_whole, held_job, problem
 
 
@@ -58,9 +58,7 @@ def test_a_single_role_names_the_settings_that_it_lacks(own, role):
 
 
 def test_help_imports_none_of_the_heavy_libraries():
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "service", "--help"], capture_output=True
-    )
+    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "uncomb", "--help"], capture_output=True)
     assert b"serve" in done.stdout
     assert b"argparse" in done.stderr
     assert not any(name in done.stderr for name in (b"numpy", b"pydantic", b"sqlalchemy", b"celery"))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.stack.client import noise, sum_of, wav
+from testbed.stack.client import noise, sum_of, wav
 from tests.jobs import TUS, begin_tus, held_job, problem
 
 AUDIO = wav(noise(1))

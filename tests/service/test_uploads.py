@@ -7,8 +7,8 @@ from email.utils import parsedate_to_datetime
 import pytest
 from tusclient.client import TusClient
 
-from benchmarks.stack.client import noise, sum_of, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import noise, sum_of, wav
+from testbed.stack.processes import until
 from tests.jobs import TUS, begin_patch, begin_tus, on_cluster, patch, problem, stored_offset
 
 AUDIO = wav(noise(3))

@@ -11,8 +11,8 @@ import pytest
 import soundfile
 from PIL import Image
 
-from benchmarks.stack.client import RATE, noise, wav
-from benchmarks.stack.processes import until
+from testbed.stack.client import RATE, noise, wav
+from testbed.stack.processes import until
 from tests.jobs import helpers, on_cluster, problem
 from tests.media import sound_file
 

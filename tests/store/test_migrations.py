@@ -10,11 +10,11 @@ from alembic.migration import MigrationContext
 from alembic.operations import Operations
 from sqlalchemy import MetaData, text
 
+from contract import documents
 from store.errors import SetupError
 from store.jobs import Selection
 from store.tables import Base
 from tests.store.records import exists, queued, stored
-from worker import documents
 
 
 @pytest.mark.filterwarnings("ignore:.*expression-based index")

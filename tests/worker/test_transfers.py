@@ -10,8 +10,8 @@ from email.utils import formatdate
 
 import pytest
 
+from contract.destinations import destinations
 from store.settings import Settings
-from worker.destinations import destinations
 from worker.transfers.http import HttpRemote
 from worker.transfers.remote import TransferError
 

@@ -6,6 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
+from contract.urls import redact
 from store.errors import ProblemError
 from store.grants import is_s3
 from store.stores import Stores
@@ -14,7 +15,6 @@ from worker.lease import Lease
 from worker.transfers.http import HttpRemote
 from worker.transfers.remote import Remote, TransferError
 from worker.transfers.s3 import S3Remote
-from worker.urls import redact
 
 Item = TypeVar("Item")
 

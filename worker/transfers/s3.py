@@ -9,10 +9,10 @@ from pathlib import Path
 import obstore
 from obstore.exceptions import BaseError, PermissionDeniedError, UnauthenticatedError
 
+from contract.problems import cause_of
 from store.grants import Place, grant_refusal
 from store.objects import CHUNK_BYTES, in_parts, open_bucket
 from store.settings import Settings
-from worker.problems import cause_of
 from worker.transfers.remote import TransferError
 
 log = logging.getLogger(__name__)

@@ -6,18 +6,18 @@ from pathlib import Path
 
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.reading.aiff_header import read_aiff_header
 from dsp.files.reading.chunks import CAF, PLACEHOLDERS
-from dsp.files.reading.containers import open_container
-from dsp.files.reading.demuxing import no_such_stream
-from dsp.files.reading.flac import has_flac_frames, open_flac
+from dsp.files.reading.ffmpeg.containers import open_container
+from dsp.files.reading.ffmpeg.demuxing import no_such_stream
+from dsp.files.reading.ffmpeg.flac import has_flac_frames, open_flac
 from dsp.files.reading.options import StreamChoice
+from dsp.files.reading.pcm_formats.aiff_header import read_aiff_header
+from dsp.files.reading.pcm_formats.sndfile import SIGNATURES, open_by_libsndfile
+from dsp.files.reading.pcm_formats.uncompressed import open_uncompressed
+from dsp.files.reading.pcm_formats.wav_header import read_wav_header
 from dsp.files.reading.recording import Recording, no_audio
-from dsp.files.reading.sndfile import SIGNATURES, open_by_libsndfile
 from dsp.files.reading.source import Source
 from dsp.files.reading.tags import without_leading_tags
-from dsp.files.reading.uncompressed import open_uncompressed
-from dsp.files.reading.wav_header import read_wav_header
 from dsp.files.speakers import implied_layout
 
 _HEADER_READERS = {

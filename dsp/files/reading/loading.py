@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.files.ixml import parse_ixml
 from dsp.files.limits import Limits
+from dsp.files.reading.ffmpeg.notes import with_tags
 from dsp.files.reading.formats import open_recording
 from dsp.files.reading.ltc import find_ltc
-from dsp.files.reading.notes import with_tags
 from dsp.files.reading.options import InputOptions
 from dsp.files.reading.recording import Recording
 from dsp.files.speakers import implied_layout, in_wav_order, reordered
-from dsp.tracks import Track
+from dsp.media.tracks import Track
 
 
 def open_track(path: Path, name: str, options: InputOptions, context: Context, limits: Limits) -> Track:

@@ -13,9 +13,9 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from dsp.context import Context
-from dsp.signals import Signal
-from dsp.timecode import Timecode, frame_count
+from dsp.core.context import Context
+from dsp.core.signals import Signal
+from dsp.media.timecode import Timecode, frame_count
 
 _FRAME_RATES = [Fraction(24_000, 1001), Fraction(24), Fraction(25), Fraction(30_000, 1001), Fraction(30)]
 # Half a bit lasts 208 to 261 microseconds at these rates, and a whole one 417 to 521.

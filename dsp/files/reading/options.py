@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dsp.options import Options
+from dsp.core.options import Options
 
 StreamChoice = int | Literal["all"] | None
 

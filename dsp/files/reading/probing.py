@@ -6,7 +6,7 @@ from pathlib import Path
 from dsp.files.limits import Limits
 from dsp.files.reading.formats import open_recording
 from dsp.files.speakers import sorted_layout
-from dsp.layouts import Layout, layout_name
+from dsp.media.layouts import Layout, layout_name
 
 _MEDIA_TYPES = {
     "wav": "audio/wav",

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 from dsp.errors import UncombError
 from dsp.files.reading.source import Source
-from dsp.layouts import Layout
-from dsp.signals import Signal
-from dsp.timecode import Timecode
-from dsp.tracks import Notes, Picture
+from dsp.media.layouts import Layout
+from dsp.media.timecode import Timecode
+from dsp.media.tracks import Notes, Picture
 
 LOUDEST_SAMPLE = 2.0**17
 """Beyond this a float sample is damage, and would overflow the methods. It is 102 dB over full scale."""

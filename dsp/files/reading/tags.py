@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.files.reading.source import Range, Source
 
 _ID3V2 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 from dsp.errors import UncombError
 from dsp.files.timelines.model import Clip, Lane, Media, Timeline
-from dsp.sources import Source, SourceTimecode
-from dsp.timecode import Timecode
+from dsp.media.sources import Source, SourceTimecode
+from dsp.media.timecode import Timecode
 
 NO_TIMELINE = (
     "This job has no timeline. Run align, mix, analyze or debleed on two or more tracks, with a method that "

@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from dsp.files.ixml import NOT_XML
 from dsp.files.timelines.frames import Cut, on_frames
 from dsp.files.timelines.model import Media, Timeline
-from dsp.timecode import Timecode
+from dsp.media.timecode import Timecode
 
 _MOST_LINKED = 16  # each item lists all that it is linked with, so a file's size grows as their square
 

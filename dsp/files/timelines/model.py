@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from dsp.sources import SourcePicture
-from dsp.timecode import Timecode
+from dsp.media.sources import SourcePicture
+from dsp.media.timecode import Timecode
 
 
 @dataclass(frozen=True)

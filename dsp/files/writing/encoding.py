@@ -8,18 +8,18 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 from dsp.errors import UncombError
-from dsp.files.reading.flac import MASK_TAG
-from dsp.files.reading.trimming import set_padding, trim_of
+from dsp.files.reading.ffmpeg.flac import MASK_TAG
+from dsp.files.reading.ffmpeg.trimming import set_padding, trim_of
 from dsp.files.speakers import to_mask
 from dsp.files.writing.quantizing import needs_dither, to_int16, to_int24
 from dsp.files.writing.tagging import add_notes
 from dsp.files.writing.target import Target
 from dsp.files.writing.wav_notes import broadcast_chunks, tag_chunks
 from dsp.files.writing.wav_writer import SAMPLE_BYTES, wav_header
-from dsp.signals import Signal
-from dsp.tracks import Track
+from dsp.media.tracks import Track
 
 Converter = Callable[[tuple[int, int]], tuple[NDArray[np.number], float]]
 """Gives the stored samples of a span, interleaved, and their peak."""

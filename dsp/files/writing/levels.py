@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.options import Findings
 from dsp.files.writing.options import OutputOptions
-from dsp.options import Findings
 from dsp.quality.loudness import Loudness
 
 _USUAL_CEILING_DBTP = -1

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from dsp.options import Options
+from dsp.core.options import Options
 
 SampleFormat = Literal["int16", "int24", "float32"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernels import kernel
-from dsp.signals import Block, Signal
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block, Signal
 
 
 def needs_dither(signal: Signal, start: int, stop: int, gain: float) -> bool:

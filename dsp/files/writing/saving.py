@@ -5,7 +5,9 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.resampling import resampled
+from dsp.core.spool import Spool, spooled
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions
@@ -25,10 +27,8 @@ from dsp.files.writing.levels import (
 from dsp.files.writing.options import OutputOptions
 from dsp.files.writing.target import Target, choose_target
 from dsp.files.writing.video import write_video
+from dsp.media.tracks import Notes, Track
 from dsp.quality.loudness import measure_loudness
-from dsp.resampling import resampled
-from dsp.spool import Spool, spooled
-from dsp.tracks import Notes, Track
 
 # Rough costs of the steps, for an even progress.
 _RENDERING_COST, _RESAMPLING_COST, _MEASURING_COST = 20, 3, 3

@@ -7,7 +7,7 @@ from av.container import OutputContainer
 from av.stream import Stream
 from av.subtitles.stream import SubtitleStream
 
-from dsp.files.reading.clocks import Packet
+from dsp.files.reading.ffmpeg.clocks import Packet
 
 TEXT_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
 

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from av.container import OutputContainer
 
-from dsp.tracks import Track
+from dsp.media.tracks import Track
 
 
 def add_notes(container: OutputContainer, track: Track) -> None:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.files.speakers import implied_layout, sorted_layout, to_mask
 from dsp.files.writing.options import LOSSY_RATES, OutputOptions, SampleFormat
-from dsp.layouts import LAYOUTS, Layout, layout_name, usual_layout
-from dsp.tracks import Track
+from dsp.media.layouts import LAYOUTS, Layout, layout_name, usual_layout
+from dsp.media.tracks import Track
 
 _MOST_CHANNELS = {"mp3": 2, "flac": 8, "m4a": 8, "opus": 255}
 # Opus has 5.0 and 6.1 too, but FFmpeg's encoder mixes up their channels.

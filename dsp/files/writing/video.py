@@ -12,20 +12,27 @@ import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.errors import UncombError
-from dsp.files.reading.atoms import edit_list
-from dsp.files.reading.clocks import Packet
-from dsp.files.reading.demuxing import RESTARTING, demuxed, family_of, moving_pictures, open_input, start_of
-from dsp.files.reading.notes import tags_of
+from dsp.files.reading.ffmpeg.atoms import edit_list
+from dsp.files.reading.ffmpeg.clocks import Packet
+from dsp.files.reading.ffmpeg.demuxing import (
+    RESTARTING,
+    demuxed,
+    family_of,
+    moving_pictures,
+    open_input,
+    start_of,
+)
+from dsp.files.reading.ffmpeg.notes import tags_of
+from dsp.files.reading.ffmpeg.restarts import Restarts
+from dsp.files.reading.ffmpeg.splicing import Run, Spliced
 from dsp.files.reading.recording import clock, damaged_file
-from dsp.files.reading.restarts import Restarts
 from dsp.files.reading.source import Cursor, Source
-from dsp.files.reading.splicing import Run, Spliced
 from dsp.files.reading.tags import without_leading_tags
 from dsp.files.writing.subtitles import TEXT_CODECS, add_text_stream, as_text
 from dsp.files.writing.tagging import add_notes
-from dsp.tracks import Picture, Track
+from dsp.media.tracks import Picture, Track
 
 _MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska"}
 _FILE_TAGS = ("creation_time", "location", "make", "model")

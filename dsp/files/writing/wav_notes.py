@@ -4,9 +4,9 @@ import struct
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dsp.files.ixml import NOT_XML, parse_ixml
-from dsp.files.reading.broadcast import BEXT, TRACK_LINE, field_text
+from dsp.files.reading.pcm_formats.broadcast import BEXT, TRACK_LINE, field_text
 from dsp.files.writing.wav_writer import chunk
-from dsp.tracks import Notes, Track
+from dsp.media.tracks import Notes, Track
 
 _BEXT_SIZE = 602
 _INFO_NAMES = {

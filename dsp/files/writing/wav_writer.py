@@ -2,10 +2,10 @@
 
 import struct
 
-from dsp.files.reading.wav_header import EXTENSIBLE, FLOAT, INTEGER
+from dsp.files.reading.pcm_formats.wav_header import EXTENSIBLE, FLOAT, INTEGER
 from dsp.files.speakers import to_mask
 from dsp.files.writing.options import SampleFormat
-from dsp.layouts import Layout
+from dsp.media.layouts import Layout
 
 SAMPLE_BYTES = {"int16": 2, "int24": 3, "float32": 4}
 

@@ -5,7 +5,9 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Signal, Stacked
+from dsp.core.spool import spooled
 from dsp.mixing.auto.chains import Chain, chains_of
 from dsp.mixing.auto.make_up import made_up
 from dsp.mixing.auto.repair import Repaired
@@ -14,8 +16,6 @@ from dsp.mixing.method import Method
 from dsp.mixing.plain import PlainSum
 from dsp.mixing.routing import Routing
 from dsp.quality.cancellation import Meter, band_losses, moment_losses
-from dsp.signals import Signal, Stacked
-from dsp.spool import spooled
 
 # `analyze` fails a loss of 3 dB. A note at a band's edge reads a decibel or more apart on other meters.
 _BAND_DB, _MOMENT_DB = 1.75, 2.5

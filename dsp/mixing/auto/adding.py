@@ -7,9 +7,9 @@ share of the bin that is the channel's own noise.
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.fourier import Fourier, Samples, forward
-from dsp.kernels import kernel
-from dsp.signals import Block
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
+from dsp.spectra.fourier import Fourier, Samples, forward
 
 Frames = NDArray[np.float32]
 """Spectra shaped (frames, 2, width), a quarter of a frame apart."""

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from dsp.core.signals import Block, Signal
 from dsp.mixing.framed import windows_for
 from dsp.mixing.routing import Routing
-from dsp.signals import Block, Signal
-from dsp.stft import Stft, hann, scaled_size
+from dsp.spectra.stft import Stft, hann, scaled_size
 
 FRAME_SIZE = 2048
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
 from dsp.quality.cancellation import Meter, Powers, Values, band_losses
-from dsp.signals import Block, Signal
-from dsp.stft import hann, scaled_size
+from dsp.spectra.stft import hann, scaled_size
 
 _TAPS = 16_384
 _TOLERATED_DB = 0.5

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dsp.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block, StretchedSignal
 from dsp.mixing.auto.adding import REACH, Frames, add_magnitudes, add_turned
 from dsp.mixing.auto.chains import Chain
 from dsp.mixing.auto.survey import Plan
 from dsp.mixing.plain import weighted_sum
-from dsp.signals import Block, StretchedSignal
+from dsp.spectra.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 
 _LEAST_FRAMES = 128  # in a stretch, so that its margins count for little
 _OVERLAPPED_POWER = np.float32(1.5)  # of four Hann windows

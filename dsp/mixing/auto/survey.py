@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dsp.context import Context
-from dsp.fourier import spectrum_width
+from dsp.core.context import Context
+from dsp.core.signals import Block
 from dsp.mixing.auto.chains import Chain
 from dsp.mixing.auto.tiles import measure_tiles, tile_length
 from dsp.quality.cancellation import Values
-from dsp.signals import Block
+from dsp.spectra.fourier import spectrum_width
 
 # Evidence this strong proves a fault: panned sound stays under 0.04, and a concert hall's diffuse sound
 # under 0.07. Within two seconds of such proof, far weaker evidence shows how far the fault reaches.

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dsp.context import Context
-from dsp.fourier import Fourier, Samples, aligned_zeros, forward
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context
+from dsp.core.signals import Block
 from dsp.mixing.auto.chains import Chain
 from dsp.quality.cancellation import Values
-from dsp.signals import Block
+from dsp.spectra.fourier import Fourier, Samples, aligned_zeros, forward
 
 Rows = NDArray[np.float32]
 

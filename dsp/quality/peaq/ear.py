@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.signals import Block
 from dsp.quality.peaq.scales import (
     BANDS,
     BARK_PER_BAND,
@@ -19,7 +20,6 @@ from dsp.quality.peaq.scales import (
     INTERNAL_NOISE,
     Values,
 )
-from dsp.signals import Block
 
 _BINS = FRAME // 2 + 1
 _FFT_BATCH = 64

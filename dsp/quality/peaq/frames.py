@@ -8,11 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.context import Context, usable_cores
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
+from dsp.core.context import Context, usable_cores
+from dsp.core.signals import Block, Signal
 from dsp.quality.peaq import ear
 from dsp.quality.peaq.scales import FRAME, FULL_SCALE, HOP, Values
-from dsp.signals import Block, Signal
 
 BATCH = 768 if usable_cores() <= 4 else 384
 """Frames of all channels that one thread measures at a time. Fewer wait for the GIL; more take memory."""

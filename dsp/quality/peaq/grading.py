@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import Signal
 from dsp.errors import UncombError
 from dsp.quality.peaq import network
 from dsp.quality.peaq.frames import batches, measure, sounding_frames
 from dsp.quality.peaq.patterns import Listener
 from dsp.quality.peaq.scales import HOP, RATE
 from dsp.quality.peaq.variables import SETTLING_FRAMES, WINDOW_FRAMES, Mean, Variables
-from dsp.signals import Signal
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.kernels import kernel
+from dsp.compiled.kernels import kernel
 from dsp.quality.peaq.scales import BANDS, FRAME_RATE, Values, decay
 
 

@@ -4,10 +4,10 @@ import soundfile
 import soxr
 from scipy import signal
 
-from benchmarks.scenes import RATE, delayed, turned, warped
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.sync.placing import place
+from testbed.scenes import RATE, delayed, turned, warped
 from tests.recordings import recordings
 from tests.sounds import babble, noisy, tone
 
@@ -54,12 +54,14 @@ def test_follows_a_source_that_moves():
 
 def test_a_phase_response_is_neither_a_second_source_nor_an_inversion():
     found = second(VOICE, turned(delayed(VOICE, 1), 700))
-    assert (round(found.course.delay / 4), found.course.polarity, found.rival) == (12, 1, None)
+    assert (round(found.course.delay / 4), found.course.polarity, found.other_delay) == (12, 1, None)
 
 
 def test_finds_a_second_source_at_another_delay():
     found = second(VOICE + OTHER, delayed(VOICE, 1) + delayed(OTHER, -2))
-    assert sorted([found.course.delay, found.course.delay + found.rival]) == pytest.approx([-96, 48], abs=1)
+    assert sorted([found.course.delay, found.course.delay + found.other_delay]) == pytest.approx(
+        [-96, 48], abs=1
+    )
 
 
 def test_finds_a_quiet_match_under_loud_unrelated_sound():

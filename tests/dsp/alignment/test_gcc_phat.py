@@ -3,10 +3,10 @@ import pytest
 from scipy import signal
 
 import dsp
-from benchmarks.scenes import RATE, delayed, warped
 from dsp.alignment.gcc_phat import GccPhat
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from testbed.scenes import RATE, delayed, warped
 from tests.sounds import babble
 
 VOICE = babble(3)

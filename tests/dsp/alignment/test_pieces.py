@@ -3,21 +3,21 @@ import pytest
 
 from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece, chained, inverted, placed
-from dsp.signals import ArraySignal
+from dsp.core.signals import ArraySignal
 
 RATE = 16_000
-SWAYING = Course(5000.5, 0.04, sway=20 * np.sin(np.arange(60) / 9), sway_start=-300, sway_step=1000)
+WANDERING = Course(5000.5, 0.04, wander=20 * np.sin(np.arange(60) / 9), wander_start=-300, wander_step=1000)
 TIMES = np.linspace(2000, 40_000, 50)
 
 
 def test_a_course_and_its_inverse_undo_each_other():
-    there = TIMES + SWAYING.at(TIMES)
-    np.testing.assert_allclose(SWAYING.reaching(there), TIMES, atol=1e-3)
-    np.testing.assert_allclose(there + SWAYING.inverse().at(there), TIMES, atol=0.2)
+    there = TIMES + WANDERING.at(TIMES)
+    np.testing.assert_allclose(WANDERING.reaching(there), TIMES, atol=1e-3)
+    np.testing.assert_allclose(there + WANDERING.inverse().at(there), TIMES, atol=0.2)
 
 
-@pytest.mark.parametrize("first", [Course(-70, 1e-3), SWAYING])
-@pytest.mark.parametrize("second", [Course(33, -0.08), SWAYING])
+@pytest.mark.parametrize("first", [Course(-70, 1e-3), WANDERING])
+@pytest.mark.parametrize("second", [Course(33, -0.08), WANDERING])
 def test_two_courses_in_a_row(first, second):
     between = TIMES + first.at(TIMES)
     np.testing.assert_allclose(TIMES + first.then(second).at(TIMES), between + second.at(between), atol=0.2)

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from benchmarks.scenes import RATE, null_db
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
-from dsp.signals import ArraySignal
+from dsp.core.signals import ArraySignal
+from testbed.scenes import RATE, null_db
 
 FRAMES = 20_000
-SWAY = Course(30.0, 2e-4, -1, 20 * np.sin(np.arange(24) / 4), sway_start=-1000, sway_step=1000)
+SWAY = Course(30.0, 2e-4, -1, 20 * np.sin(np.arange(24) / 4), wander_start=-1000, wander_step=1000)
 
 
 def partials(samples):

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.rooms import RATE, Room, conversation
 from dsp.bleed.example import voice
 from dsp.bleed.removal import remove_bleed
 from dsp.bleed.study import study
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from testbed.rooms import RATE, Room, conversation
 
 ROOM = Room((5.5, 4.2, 2.7), 0.3)
 NOISE = 0.05 * 10 ** (-45 / 20)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from benchmarks import rooms
-from benchmarks.rooms import RATE
+from testbed import rooms
+from testbed.rooms import RATE
 from tests.dsp.bleed.helpers import cleaned, db, during, recorded, voices
 from tests.recordings import recordings
 

@@ -6,13 +6,13 @@ import soundfile
 import soxr
 from scipy import ndimage, signal
 
-from benchmarks import rooms
-from benchmarks.rooms import RATE, clean_db
-from benchmarks.scenes import load
 from dsp.bleed.leakage import Leakage, predict
 from dsp.bleed.removal import remove_bleed
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from testbed import rooms
+from testbed.rooms import RATE, clean_db
+from testbed.scenes import load
 from tests.dsp.bleed.helpers import ROOM, cleaned, db, during, recorded, seats, studied, table, talk, voices
 from tests.recordings import recordings
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.rooms import RATE
 from dsp.bleed.study import study
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from testbed.rooms import RATE
 from tests.dsp.bleed.helpers import NOISE, recorded, seats, studied, table, talk, voices
 from tests.recordings import recordings
 

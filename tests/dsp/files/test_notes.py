@@ -3,10 +3,10 @@
 import pytest
 from wavinfo import WavInfoReader
 
-from dsp.context import Context
-from dsp.execution import InputFile, execute
+from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.operations.shift import ShiftSpec
+from dsp.running.execution import InputFile, execute
 from tests.media import (
     RATE,
     bext_chunk,

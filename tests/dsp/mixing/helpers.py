@@ -1,8 +1,8 @@
 import numpy as np
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.mixing.routing import Routing
-from dsp.signals import ArraySignal
 
 RATE = 48_000
 

@@ -4,11 +4,11 @@ import soundfile
 from scipy import signal
 
 import dsp
-from benchmarks.scenes import RATE, colour_db, delayed, notch_db, null_db, turned, warped
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.mixing.auto import Auto
 from dsp.mixing.routing import Routing
-from dsp.signals import ArraySignal
+from testbed.scenes import RATE, colour_db, delayed, notch_db, null_db, turned, warped
 from tests.recordings import recordings
 from tests.sounds import babble, noisy, tone
 

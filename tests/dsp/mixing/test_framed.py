@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.mixing.active import Active
 from dsp.mixing.coherence import Coherence
 from dsp.mixing.magnitude import Magnitude
 from dsp.mixing.routing import Routing
-from dsp.signals import ArraySignal
 from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise, null_db
 
 # With the gain that each gives two equal tracks.

@@ -4,7 +4,7 @@ from scipy import signal
 
 from dsp.mixing.joining import joined
 from dsp.mixing.magnitude import Magnitude
-from dsp.stft import Stft, hann
+from dsp.spectra.stft import Stft, hann
 from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise, null_db
 from tests.dsp.mixing.literal import magnitude_mix
 

@@ -3,12 +3,12 @@ import pytest
 from scipy import signal
 
 import dsp
-from benchmarks.scenes import RATE, delayed, null_db
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from dsp.media.timecode import Timecode
+from dsp.media.tracks import Track
 from dsp.operations.align import AlignSpec
-from dsp.signals import ArraySignal
-from dsp.timecode import Timecode
-from dsp.tracks import Track
+from testbed.scenes import RATE, delayed, null_db
 from tests.sounds import babble
 
 X, Y = babble(4), babble(3, seed=1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dsp
-from benchmarks.scenes import RATE, delayed
+from testbed.scenes import RATE, delayed
 from tests.sounds import babble
 
 X, Y = babble(12), babble(12, seed=1)

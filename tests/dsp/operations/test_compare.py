@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import soxr
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
+from dsp.media.tracks import Track
 from dsp.operations.compare import CompareSpec
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
 from tests.dsp.quality.test_peaq import RATE, echo, music
 
 X = np.pad(music(3), 6000)

@@ -6,12 +6,12 @@ import soundfile
 from scipy import signal
 
 import dsp
-from benchmarks.rooms import RATE, clean_db
-from dsp.context import Context
-from dsp.execution import execute
+from dsp.core.context import Context
 from dsp.files.limits import Limits
-from dsp.inputs import InputFile
 from dsp.operations.debleed import DebleedSpec
+from dsp.running.execution import execute
+from dsp.running.inputs import InputFile
+from testbed.rooms import RATE, clean_db
 from tests.dsp.bleed.helpers import db, during, recorded, seats, table, talk
 from tests.sounds import babble
 

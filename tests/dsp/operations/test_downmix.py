@@ -4,15 +4,15 @@ import soundfile
 from pydantic import ValidationError
 
 import dsp
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions
-from dsp.layouts import LAYOUTS, SPEAKERS
+from dsp.media.layouts import LAYOUTS, SPEAKERS
+from dsp.media.tracks import Track
 from dsp.operations.downmix import DownmixSpec
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
 from tests.dsp.mixing.helpers import RATE, noise, null_db
 from tests.recordings import recordings
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import dsp
-from benchmarks.scenes import RATE, delayed, null_db
-from dsp.context import Context
-from dsp.layouts import LAYOUTS
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from dsp.media.layouts import LAYOUTS
+from dsp.media.tracks import Track
 from dsp.operations.mix import MixInput, route_tracks
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
+from testbed.scenes import RATE, delayed, null_db
 from tests.sounds import babble
 
 X, Y = babble(3), babble(3, seed=1)

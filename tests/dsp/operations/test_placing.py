@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import dsp
-from benchmarks.rooms import RATE
-from benchmarks.scenes import null_db
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from dsp.media.timecode import Timecode
+from dsp.media.tracks import Track
 from dsp.operations.align import AlignSpec
-from dsp.operations.wording import clock_time, duration
-from dsp.signals import ArraySignal
-from dsp.timecode import Timecode
-from dsp.tracks import Track
+from dsp.operations.reports.wording import clock_time, duration
+from testbed.rooms import RATE
+from testbed.scenes import null_db
 from tests.dsp.sync.scenes import interview, voice
 from tests.sounds import noisy
 

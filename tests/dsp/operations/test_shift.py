@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
-from dsp.layouts import LAYOUTS
+from dsp.media.layouts import LAYOUTS
+from dsp.media.tracks import Track
 from dsp.operations.shift import ShiftSpec
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
 
 every_method = pytest.mark.parametrize("method", ["sharp", "subband", "stft"])
 

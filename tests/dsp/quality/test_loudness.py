@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from dsp.context import Context
-from dsp.layouts import LAYOUTS
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from dsp.media.layouts import LAYOUTS
 from dsp.quality.loudness import measure_loudness
-from dsp.signals import ArraySignal
 from tests.media import RATE, ebur128, ffmpeg, music
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from benchmarks import peaq as benchmark
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
 from dsp.quality.peaq import RATE, frames, grade
-from dsp.signals import ArraySignal
 from tests.dsp.quality.literal_peaq import model_outputs
 from tests.recordings import recordings
 

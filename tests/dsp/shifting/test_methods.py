@@ -5,12 +5,12 @@ import pytest
 from scipy import signal
 
 from benchmarks.papers.guo import CUT_OFF_HZ, RATE, transition_hz
+from dsp.core.signals import ArraySignal
 from dsp.shifting.filter_bank import PlainStft
 from dsp.shifting.method import Band
 from dsp.shifting.sharp import Sharp
 from dsp.shifting.sideband import Shifted
 from dsp.shifting.subband import Subband
-from dsp.signals import ArraySignal
 from tests.media import null_db
 
 SIZE, LENGTH, HOP, FIRST_SHIFTED = 128, 125, 20, 6

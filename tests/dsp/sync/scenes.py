@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.rooms import RATE, conversation
-from benchmarks.shoots import Event
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.sync.placing import place
+from testbed.rooms import RATE, conversation
+from testbed.shoots import Event
 
 
 @cache

@@ -1,10 +1,10 @@
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.rooms import RATE
-from dsp.context import Context
-from dsp.signals import ArraySignal
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.sync.patterns import BINS, agreement, chance_and_most, clarity_of, pattern_of
+from testbed.rooms import RATE
 from tests.dsp.sync.scenes import voice
 from tests.sounds import noisy
 

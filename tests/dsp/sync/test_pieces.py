@@ -8,9 +8,9 @@ import soundfile
 import soxr
 from scipy import ndimage, signal
 
-from benchmarks.rooms import RATE, conversation, talkers
-from benchmarks.shoots import Clip, Event
 from dsp.alignment import jumps
+from testbed.rooms import RATE, conversation, talkers
+from testbed.shoots import Clip, Event
 from tests.dsp.sync.scenes import assert_in_place, errors_ms, interview, placing, voice
 from tests.recordings import recordings
 from tests.sounds import noisy as with_noise

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.rooms import RATE
+from testbed.rooms import RATE
 from tests.dsp.sync.scenes import assert_in_place, errors_ms, interview, placing, voice, with_passage
 from tests.sounds import noisy
 

@@ -6,11 +6,11 @@ import pytest
 import soundfile
 from PIL import Image
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal, Signal
 from dsp.errors import UncombError
-from dsp.layouts import LAYOUTS
-from dsp.signals import ArraySignal, Signal
-from dsp.tracks import Track
+from dsp.media.layouts import LAYOUTS
+from dsp.media.tracks import Track
 from dsp.views.example import DELAY_SAMPLES, microphones
 from dsp.views.preview import PreviewOptions, preview
 from dsp.views.ranges import RangeOptions

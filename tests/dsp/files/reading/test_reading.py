@@ -7,7 +7,7 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 from dsp.files.limits import Limits
-from dsp.layouts import LAYOUTS
+from dsp.media.layouts import LAYOUTS
 from tests.media import (
     TONES,
     chunk,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from dsp.layouts import LAYOUTS
+from dsp.media.layouts import LAYOUTS
 from tests.media import RATE, TONES, made, noise, picture, pitches, read, tones
 from tests.recordings import recordings
 

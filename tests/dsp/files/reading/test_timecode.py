@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
-from dsp.timecode import Timecode
+from dsp.media.timecode import Timecode
 from tests.media import (
     RATE,
     bext_chunk,

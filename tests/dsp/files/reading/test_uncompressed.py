@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
 from dsp.files.reading.options import InputOptions

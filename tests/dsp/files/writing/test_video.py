@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dsp.context import Context
+from dsp.core.context import Context
 from dsp.errors import UncombError
-from dsp.layouts import LAYOUTS
+from dsp.media.layouts import LAYOUTS
 from tests.jobs_on_files import run_job, warnings_of
 from tests.media import RATE, ffprobe, made, noise, picture, pitches, place_of, tones, with_edits
 from tests.recordings import recordings

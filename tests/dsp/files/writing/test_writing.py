@@ -9,7 +9,8 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
-from dsp.context import Context
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
@@ -17,9 +18,8 @@ from dsp.files.reading.options import InputOptions
 from dsp.files.writing.options import OutputOptions
 from dsp.files.writing.saving import write_track
 from dsp.files.writing.wav_writer import wav_header
-from dsp.layouts import LAYOUTS
-from dsp.signals import ArraySignal
-from dsp.tracks import Track
+from dsp.media.layouts import LAYOUTS
+from dsp.media.tracks import Track
 from tests.media import RATE, ebur128, music, null_db, pitches, read, run_ffmpeg, tones
 
 X = (0.9 * music(3, 2)).astype(np.float32)

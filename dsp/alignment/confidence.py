@@ -1,0 +1,96 @@
+"""What a correlation says of two tracks, and how surely."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dsp.alignment.correlation import Correlation, Peak
+from dsp.alignment.course import Course
+from dsp.alignment.whitening import BANDWIDTH
+
+Basis = Literal["waveform", "onset", "pattern", "timecode"]
+
+SURE = 0.5
+"""The confidence from which a delay is used."""
+SURE_CLARITY = 7.5
+"""Standard deviations. Chance reaches about 5.5 among the lags of a day-long search."""
+
+_SHARED_HEIGHT = 0.07  # unrelated recordings reach 0.04 when they share a pitch
+_SHARED_SEGMENT = 9.0
+_STRONG_HEIGHT, _STRONG_LEAD = 0.25, 1.6
+_RIVAL = 0.35
+_FOCUS_LAGS, _ONE_SOURCE = 24, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    course: Course
+    """Of the second track against the first, in samples of the whitened tracks until the match is
+    finished."""
+    correlation: Correlation
+    """What is left once the course is taken out; a static course is its best peak."""
+    confidence: float
+    shares_sound: bool
+    """The tracks share a sound, whether or not its delay is known."""
+    basis: Basis = "waveform"
+    other_delay: float | None = None
+    """How much later another sound arrives, if one has a delay of its own: a move may then harm it."""
+
+    @property
+    def sure(self) -> bool:
+        return self.confidence >= SURE
+
+    @property
+    def strength(self) -> float:
+        return abs(self.correlation.peaks[0].height)
+
+
+def read_peak(course: Course, correlation: Correlation) -> Match:
+    """The match at the best peak of a correlation that was taken with `course` already taken out."""
+    best, *others = correlation.peaks
+    height = abs(best.height)
+    # A periodic sound echoes its peak on both sides. A second source or a reflection has no such twin.
+    echoes, rivals = [Peak(0, 0)], [Peak(0, 0)]
+    for peak in others:
+        twin = max(correlation.height_near(lag) for lag in (2 * best.lag - peak.lag, 2 * peak.lag - best.lag))
+        (echoes if twin > 0.6 * abs(peak.height) else rivals).append(peak)
+    echo = max(abs(peak.height) for peak in echoes)
+    rival = max(rivals, key=lambda peak: abs(peak.height))
+    lead = (height - echo) / correlation.chance
+    confidence = min(confidence_of(correlation.clarity, SURE_CLARITY), confidence_of(lead, 3))
+    # A tone raises the correlation at all lags, and so hides a peak that is far above every other.
+    if height > max(_STRONG_HEIGHT, 2 * SURE_CLARITY * correlation.chance):
+        confidence = max(confidence, confidence_of(height / (abs(others[0].height) + 1e-9), _STRONG_LEAD))
+    if echo > 0.8 * height:
+        confidence = min(confidence, 0.4)
+    shares_sound = (
+        confidence >= SURE
+        or height > max(_SHARED_HEIGHT, 7 * correlation.chance)
+        # Stretches of opposite polarity cancel in the total.
+        or np.count_nonzero(correlation.clarities > _SHARED_SEGMENT) >= 2
+    )
+    found = replace(course.plus(best.lag), polarity=course.polarity * (1 if best.height >= 0 else -1))
+    contested = abs(rival.height) > _RIVAL * height and _focus(correlation) < _ONE_SOURCE
+    return Match(
+        found,
+        correlation,
+        confidence,
+        bool(shares_sound),
+        other_delay=rival.lag - best.lag if contested else None,
+    )
+
+
+def confidence_of(value: float, threshold: float) -> float:
+    """0.5 at the threshold, 0.06 at half of it and 0.94 at twice."""
+    return float(1 - 1 / (1 + (max(value, 0) / threshold) ** 4))
+
+
+def _focus(correlation: Correlation) -> float:
+    """The mean coherence of what arrives near the best peak, by Parseval's theorem.
+
+    A microphone's phase response splits the peak of one source, but leaves this at 1.
+    """
+    centre = round(correlation.peaks[0].lag) + len(correlation.total) // 2
+    near = correlation.total[max(centre - _FOCUS_LAGS, 0) : centre + _FOCUS_LAGS + 1]
+    return float(BANDWIDTH * np.square(near).sum())

@@ -1,0 +1,1 @@
+"""WAV, AIFF and their relatives, which are read where they lie or by libsndfile."""

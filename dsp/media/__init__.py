@@ -1,0 +1,1 @@
+"""What a file says about its audio: tracks, loudspeaker layouts and timecode."""

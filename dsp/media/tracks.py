@@ -1,0 +1,146 @@
+"""A signal with what its file says about it, and how that passes to an output."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+from dsp.core.signals import Signal
+from dsp.media.layouts import Layout
+from dsp.media.timecode import Timecode
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """Or a marker, which ends where it starts. Times are on the track's clock."""
+
+    title: str
+    start_seconds: float
+    end_seconds: float
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What people and recorders wrote about a recording."""
+
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """Title, artist and the like, under FFmpeg's names."""
+    chapters: tuple[Chapter, ...] = ()
+    bext: bytes = b""
+    """A Broadcast Wave header, with its description, originator and date."""
+    ixml: bytes = b""
+    """An iXML document, with its scene and take. It is untrusted."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The video stream that goes with a track."""
+
+    path: Path
+    stream: int
+    """Its index among all of the file's streams."""
+    codec: str
+    width: int
+    height: int
+    frame_rate: Fraction
+    seconds: float
+    start_seconds: float = 0
+    """Where its first frame lies on the track's clock."""
+    timecode: Timecode | None = None
+    """Of its first frame, as the camera states it."""
+
+    @property
+    def end_seconds(self) -> float:
+        return self.start_seconds + self.seconds
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where an input track was read."""
+
+    input: int
+    """The index of its input. The channels of one that was split share it."""
+    file: int
+    """The index of the first input with the same file. Tracks that share it are on one clock."""
+    file_name: str
+    stem: str
+    """What to name an output after, such as `A101_3-Boom`."""
+    file_channels: int
+    channels: tuple[int, ...] | None = None
+    """Which of the file's channels it holds; None for all."""
+
+
+@dataclass(frozen=True)
+class Track:
+    name: str
+    """An input's file name, with the channel's if it is a single one; or an output's, with no extension."""
+    signal: Signal
+    layout: Layout | None = None
+    """None when the file does not state it."""
+    timecode: Timecode | None = None
+    ltc_channels: tuple[int, ...] = ()
+    """Channels that hold timecode in place of sound."""
+    channel_names: tuple[str, ...] | None = None
+    """A recorder's name for each channel. Some may be empty."""
+    notes: Notes = Notes()
+    picture: Picture | None = None
+    device: str | None = None
+    """Equal for the recordings of one camera or recorder, as far as files tell."""
+    recorded_rate: int | None = None
+    """The lower rate that Opus was made from. It always decodes to 48 kHz."""
+    origin: Origin | None = None
+    """None for an array. An output has that of its source."""
+    start_seconds: float = 0
+    """Of an output: where its first sample lies on its reference's clock."""
+
+    @property
+    def stem(self) -> str:
+        """What to name an output after."""
+        return self.origin.stem if self.origin else PurePosixPath(self.name).stem
+
+    @property
+    def sound_channels(self) -> list[int]:
+        """All but those of LTC. There may be none."""
+        return [channel for channel in range(self.signal.channels) if channel not in self.ltc_channels]
+
+    def shares_clock_with(self, other: "Track") -> bool:
+        """Whether both are streams or channels of one file."""
+        return bool(self.origin and other.origin and self.origin.file == other.origin.file)
+
+    def stamped(self, earliest_seconds: float) -> Self:
+        """With a timecode: its own, or else one that is 0 at this time on its clock."""
+        return self if self.timecode else replace(self, timecode=Timecode(-earliest_seconds, "made"))
+
+    def output(
+        self,
+        name: str,
+        signal: Signal,
+        layout: Layout | None,
+        *,
+        start_seconds: float = 0,
+        source: "Track | None" = None,
+    ) -> "Track":
+        """An output whose first sample lies at `start_seconds` on this track's clock.
+
+        It takes this track's timecode, chapters and picture. `source` is the track whose channels it holds,
+        one for one, and whose notes and channel names it keeps. A mix has none, and takes this track's notes.
+        """
+        chapters = tuple(
+            Chapter(each.title, max(each.start_seconds - start_seconds, 0), each.end_seconds - start_seconds)
+            for each in self.notes.chapters
+            if each.end_seconds > start_seconds or each.start_seconds >= start_seconds
+            if each.start_seconds - start_seconds < signal.frames / signal.rate
+        )
+        picture = self.picture
+        return Track(
+            name,
+            signal,
+            layout,
+            timecode=self.timecode and self.timecode.later(start_seconds),
+            channel_names=source.channel_names if source else None,
+            notes=replace((source or self).notes, chapters=chapters),
+            picture=picture and replace(picture, start_seconds=picture.start_seconds - start_seconds),
+            origin=(source or self).origin,
+            start_seconds=start_seconds,
+        )

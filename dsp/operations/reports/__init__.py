@@ -1,0 +1,1 @@
+"""The parts of reports that several operations share, and their wording."""

@@ -1,0 +1,165 @@
+"""Where each track lies, as reports give it."""
+
+from collections.abc import Collection
+
+import numpy as np
+from pydantic import Field
+
+from dsp.alignment.confidence import Basis
+from dsp.alignment.pieces import Piece
+from dsp.alignment.placement import Alignment
+from dsp.core.options import Findings
+from dsp.operations.base import Report
+from dsp.operations.reports.remarks import remarks_on
+from dsp.operations.steps.production import Production
+
+_MOST_POINTS = 200
+
+
+class CoursePoint(Findings):
+    """The delay at one time."""
+
+    seconds: float = Field(description="Time on the reference's clock.", examples=[12.5])
+    delay_ms: float = Field(description="The delay then.", examples=[3.1])
+
+
+class PieceTiming(Findings):
+    """An unbroken stretch of a track."""
+
+    from_seconds: float = Field(description="Where it starts in the file.", examples=[0])
+    to_seconds: float = Field(description="Where it ends in the file.", examples=[70.25])
+    start_seconds: float = Field(description="Where it starts on the reference's clock.", examples=[122.876])
+    speed: float = Field(description="Seconds of the file for one of the reference.", examples=[1.000045])
+    confidence: float = Field(
+        description="From 0 to 1. Under 0.5, the piece fits as well somewhere else.", examples=[0.99]
+    )
+
+
+class TrackTiming(Findings):
+    """Where one track lies against its reference."""
+
+    label: str = Field(description="What the report's other fields call the track.", examples=["Track 2"])
+    name: str = Field(
+        description="The file's name, and the channel's if it has one.", examples=["camera.mp4"]
+    )
+    related: bool = Field(
+        description="Whether its place against another track is known. If not, it stays where it is.",
+        examples=[True],
+    )
+    reference: int = Field(
+        description="The track that it is timed against, counted from 0: itself if none.", examples=[0]
+    )
+    start_seconds: float = Field(
+        description="Where its first sample lies on its reference's clock.", examples=[122.876]
+    )
+    pieces: list[PieceTiming] = Field(
+        description="One for each unbroken stretch, in the file's order. Empty if it is not related.",
+        examples=[
+            [{"from_seconds": 0, "to_seconds": 70.25, "start_seconds": 122.876, "speed": 1, "confidence": 1}]
+        ],
+    )
+    delay_samples: float = Field(
+        description="How much later than the reference it is at the start, at the job's sample rate.",
+        examples=[148.8],
+    )
+    delay_ms: float = Field(description="The same in milliseconds.", examples=[3.1])
+    precision_ms: float | None = Field(
+        description="By about how much its place may be off. Null for a reference, or if it is not related.",
+        examples=[0.021],
+    )
+    polarity: int = Field(description="1, or -1 if it is inverted.", examples=[-1])
+    drift_ppm: float = Field(
+        description="How fast the delay grows in its first piece, in microseconds each second.",
+        examples=[12.4],
+    )
+    confidence: float = Field(
+        description="From 0 to 1, at any length. A delay is used from 0.5.", examples=[0.99]
+    )
+    basis: Basis | None = Field(
+        description="What its place rests on: the `waveform`, the `onset` of a single hit, "
+        "the `pattern` of its sound, or `timecode`.",
+        examples=["waveform"],
+    )
+    moved: bool = Field(
+        description="Whether the delay and polarity were taken out. A mix leaves a track in place when it is "
+        "pinned, or when its sounds arrive with different delays.",
+        examples=[True],
+    )
+    course: list[CoursePoint] = Field(
+        description="The delay over time, in up to 200 points. Empty unless it drifts, "
+        "jumps or the source moves.",
+        examples=[[{"seconds": 0, "delay_ms": 3.1}, {"seconds": 60, "delay_ms": 3.844}]],
+    )
+    timecode_seconds: float | None = Field(
+        description="The timecode of its first sample, in real seconds since midnight. "
+        "LTC wins over the header.",
+        examples=[56731.2],
+    )
+    remarks: list[str] = Field(
+        description="The findings on this track in a few words each, for a table.",
+        examples=[["starts at 2:02.9", "lost 0.25 s at 1:10"]],
+    )
+
+
+class TimingReport(Report):
+    tracks: list[TrackTiming] = Field(
+        description="In input order; for one file, its channels. Empty if the method seeks no delays.",
+        examples=[[]],
+    )
+    groups: list[list[int]] = Field(
+        description="Tracks that share a sound, counted from 0, each group's reference first.",
+        examples=[[[0, 1]]],
+    )
+
+
+def track_timings(production: Production, alignment: Alignment, moved: Collection[int]) -> list[TrackTiming]:
+    return [_timing(production, alignment, track, track in moved) for track in range(len(production.signals))]
+
+
+def _timing(production: Production, alignment: Alignment, track: int, moved: bool) -> TrackTiming:
+    placement, timecode = alignment.placements[track], production.timecodes[track]
+    rate, frames, course = production.rate, production.signals[track].frames, placement.course
+    delay, pieces = float(course.at(0)), placement.pieces if placement.related else ()
+    most = max(_MOST_POINTS // len(placement.pieces), 2)
+    changing = sorted(pieces, key=Piece.on_reference) if len(pieces) > 1 or not course.is_static else []
+    return TrackTiming(
+        label=production.labels[track],
+        name=production.names[track],
+        related=placement.related,
+        reference=placement.reference,
+        start_seconds=round(float(course.reaching(0)) / rate, 8) + 0.0,
+        pieces=[_piece(piece, frames, rate, placement.confidence) for piece in pieces],
+        delay_samples=round(delay, 4) + 0.0,
+        delay_ms=round(delay / rate * 1000, 5) + 0.0,
+        precision_ms=round(1000 * placement.precision, 3) if placement.basis else None,
+        polarity=course.polarity,
+        drift_ppm=round(course.trend * 1e6, 3) + 0.0,
+        confidence=round(placement.confidence, 3),
+        basis=placement.basis,
+        moved=moved,
+        course=[point for piece in changing for point in _points(piece, frames, rate, most)][:_MOST_POINTS],
+        timecode_seconds=timecode and round(timecode.seconds, 6),
+        remarks=remarks_on(production, placement, track),
+    )
+
+
+def _piece(piece: Piece, frames: int, rate: int, confidence: float) -> PieceTiming:
+    (start, stop), (begin, end) = piece.in_track(frames), piece.on_reference(frames)
+    return PieceTiming(
+        from_seconds=round(start / rate, 8),
+        to_seconds=round(stop / rate, 8),
+        start_seconds=round(begin / rate, 8) + 0.0,
+        speed=round((stop - start) / (end - begin), 10) if end > begin else 1,
+        confidence=round(piece.confidence or confidence, 3),
+    )
+
+
+def _points(piece: Piece, frames: int, rate: int, most: int) -> list[CoursePoint]:
+    begin, end = piece.on_reference(frames)
+    samples = np.linspace(
+        max(begin, 0) if end > 0 else begin, end, min(max(len(piece.course.knots), 2), most)
+    )
+    return [
+        CoursePoint(seconds=round(at / rate, 3), delay_ms=round(late / rate * 1000, 4))
+        for at, late in zip(samples.tolist(), piece.course.at(samples).tolist(), strict=True)
+    ]

@@ -1,0 +1,176 @@
+"""The tracks of one job at one rate, with what their files say that bears on placing them."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import inf
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from dsp.alignment.confidence import SURE
+from dsp.alignment.course import Course
+from dsp.alignment.pieces import Piece
+from dsp.alignment.placement import Alignment, Placement, components
+from dsp.core.context import Context
+from dsp.core.options import Options
+from dsp.core.resampling import at_one_rate
+from dsp.core.signals import ArraySignal, Signal
+from dsp.errors import UncombError
+from dsp.media.timecode import Timecode
+from dsp.media.tracks import Track
+from dsp.sync.placing import place
+
+Span = Literal["reference", "all", "own"]
+
+TIMECODE_PRECISION = 1 / 24
+"""Seconds: a frame of film."""
+
+
+class TimecodeOption(Options):
+    use_timecode: bool = Field(
+        default=False,
+        description="Place by their timecode the tracks that sound cannot place.",
+        examples=[True],
+    )
+
+
+@dataclass(frozen=True)
+class Production:
+    signals: list[Signal]
+    labels: list[str]
+    """Such as "Track 2" or "Left"."""
+    names: list[str]
+    """The file's, and the channel's if it has one."""
+    called: list[str]
+    """What sentences call each track: its name, or its label if that would not tell it from the others."""
+    timecodes: list[Timecode | None]
+    ltc_channels: list[tuple[int, ...]]
+    clocks: list[list[int]]
+    """Sets of tracks that are taken to be on one clock: they are of exactly one length, or of one file."""
+
+    @classmethod
+    def of_tracks(cls, tracks: Sequence[Track], context: Context) -> "Production":
+        labels, names = (
+            [f"Track {number + 1}" for number in range(len(tracks))],
+            [track.name for track in tracks],
+        )
+        counts = Counter(names)
+        called = [
+            label
+            if not track.origin
+            else track.name
+            if counts[track.name] == 1
+            else f"{label} ({track.name})"
+            for label, track in zip(labels, tracks, strict=True)
+        ]
+        clocks: dict[object, list[int]] = {}
+        for index, track in enumerate(tracks):
+            clocks.setdefault(("length", Fraction(track.signal.frames, track.signal.rate)), []).append(index)
+            clocks.setdefault(("file", track.origin.file if track.origin else index), []).append(index)
+        return cls(
+            at_one_rate(
+                [track.signal for track in tracks], context, [track.recorded_rate for track in tracks]
+            ),
+            labels,
+            names,
+            called,
+            [track.timecode for track in tracks],
+            [track.ltc_channels for track in tracks],
+            list(clocks.values()),
+        )
+
+    @classmethod
+    def of_channels(cls, signal: Signal, labels: Sequence[str], track: Track | None = None) -> "Production":
+        """Each channel as a track. `track` is the file that they are of, if its name and timecode matter."""
+        channels = range(signal.channels)
+        own = (
+            [name or label for name, label in zip(track.channel_names, labels, strict=True)]
+            if track and track.channel_names
+            else list(labels)
+        )
+        return cls(
+            [signal.select([channel]) for channel in channels],
+            list(labels),
+            [f"{track.name} ({name})" for name in own] if track else own,
+            own if len(set(own)) == len(own) else list(labels),
+            [track.timecode if track else None] * len(channels),
+            [(0,) if track and channel in track.ltc_channels else () for channel in channels],
+            [list(channels)],
+        )
+
+    @property
+    def rate(self) -> int:
+        return self.signals[0].rate
+
+    @property
+    def on_one_clock(self) -> bool:
+        return len(components(range(len(self.signals)), self.clocks)) == 1
+
+    def check_reference(self, reference: int) -> None:
+        if reference >= (count := len(self.signals)):
+            raise UncombError(
+                "invalid_reference",
+                f"reference is {reference}, but it is counted from 0 and can be {count - 1} at most here.",
+            )
+
+    def place(
+        self,
+        context: Context,
+        *,
+        anchors: Sequence[int],
+        pinned: Collection[int] = (),
+        max_delay_ms: float | None = None,
+        use_timecode: bool = False,
+        keep_clocks: bool = True,
+        may_meet: Callable[[int, int], bool] = lambda first, second: True,
+        one_programme: bool = False,
+    ) -> Alignment:
+        """With `keep_clocks`, tracks of one clock move together, unless a limit is given."""
+        alignment = place(
+            [_without(signal, ltc) for signal, ltc in zip(self.signals, self.ltc_channels, strict=True)],
+            context,
+            anchors=anchors,
+            pinned=pinned,
+            max_delay_ms=max_delay_ms,
+            one_clock=self.clocks if keep_clocks and max_delay_ms is None else (),
+            may_meet=may_meet,
+            one_programme=one_programme,
+        )
+        limit = inf if max_delay_ms is None else max_delay_ms / 1000
+        return self._by_timecode(alignment, anchors[0], limit) if use_timecode else alignment
+
+    def timecode_at_zero(self, track: int, placement: Placement) -> Timecode | None:
+        """What this track's timecode makes of the start of its reference."""
+        timecode = self.timecodes[track]
+        return timecode and timecode.later(-float(placement.course.reaching(0)) / self.rate)
+
+    def _by_timecode(self, alignment: Alignment, reference: int, limit: float) -> Alignment:
+        """Tracks that sound has put together stay so, and go by the first timecode among them."""
+        placements, zeros = list(alignment.placements), dict[int, Timecode]()
+        for track in sorted(range(len(placements)), key=lambda track: placements[track].reference != track):
+            if zero := self.timecode_at_zero(track, placements[track]):
+                zeros.setdefault(placements[track].reference, zero)
+        if reference not in zeros:
+            return alignment
+        for track, placement in enumerate(alignment.placements):
+            if placement.reference == reference or placement.reference not in zeros:
+                continue
+            if abs(start := zeros[placement.reference].since(zeros[reference])) <= limit:
+                piece = Piece(Course(-round(start * self.rate)), confidence=SURE)
+                above = Placement(reference, (piece,), SURE, True, "timecode", TIMECODE_PRECISION)
+                placements[track] = placement.through(above, self.signals[track].frames)
+                placements[reference] = replace(placements[reference], related=True)
+        doubts = [doubt for doubt in alignment.doubts if placements[doubt.track].basis != "timecode"]
+        return replace(alignment, placements=placements, doubts=doubts)
+
+
+def _without(signal: Signal, channels: Collection[int]) -> Signal:
+    kept = [channel for channel in range(signal.channels) if channel not in channels]
+    return (
+        signal.select(kept)
+        if kept
+        else ArraySignal(np.broadcast_to(np.float32(0), signal.frames), signal.rate)
+    )

@@ -1,0 +1,1 @@
+"""Running an operation from start to end, on arrays or on files."""

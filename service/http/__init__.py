@@ -1,0 +1,1 @@
+"""What all routes share: access, headers, errors and the schema."""

@@ -1,0 +1,1 @@
+"""What a running API holds: its backends, threads, helper processes and counters."""

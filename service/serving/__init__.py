@@ -1,0 +1,1 @@
+"""Starting the API, alone or with a worker and a broker."""

@@ -1,0 +1,147 @@
+"""The files that were viewed lately, kept open so that a compressed one is decoded only once."""
+
+import fcntl
+import gc
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from dsp.core.context import Context
+from dsp.errors import UncombError
+from dsp.files.reading.loading import with_channels
+from dsp.media.tracks import Track
+from dsp.views.example import Microphone, example_wav
+from dsp.views.ranges import RangeOptions
+from service.views.stored import open_stored, scratch_context
+from store.errors import ProblemError
+from store.scratch import Scratch
+from store.settings import Settings
+from store.stores import Stores
+from store.tables import File
+from worker.audio import content_lost, limits_of
+
+Chosen = TypeVar("Chosen", bound=RangeOptions)
+Value = TypeVar("Value")
+
+_MOST_FILES = 64
+_KEPT_SECONDS = 300
+_SAMPLE_BYTES = 4
+
+
+@dataclass
+class _Place:
+    opening: threading.Lock = field(default_factory=threading.Lock)
+    track: Track | None = None
+    users: int = 0
+    used_at: float = 0
+
+
+class _Budgeted(Scratch):
+    def __init__(self, settings: Settings, keep_to_budget: Callable[[], None]) -> None:
+        super().__init__(settings.scratch_dir, min_free_bytes=settings.min_free_bytes)
+        self._keep_to_budget = keep_to_budget
+
+    def check_room(self, size: int = 0) -> None:
+        self._keep_to_budget()
+        super().check_room(size)
+
+
+class TrackCache:
+    """Decoded audio lies in nameless files, which go when their track or the process does."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._stores = Stores(settings)
+        self._lock = threading.Lock()
+        self._places: dict[str, _Place] = {}
+
+    def view(self, file: File, make: Callable[[Track, Chosen, Context], Value], options: Chosen) -> Value:
+        if options.channel is not None and options.channel >= file.channels:
+            raise UncombError(
+                "no_such_channel",
+                f"{file.name} has no channel {options.channel}. It has {file.channels}, counted from 0.",
+            )
+        channels = None if options.channel is None else [options.channel]
+        try:
+            with self._using(file.id) as place:
+                track = with_channels(self._open(file, place), channels)
+                return make(track, options, scratch_context(self._stores.scratch))
+        except FileNotFoundError:
+            raise content_lost(file) from None
+
+    def example(self, microphone: Microphone) -> bytes:
+        return example_wav(microphone)
+
+    def tidy(self) -> None:
+        """Close the files that have not been viewed for a while, or were deleted through any process."""
+        since = time.monotonic() - _KEPT_SECONDS
+        self._close(lambda idle: [key for key in idle if self._places[key].used_at < since])
+        if self._places and (deleted := self._stores.files.deleted(list(self._places))):
+            self._close(lambda idle: [key for key in idle if key in deleted])
+
+    @contextmanager
+    def _using(self, file_id: str) -> Iterator[_Place]:
+        with self._lock:
+            place = self._places.setdefault(file_id, _Place())
+            place.users += 1
+        self._close(lambda idle: idle[:-_MOST_FILES])
+        try:
+            yield place
+        finally:
+            with self._lock:
+                place.users -= 1
+                place.used_at = time.monotonic()
+
+    def _open(self, file: File, place: _Place) -> Track:
+        with place.opening:
+            if place.track is None:
+                scratch = _Budgeted(self._settings, lambda: self._keep_to_budget(file))
+                place.track = open_stored(file, self._stores.objects, scratch, limits_of(self._settings))
+            return place.track
+
+    def _keep_to_budget(self, file: File) -> None:
+        """Called as `file` is decoded. Those that were viewed longest ago make room for it."""
+        budget = self._settings.max_view_bytes
+        expected = (file.duration or 0) * file.sample_rate * file.channels * _SAMPLE_BYTES
+        while expected <= budget:
+            if _nameless_bytes() <= budget:
+                return
+            if not self._close(lambda idle: idle[:1]):
+                break
+        if expected <= budget and len(self._places) > 1:
+            detail = "Other files are being viewed, and there is no room to decode this one too. Try again."
+            raise ProblemError(503, "views_full", detail, headers={"Retry-After": "2"})
+        raise ProblemError(
+            422,
+            "too_long_to_view",
+            f"{file.name} would decode to more than the {budget.human_readable(separator=' ')} that views "
+            "may use. Jobs still take it. To view it, upload it as WAV, or raise UNCOMB_MAX_VIEW_BYTES.",
+        )
+
+    def _close(self, choose: Callable[[list[str]], list[str]]) -> bool:
+        """`choose` picks among the files that are not in use, which it gets with the oldest first."""
+        with self._lock:
+            idle = [key for key, place in self._places.items() if not place.users]
+            chosen = choose(sorted(idle, key=lambda key: self._places[key].used_at))
+            for key in chosen:
+                del self._places[key]
+        if chosen:
+            gc.collect()
+        return bool(chosen)
+
+
+def _nameless_bytes() -> int:
+    """The size of this process's open temporary files. That counts whatever a decoder spools, and how."""
+    total = 0
+    for descriptor in (int(path.name) for path in Path("/dev/fd").iterdir()):
+        with suppress(OSError):
+            status = os.fstat(descriptor)
+            # Not a log that was deleted under the process, nor a deleted file that is read in place.
+            is_spool = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_RDWR and descriptor > 2
+            total += status.st_size if is_spool and not status.st_nlink else 0
+    return total

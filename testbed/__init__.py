@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: real servers, and scenes whose right answers are known."""

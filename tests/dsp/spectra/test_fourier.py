@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from dsp.spectra.fourier import Fourier, forward, inverse, spectrum_width
+from tests.dsp.mixing.helpers import noise, null_db
+
+SIZES = [1 << power for power in range(6, 18)]
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("padding", [1, 2])
+def test_forward_is_numpys_transform(size, padding):
+    samples, window = noise(2, size)
+    window = window[: size // padding]
+    spectrum = np.zeros((2, spectrum_width(size)), np.float32)
+    fourier = Fourier.of_size(size)
+    for _ in range(2):  # the second call finds used scratch space
+        forward(fourier, samples, window, spectrum)
+
+    expected = np.fft.rfft(samples[: len(window)].astype(float) * window, size)
+    assert null_db(expected, (spectrum[0] + 1j * spectrum[1])[: len(expected)]) > 125
+    assert not spectrum[:, len(expected) :].any()
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("padding", [1, 2])
+def test_inverse_is_numpys_inverse(size, padding):
+    samples, window = noise(2, size)
+    window = window[: size // padding]
+    bins = np.fft.rfft(samples.astype(float))
+    spectrum = np.zeros((2, spectrum_width(size)), np.float32)
+    spectrum[:, : len(bins)] = bins.real, bins.imag
+    frame = np.zeros_like(window)
+
+    inverse(Fourier.of_size(size), spectrum, window, frame)
+
+    assert null_db(samples[: len(window)] * window, frame) > 125
+
+
+@pytest.mark.parametrize("size", [0, 32, 96])
+def test_a_size_that_the_kernels_cannot_take_is_refused(size):
+    with pytest.raises(ValueError, match=f"not {size}"):
+        Fourier.of_size(size)

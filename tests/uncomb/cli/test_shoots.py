@@ -1,0 +1,74 @@
+"""A folder of clips, to a timeline or to videos."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import pytest
+import rpp
+
+from tests.media import RATE, made, noise, picture, sound_file
+from uncomb.cli import main
+
+X = noise(8)
+
+
+@cache
+def clip(start):
+    return made(f"{picture(2)} -i a -c:v mpeg4 -c:a pcm_s16le o.mov", a=X[:, start * RATE :][:, : 2 * RATE])
+
+
+@pytest.fixture(autouse=True)
+def shoot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {
+        "camera/C10.mov": clip(5),
+        "camera/C9.mov": clip(1),
+        "camera/C9.LRV": clip(1),
+        "camera/._C9.mov": b"Finder",
+        "camera/C11.mov": clip(1)[:2000],
+        "camera/index.xml": b"<clips/>",
+        "sound/take.wav": sound_file(X),
+    }
+    for name, data in files.items():
+        Path("shoot", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("shoot", name).write_bytes(data)
+
+
+def test_a_folder_becomes_a_timeline_of_its_real_files_and_nothing_else(capsys):
+    assert main(["align", "shoot", "--timeline", "a.rpp", "--timeline", "a.xml"]) == 0
+    assert sorted(path.name for path in Path().iterdir()) == ["a.rpp", "a.xml", "shoot"]
+    items = rpp.loads(Path("a.rpp").read_text()).findall(".//ITEM")
+    places = {item.find("SOURCE").find("FILE")[1]: float(item.find("POSITION")[1]) for item in items}
+    expected = {"camera/C9.mov": 1, "camera/C10.mov": 5, "sound/take.wav": 0}
+    assert places == pytest.approx(
+        {str(Path("shoot", name).resolve()): at for name, at in expected.items()}, abs=1e-4
+    )
+    out, err = capsys.readouterr()
+    assert out.splitlines() == [
+        "Placed 2 of 2 tracks against shoot/sound/take.wav; 1 thing needs attention.",
+        "  shoot/camera/C9.mov   starts at 0:01.00",
+        "  shoot/camera/C10.mov  starts at 0:05.00",
+        "  shoot/sound/take.wav  is the reference",
+        "Wrote a.rpp",
+        "Wrote a.xml",
+    ]
+    assert err.startswith("Warning: shoot/camera/C11.mov cannot be read")
+    assert main(["align", "shoot", "--timeline", "a.rpp"]) == 1
+
+
+def test_each_clip_comes_back_under_its_own_name(capsys):
+    assert (
+        main(["align", "shoot/sound/take.wav", "shoot", "--format", "mp4", "-o", "shoot/new/", "--json"]) == 0
+    )
+    paths = [output["path"] for output in json.loads(capsys.readouterr().out)["outputs"]]
+    assert paths == ["shoot/new/C9-align.mp4", "shoot/new/C10-align.mp4"]
+
+
+def test_messages_name_flags_and_the_real_output(capsys):
+    assert main(["mix", "shoot/camera/C9.mov", "--mute", "shoot/sound/take.wav", "-o", "synced.mp4"]) == 0
+    assert "Warning: synced.mp4 lasts as long as its picture" in capsys.readouterr().err
+    assert main(["mix", "shoot/camera/C9.mov", "shoot/sound", "--gain-db", "20", "-o", "loud.wav"]) == 0
+    out, err = capsys.readouterr()
+    assert ("set --span to all" in err, "loud.wav was turned down" in err) == (True, True)
+    assert (out.splitlines()[0], "--span" in out) == ("Mixed 2 tracks; 2 things need attention.", False)

@@ -1,0 +1,125 @@
+"""Findings go to standard output. Progress, warnings and errors go to standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+from unicodedata import combining, east_asian_width
+
+from tqdm import tqdm
+
+from dsp.errors import UncombError
+from dsp.running.execution import Result, with_warnings
+from uncomb.cli.operations.flags import Flags
+from uncomb.cli.operations.parser import Command, UsageError
+
+_WIDEST_NAME = 48
+_MOST_PATHS = 8
+
+
+@contextmanager
+def progress_bar(operation: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
+    form = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    shown = sys.stderr.isatty() and not hidden
+    with tqdm(desc=operation, total=1, bar_format=form, leave=False, disable=not shown, smoothing=0) as bar:
+
+        def show(done: float) -> None:
+            bar.update(max(min(done, 1) - bar.n, 0))
+
+        yield show
+
+
+def print_result(
+    result: Result, paths: Sequence[Path], timelines: Mapping[Path, float], command: Command, flags: Flags
+) -> None:
+    """One line on what was done, then what needs attention, then the tracks, and then the rest."""
+    messages = [warning.message for warning in result.warnings]
+    headline, *rest = (
+        with_warnings(result.report["summary"], result.warnings)
+        if paths or timelines
+        else result.report["summary"]
+    )
+    in_words = not (command.json or command.quiet)
+    if in_words:
+        print(_printable(_with_flags(headline, flags)), flush=True)
+    for message in messages:
+        print(_printable(f"Warning: {_with_flags(message, flags)}"), file=sys.stderr)
+    if command.json:
+        written = zip(paths, result.files, result.report["outputs"], strict=True)
+        outputs = [{"path": str(path), **asdict(file.info), **levels} for path, file, levels in written]
+        more: dict[str, object] = {
+            "outputs": outputs,
+            "warnings": [each.model_dump() for each in result.warnings],
+        }
+        if timelines:
+            more["timelines"] = [
+                {"path": str(path), "error_seconds": round(error, 6)} for path, error in timelines.items()
+            ]
+        print(json.dumps(result.report | more, indent=2))
+    elif in_words:
+        tracks = result.report.get("tracks", [])
+        tabled = tuple(f" {'; '.join(track['remarks'])}." for track in tracks if track.get("remarks"))
+        details = [
+            _with_flags(line, flags) for line in rest if line not in messages and not line.endswith(tabled)
+        ]
+        for line in [*_table(tracks), *details, *_written(paths, timelines)]:
+            print(_printable(line))
+    sys.stdout.flush()
+
+
+def _table(tracks: Sequence[Mapping[str, Any]]) -> list[str]:
+    if not any(track.get("remarks") for track in tracks):
+        return []
+    names = [_printable(track["name"]) for track in tracks]
+    references = {track["reference"] for track in tracks if track["remarks"]}
+    width, rows = min(max(map(_columns, names)), _WIDEST_NAME), []
+    for index, (name, track) in enumerate(zip(names, tracks, strict=True)):
+        words = "; ".join(track["remarks"]) or (
+            "is the reference" if index in references else "stays as it is"
+        )
+        if track["remarks"] and len(references) > 1:
+            words += f" (against {names[track['reference']]})"
+        rows.append(f"  {name}{' ' * (width - _columns(name))}  {words}")
+    return rows
+
+
+def _columns(text: str) -> int:
+    return sum(0 if combining(letter) else 1 + (east_asian_width(letter) in "WF") for letter in text)
+
+
+def _written(paths: Sequence[Path], timelines: Mapping[Path, float]) -> list[str]:
+    lines = [f"Wrote {path}" for path in paths]
+    if len(paths) > _MOST_PATHS:
+        lines = [f"Wrote {paths[0]} and {len(paths) - 1} more files beside it"]
+    return lines + [
+        f"Wrote {path}" + f", on whole frames: within {1000 * error:.0f} ms" * (error >= 0.0005)
+        for path, error in timelines.items()
+    ]
+
+
+def print_error(error: UncombError, operation: str, flags: Flags, *, as_json: bool) -> None:
+    # A spec file's faults are already in the words that the user typed.
+    message = error.message if error.code == "unreadable_spec" else _with_flags(error.message, flags)
+    print(_printable(f"uncomb {operation}: {message}"), file=sys.stderr)
+    if isinstance(error, UsageError):
+        print(f"`uncomb {operation} --help` lists the options.", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"error": {"code": error.code, "message": message}}, indent=2))
+
+
+def _with_flags(message: str, flags: Flags) -> str:
+    """`match_level` becomes `--match-level`. A single word is a field only in backticks or after "set"."""
+    names = {flag.field: flag.name for flag in flags.by_name.values() if flag.sets is not False}
+    field = r"`[a-z_]+`|(?<=\b[Ss]et )[a-z_]+\b|(?<![\w./-])[a-z]+(?:_[a-z]+)+(?![\w/-]|\.\w)"
+    return re.sub(field, lambda found: names.get(found[0].strip("`"), found[0]), message)
+
+
+def _printable(line: str) -> str:
+    """A file's name may hold control characters, or bytes that are no text."""
+    line = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], line)
+    encoding = sys.stdout.encoding or "utf-8"
+    return line.encode(encoding, "backslashreplace").decode(encoding)

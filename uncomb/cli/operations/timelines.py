@@ -1,0 +1,73 @@
+"""`--timeline`: timelines that name their files by their real paths."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from dsp.core.context import Context
+from dsp.errors import UncombError
+from dsp.files.timelines.arranging import Job, Rendered
+from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, Written, write_timeline
+from dsp.operations.base import Spec
+from dsp.operations.reports.wording import duration, listed
+from dsp.running.execution import InputFile, Result
+from uncomb.cli.operations.destination import as_text, check_free
+from uncomb.cli.operations.parser import Command, UsageError
+
+
+def check_timelines(command: Command) -> None:
+    for path in command.timelines:
+        _format_of(path)
+        is_output_folder = command.output and Path(command.output) == path.parent
+        if not (path.parent.is_dir() or is_output_folder):
+            raise UncombError("no_such_folder", f"There is no folder {path.parent}. Create it first.")
+    check_free(command.timelines, overwrite=command.overwrite)
+
+
+def make_timelines(
+    command: Command,
+    operation: str,
+    spec: Spec,
+    inputs: Sequence[InputFile],
+    result: Result,
+    paths: Sequence[Path],
+    context: Context,
+) -> dict[Path, Written]:
+    originals = [os.path.realpath(file.path) for file in inputs]
+    outputs = {
+        index: Rendered.of(os.path.realpath(path), file.info)
+        for index, (path, file) in enumerate(zip(paths, result.files, strict=True))
+    }
+    reference, timelines = getattr(spec, "reference", None) or 0, {}
+    for path in command.timelines:
+        job = Job(as_text(Path(path.stem)), operation, result.report, reference, originals, outputs)
+        timelines[path] = written = write_timeline(job, _format_of(path))
+        if written.drifting:
+            cure = (
+                ""
+                if paths
+                else " With -o, align renders sound that does not drift, and the timeline uses it."
+            )
+            context.warn(
+                "timeline_drifts",
+                f"{as_text(path)} cannot follow the speed of {listed(written.drifting)}, which is up to "
+                f"{duration(written.error_seconds)} out at its ends.{cure}",
+            )
+    return timelines
+
+
+def save_timeline(path: Path, data: bytes) -> None:
+    """It gets its name only when it is whole."""
+    hidden = path.with_name(f".uncomb-{os.getpid()}")
+    try:
+        hidden.write_bytes(data)
+        hidden.replace(path)
+    finally:
+        hidden.unlink(missing_ok=True)
+
+
+def _format_of(path: Path) -> TimelineFormat:
+    for format in MEDIA_TYPES:
+        if path.suffix.lower() == f".{format}":
+            return format
+    raise UsageError("invalid_arguments", f"End the name of the timeline {path} in .otio, .xml or .rpp.")
