@@ -11,7 +11,7 @@ import dsp
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.media.tracks import Track
-from dsp.views.example import microphones
+from dsp.views.examples.band import microphones
 from dsp.views.preview import RATE
 from dsp.views.ranges import RangeOptions
 from dsp.views.spectrogram import SpectrogramOptions, spectrogram

@@ -1,25 +1,19 @@
 """A short range as a WAV that any browser plays."""
 
-import math
-
 import numpy as np
-import soxr
 from pydantic import Field
 
 from dsp.core.context import Context
 from dsp.core.signals import Block
 from dsp.errors import UncombError
 from dsp.files.writing.wav_writer import wav_header
-from dsp.media.layouts import SPEAKERS, usual_layout
-from dsp.media.matrices import downmix_matrix
 from dsp.media.tracks import Track
+from dsp.views.monitoring import Routed, at_rate, fold_to_stereo
 from dsp.views.ranges import RangeOptions
 
 RATE = 48_000
 
 _LONGEST_SECONDS = 30
-_MARGIN_SECONDS = 0.05  # the resampler's filter is shorter than this at any rate
-_HALF_POWER = math.sqrt(0.5)
 
 
 class PreviewOptions(RangeOptions):
@@ -42,19 +36,14 @@ def preview(track: Track, options: PreviewOptions, context: Context) -> bytes:
             f"A preview lasts at most {_LONGEST_SECONDS} s, not {end - start:g}. "
             "Ask for less, or download the file.",
         )
-    frames, margin = options.frames(signal), math.ceil(_MARGIN_SECONDS * signal.rate)
-    # From an instant at which both rates have a sample, so that every preview lies on one grid.
-    period = signal.rate // math.gcd(signal.rate, RATE)
-    first, stop = (frames.start - margin) // period * period, math.ceil(end * signal.rate) + margin
-    fold = _fold(track)
-    blocks = context.map(
-        lambda at: fold @ signal.read(at, min(at + signal.stride, stop)), range(first, stop, signal.stride)
-    )
-    samples = np.concatenate(list(blocks), axis=1).T
-    if signal.rate != RATE:
-        samples = soxr.resample(samples, signal.rate, RATE)
-    skip = round(start * RATE) - first * RATE // signal.rate
-    return float_wav(samples[skip : skip + max(round(end * RATE) - round(start * RATE), 1)].T)
+    options.frames(signal)  # refuses an empty range
+    heard = at_rate(Routed(signal, fold_to_stereo(track)), RATE)
+    first = round(start * RATE)
+    stop = max(round(end * RATE), first + 1)
+    # In parts, since a file of many channels is large before it is folded.
+    step = max(signal.stride * RATE // signal.rate, 1)
+    blocks = context.map(lambda at: heard.read(at, min(at + step, stop)), range(first, stop, step))
+    return float_wav(np.concatenate(list(blocks), axis=1))
 
 
 def float_wav(block: Block) -> bytes:
@@ -63,17 +52,3 @@ def float_wav(block: Block) -> bytes:
         rate=RATE, channels=channels, frames=frames, sample_format="float32", layout=None, broadcast=None
     )
     return header + block.T.astype("<f4").tobytes()
-
-
-def _fold(track: Track) -> Block:
-    """The gains that take the channels to at most two."""
-    channels = track.signal.channels
-    if channels <= 2:
-        return np.eye(channels, dtype=np.float32)
-    layout = track.layout or usual_layout(channels)
-    if layout and set(layout) <= set(SPEAKERS):
-        matrix = downmix_matrix(
-            layout, "stereo", center=_HALF_POWER, surround=_HALF_POWER, height=_HALF_POWER, lfe=0
-        )
-        return matrix.astype(np.float32)
-    return np.full((1, channels), channels**-0.5, np.float32)

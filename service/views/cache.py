@@ -14,9 +14,11 @@ from typing import TypeVar
 from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.files.reading.loading import with_channels
+from dsp.files.reading.options import StreamChoice
 from dsp.media.tracks import Track
-from dsp.views.example import Microphone, example_wav
+from dsp.views.examples import Microphone, example_wav
 from dsp.views.ranges import RangeOptions
+from service.views.stages import Finished, StageOptions, staged
 from service.views.stored import open_stored, scratch_context
 from store.errors import ProblemError
 from store.scratch import Scratch
@@ -36,7 +38,7 @@ _SAMPLE_BYTES = 4
 @dataclass
 class _Place:
     opening: threading.Lock = field(default_factory=threading.Lock)
-    track: Track | None = None
+    tracks: dict[StreamChoice, Track] = field(default_factory=dict)
     users: int = 0
     used_at: float = 0
 
@@ -61,18 +63,26 @@ class TrackCache:
         self._places: dict[str, _Place] = {}
 
     def view(self, file: File, make: Callable[[Track, Chosen, Context], Value], options: Chosen) -> Value:
-        if options.channel is not None and options.channel >= file.channels:
-            raise UncombError(
-                "no_such_channel",
-                f"{file.name} has no channel {options.channel}. It has {file.channels}, counted from 0.",
-            )
-        channels = None if options.channel is None else [options.channel]
         try:
-            with self._using(file.id) as place:
-                track = with_channels(self._open(file, place), channels)
-                return make(track, options, scratch_context(self._stores.scratch))
+            with self._using(file.id):
+                return self._made(self._track(file, None), make, options)
         except FileNotFoundError:
             raise content_lost(file) from None
+
+    def view_job(
+        self,
+        job: Finished,
+        stage: StageOptions,
+        make: Callable[[Track, Chosen, Context], Value],
+        options: Chosen,
+    ) -> Value:
+        def opener(file_id: str, stream: StreamChoice) -> Track:
+            return self._track(self._stores.files.get(job.tenant, file_id), stream)
+
+        try:
+            return self._made(staged(job, stage, opener), make, options)
+        except FileNotFoundError:
+            raise ProblemError(410, "content_lost", "A file of this job is gone from the storage.") from None
 
     def example(self, microphone: Microphone) -> bytes:
         return example_wav(microphone)
@@ -97,12 +107,22 @@ class TrackCache:
                 place.users -= 1
                 place.used_at = time.monotonic()
 
-    def _open(self, file: File, place: _Place) -> Track:
-        with place.opening:
-            if place.track is None:
+    def _track(self, file: File, stream: StreamChoice) -> Track:
+        with self._using(file.id) as place, place.opening:
+            if stream not in place.tracks:
                 scratch = _Budgeted(self._settings, lambda: self._keep_to_budget(file))
-                place.track = open_stored(file, self._stores.objects, scratch, limits_of(self._settings))
-            return place.track
+                limits = limits_of(self._settings)
+                place.tracks[stream] = open_stored(file, self._stores.objects, scratch, limits, stream)
+            return place.tracks[stream]
+
+    def _made(self, track: Track, make: Callable[[Track, Chosen, Context], Value], options: Chosen) -> Value:
+        channel, count = options.channel, track.signal.channels
+        if channel is not None and channel >= count:
+            raise UncombError(
+                "no_such_channel", f"{track.name} has no channel {channel}. It has {count}, counted from 0."
+            )
+        chosen = with_channels(track, None if channel is None else [channel])
+        return make(chosen, options, scratch_context(self._stores.scratch))
 
     def _keep_to_budget(self, file: File) -> None:
         """Called as `file` is decoded. Those that were viewed longest ago make room for it."""

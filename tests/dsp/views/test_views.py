@@ -11,7 +11,7 @@ from dsp.core.signals import ArraySignal, Signal
 from dsp.errors import UncombError
 from dsp.media.layouts import LAYOUTS
 from dsp.media.tracks import Track
-from dsp.views.example import DELAY_SAMPLES, microphones
+from dsp.views.examples.band import DELAY_SAMPLES, microphones
 from dsp.views.preview import PreviewOptions, preview
 from dsp.views.ranges import RangeOptions
 from dsp.views.spectrogram import SpectrogramOptions, spectrogram

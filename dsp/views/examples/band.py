@@ -4,16 +4,13 @@ Everything wraps round from the end to the start, so it loops without a seam.
 """
 
 from functools import cache
-from typing import Literal
 
 import numpy as np
 from scipy import fft
 
 from dsp.core.signals import Block
 from dsp.views.density import Values
-from dsp.views.preview import RATE, float_wav
-
-Microphone = Literal["near", "far"]
+from dsp.views.preview import RATE
 
 DELAY_SAMPLES = 77
 """How much later the far microphone hears it: 1.6 ms, or 55 cm. That one is also wired the wrong way."""
@@ -33,12 +30,8 @@ _NOTE_LENGTH = 1 << 17
 _PEAK = 0.45  # so that the two in phase stay under full scale
 
 
-def example_wav(microphone: Microphone) -> bytes:
-    return float_wav(microphones()[microphone][None])
-
-
 @cache
-def microphones() -> dict[Microphone, Block]:
+def microphones() -> dict[str, Block]:
     random = np.random.default_rng(7)
     band = _level(_guitar(), 1) + _level(_bass(), 0.55) + _level(_brushes(random), 0.18)
     near = band + _level(_reverberation(band, random), 0.3)
