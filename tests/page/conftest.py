@@ -23,7 +23,9 @@ def browser():
     expect.set_options(timeout=_WAIT_MS)
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=program, args=["--disable-gpu"]) as chromium,
+        playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-background-networking"]
+        ) as chromium,
     ):
         yield chromium
 
@@ -74,6 +76,6 @@ def tab(browser):
 @pytest.fixture
 def page(tab, site, key):
     """The page, with the test's key saved."""
-    tab.add_init_script(f"localStorage.setItem('uncomb.key', '{key}')")
+    tab.add_init_script(f"if (location.host) localStorage.setItem('uncomb.key', '{key}')")
     tab.goto(site.url)
     return tab

@@ -1,8 +1,10 @@
+import io
 import re
 import subprocess
 
 import numpy as np
 import pytest
+import soundfile
 from playwright.sync_api import expect
 
 from testbed.stack.client import noise, sum_of, wav
@@ -15,6 +17,8 @@ from tests.page.steps import (
     pick,
     run,
     shown_job,
+    sides,
+    suits_everyone,
     uploaded,
 )
 
@@ -27,10 +31,6 @@ STRIPES = """(canvas) => {
 }"""
 
 
-def sides(page):
-    return page.get_by_role("radiogroup", name="What you hear").locator("label")
-
-
 def test_the_example_runs_by_keyboard_alone_and_its_comb_can_be_seen(tab, service):
     tab.goto(service.url)
     for _ in range(10):
@@ -39,7 +39,7 @@ def test_the_example_runs_by_keyboard_alone_and_its_comb_can_be_seen(tab, servic
             break
     tab.keyboard.press("Enter")
     finished(tab)
-    expect(tab.get_by_text("far-mic.wav is 1.6 ms late and inverted")).to_be_visible()
+    expect(tab.get_by_role("row", name="far-mic.wav Is 1.6 ms late and inverted")).to_be_visible()
     plain, ours = (tab.get_by_role("img", name=f"Spectrogram: {n}") for n in ("Plain sum", "Uncombed"))
     assert plain.evaluate(STRIPES) > 4 * ours.evaluate(STRIPES)
     expect(tab.locator(".chart canvas")).to_have_count(2)
@@ -52,6 +52,9 @@ def test_the_example_runs_by_keyboard_alone_and_its_comb_can_be_seen(tab, servic
 
     tab.set_viewport_size({"width": 340, "height": 700})
     until(lambda: tab.evaluate("document.documentElement.scrollWidth") <= 340, "the page to fit a phone", 10)
+    button(tab, "Pause").click()
+    tab.set_viewport_size({"width": 1280, "height": 720})
+    suits_everyone(tab, "two microphones")
 
 
 def test_the_download_and_the_curl_command_give_the_same_audio_whatever_the_names(page, key, tmp_path):
@@ -80,12 +83,16 @@ def test_align_shows_and_plays_before_and_after(page, api, as_channels):
     uploaded(page, {"pair.wav": np.column_stack(list(files.values()))} if as_channels else files)
     pick(page, "align")
     run(page)
-    expect(page.get_by_text("3.1 ms late and inverted")).to_be_visible()
+    expect(page.get_by_role("cell", name="3.1 ms late and inverted")).to_be_visible()
     expect(sides(page)).to_have_text(["ABefore", "BAligned"])
     expect(page.locator(".closeup canvas")).to_have_count(2)
-    after, before = (api.audio(job)[1000:-1000] for job in api.everything("jobs")[:2])
-    assert before == pytest.approx(sum(files.values())[1000:-1000], abs=1e-6)
-    assert after == pytest.approx(2 * files["near.wav"][1000:-1000], abs=0.01)
+    path = f"/v1/jobs/{shown_job(page, api)['id']}/preview"
+    before, after = (
+        soundfile.read(io.BytesIO(api.get(path, params={"stage": stage}).content))[0][1000:95_000]
+        for stage in ("given", "result")
+    )
+    assert before == pytest.approx(sum(files.values())[1000:95_000], abs=1e-6)
+    assert after == pytest.approx(2 * files["near.wav"][1000:95_000], abs=0.01)
 
 
 def test_a_check_gives_its_verdict_and_leads_to_the_repair(page):
@@ -141,7 +148,7 @@ def test_history_survives_a_reload_and_deleting_leaves_nothing(page, api, site):
     entries.last.click()
     finished(page)
     assert page.url == first
-    assert len(api.everything("jobs")) == 4, "each job has one plain sum, however often it is opened"
+    assert len(api.everything("jobs")) == 2, "a plain sum is no job"
 
     for left in (1, 0):
         button(page, "Delete job").click()
@@ -157,21 +164,23 @@ def test_history_survives_a_reload_and_deleting_leaves_nothing(page, api, site):
     expect(heading(page, "There is no such job")).to_be_visible()
 
 
-def test_jobs_of_other_clients_are_shown_and_their_plain_sums_go_with_them(page, api, site):
+def test_jobs_of_other_clients_are_shown_with_or_without_their_inputs(page, api, site):
     files = [api.upload(samples, name) for name, samples in microphones(0.5).items()]
     odd = {"uncomb_page": {"names": "<b>", "uploads": 3}}
     job = api.run(sum_of(*files, method="auto", metadata=odd))
     page.goto(f"{site.url}/#/jobs/{job['id']}")
     finished(page)
-    assert len(api.everything("jobs")) == 2
+    expect(sides(page)).to_have_count(2)
 
     api.delete(f"/v1/files/{files[0]}")
     page.reload()
     finished(page)
-    expect(sides(page)).to_have_text(["Uncombed"])
+    expect(page.get_by_text("There is no “before”")).to_be_visible()
 
-    api.delete(f"/v1/jobs/{job['id']}")
-    page.goto(site.url)
+
+def test_a_plain_sum_that_the_first_release_made_goes_after_its_job(page, api, site):
+    api.run(sum_of(api.upload(noise(0.1)), metadata={"uncomb_page": {"companion_of": "job_gone"}}))
+    page.reload()
     until(lambda: not api.everything("jobs"), "the plain sum to go")
 
 

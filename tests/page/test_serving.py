@@ -2,7 +2,10 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from testbed.stack.deployments import Embedded
+from testbed.stack.proxies import Nginx, system_program
 from tests.jobs import problem
+from tests.page.steps import button, microphones, run, uploaded
 
 
 @pytest.mark.parametrize("path", ["/", "/docs"])
@@ -24,6 +27,26 @@ def test_the_docs_list_the_routes_and_can_call_one(tab, site):
     tab.get_by_role("button", name="Try it out").click()
     tab.get_by_role("button", name="Execute").click()
     expect(tab.locator(".live-responses-table")).to_contain_text('"status": "ok"')
+
+
+@pytest.mark.skipif(not system_program("nginx"), reason="needs nginx")
+def test_the_page_and_the_docs_work_under_a_path_of_a_proxy(tab, tmp_path):
+    proxy, refused = Nginx(tmp_path / "proxy"), []
+    base = f"{proxy.url}/audio"
+    tab.on("response", lambda response: response.status >= 400 and refused.append(response.url))
+    with Embedded(tmp_path / "service", public_url=base) as service:
+        proxy.locations = {"/audio/": f"{service.start().url}/"}
+        with proxy:
+            tab.goto(f"{base}/")
+            uploaded(tab, microphones(0.5))
+            run(tab)
+            expect(tab.locator("pre")).to_contain_text(f"{base}/v1/render")
+            with tab.expect_download() as download:
+                button(tab, "Download").click()
+            assert download.value.path().read_bytes().startswith(b"RIFF")
+            tab.get_by_role("link", name="API docs").click()
+            expect(tab.locator("[data-path='/healthz']")).to_be_visible()
+    assert not refused
 
 
 def test_the_theme_follows_the_system_until_it_is_chosen(page):

@@ -1,6 +1,10 @@
 // Calls the public API. Whatever goes wrong is thrown as a Problem, unless the caller aborted.
 
+import { address } from "./address.js";
 import { askForKey, keyHeaders } from "./key.js";
+
+const MOST_WAITS = 5;
+const LONGEST_WAIT_SECONDS = 10;
 
 export class Problem extends Error {
   constructor({ detail, status = 0, code = "", errors = [] }) {
@@ -13,7 +17,7 @@ const unreachable = () =>
   new Problem({ detail: "The service does not answer. Check that it is running, and your connection." });
 
 /** A proxy in between may answer with something other than a problem document. */
-function problemIn(text, status) {
+export function problemIn(text, status) {
   try {
     const document = JSON.parse(text);
     if (typeof document.detail === "string") return new Problem(document);
@@ -23,11 +27,16 @@ function problemIn(text, status) {
   return new Problem({ status, detail: `The service answered with status ${status}. Try again.` });
 }
 
-/** A request that lacks a key waits until the user has given one. */
+/**
+ * A request that lacks a key waits until the user has given one, and one that is told to wait a moment does.
+ * An array in `query` repeats its name.
+ */
 export async function request(path, { query, json, headers, ...options } = {}) {
-  const known = Object.entries(query ?? {}).filter(([, value]) => value != null);
-  const url = known.length ? `${path}?${new URLSearchParams(known)}` : path;
-  for (;;) {
+  const known = Object.entries(query ?? {}).flatMap(([name, value]) =>
+    [value ?? []].flat().map((each) => [name, each]),
+  );
+  const url = address(known.length ? `${path}?${new URLSearchParams(known)}` : path);
+  for (let waits = 0; ;) {
     const response = await fetch(url, {
       ...options,
       body: json && JSON.stringify(json),
@@ -36,8 +45,11 @@ export async function request(path, { query, json, headers, ...options } = {}) {
       throw options.signal?.aborted ? error : unreachable();
     });
     if (response.ok) return response;
-    if (response.status !== 401) throw problemIn(await response.text(), response.status);
-    await askForKey();
+    const seconds = options.method ? 0 : Number(response.headers.get("Retry-After"));
+    if (response.status === 401) await askForKey();
+    else if (seconds > 0 && seconds <= LONGEST_WAIT_SECONDS && waits++ < MOST_WAITS)
+      await new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+    else throw problemIn(await response.text(), response.status);
   }
 }
 
@@ -52,29 +64,3 @@ export const unlessMissing = (promise) =>
   });
 
 export const remove = (path, options) => unlessMissing(request(path, { method: "DELETE", ...options }));
-
-/** With XMLHttpRequest, since fetch does not tell how far an upload has got. */
-export async function upload(file, onProgress, signal) {
-  // A missing key shows now, and not after the whole file has been sent.
-  await request("/v1/files", { query: { limit: 1 }, signal });
-  return new Promise((resolve, reject) => {
-    const transfer = new XMLHttpRequest();
-    transfer.open("POST", `/v1/files?${new URLSearchParams({ name: file.name })}`);
-    const headers = { ...keyHeaders(), "Content-Type": "application/octet-stream" };
-    for (const header of Object.entries(headers)) transfer.setRequestHeader(...header);
-    transfer.upload.onprogress = (event) => onProgress(event.loaded / event.total);
-    transfer.onload = () =>
-      transfer.status === 201
-        ? resolve(JSON.parse(transfer.responseText))
-        : reject(problemIn(transfer.responseText, transfer.status));
-    transfer.onerror = () =>
-      reject(
-        new Problem({
-          detail: "The upload broke off. Check that this is a file and not a folder, and your connection.",
-        }),
-      );
-    transfer.onabort = () => reject(signal.reason);
-    signal.addEventListener("abort", () => transfer.abort());
-    transfer.send(file);
-  });
-}

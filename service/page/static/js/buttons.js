@@ -1,10 +1,8 @@
 // Buttons that do something which takes a moment, and say beside themselves if it fails.
 
+import { address } from "./address.js";
 import { postJson } from "./api.js";
 import { el, errorLine } from "./dom.js";
-
-// Browsers drop a download that another follows at once.
-const DOWNLOAD_GAP_MS = 300;
 
 /** Runs `action` on a click, one at a time, and writes its failure into `error`. */
 export function onBusyClick(button, error, action) {
@@ -24,14 +22,11 @@ export function actionButton(selector, content, action) {
   return el("div.action", button, error);
 }
 
-/** By a signed link, so that the browser streams it to disk and needs no key. */
-export const downloadButton = (selector, content, files) =>
+/** By a link that `owner`, a file or a job, signs for `path`. The browser then streams it to disk with no key. */
+export const downloadButton = (selector, content, owner, path, query) =>
   actionButton(selector, content, async () => {
-    for (const file of files) {
-      const { search } = new URL((await postJson(`/v1/files/${file.id}/link`)).url);
-      el("a", { href: file.url + search, download: file.name }).click();
-      await new Promise((resolve) => setTimeout(resolve, DOWNLOAD_GAP_MS));
-    }
+    const { search } = new URL((await postJson(`${owner}/link`, { query })).url);
+    el("a", { href: address(path) + search, download: true }).click();
   });
 
 export const copyButton = (label, text) =>

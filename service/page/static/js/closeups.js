@@ -8,48 +8,39 @@ import { clock } from "./words.js";
 
 const TONES = ["first", "second", "third", "fourth"];
 const SHORTEST_SECONDS = 0.02;
+const SEARCHED_SECONDS = 120;
 
-/** `overview` is the waveform of the aligned tracks' sum. Resolves with null if the inputs cannot be drawn. */
-export async function closeups(job, inputs, overview, signal) {
-  if (inputs.some(({ file }) => !file) || job.spec.inputs.some((input) => input.stream != null)) return null;
-  const byChannel = inputs.length === 1;
-  const tracks = job.report.tracks.slice(0, TONES.length).map(({ label, delay_ms }, index) => {
-    const [number, channel] = byChannel ? [0, index] : [index, 0];
-    return {
-      name: byChannel ? label : inputs[index].name,
-      delay: Math.abs(delay_ms) / 1000,
-      before: [inputs[number].file, job.spec.inputs[number].channels?.[channel] ?? channel],
-      after: [job.outputs[number], channel],
-    };
-  });
-  const around = ([file, channel], middle, reach, points) => {
+/** For tracks that are as close as microphones are. The timeline shows greater distances. */
+export async function closeups(job, production, signal) {
+  const tracks = production.tracks.filter(({ adrift }) => !adrift).slice(0, TONES.length);
+  const around = (stage, { index }, middle, reach, points) => {
     const start = Math.max(middle - reach, 0);
-    return waveformOf(
-      file,
-      { channel, start_seconds: start, end_seconds: start + 2 * reach, points },
-      signal,
-    );
+    const query = { channel: 0, start_seconds: start, end_seconds: start + 2 * reach, points };
+    return waveformOf({ job: job.id, stage, solo: [index] }, query, signal);
   };
-  const [moment] = loudestStep(await around(tracks[0].after, ...loudestStep(overview), 4096));
-  const reach = Math.max(SHORTEST_SECONDS / 2, ...tracks.map(({ delay }) => 2 * delay));
+  const middle = Math.min(...tracks.map(({ seconds }) => seconds)) / 2;
+  const loudest = async (...range) => loudestStep(await around("placed", tracks[0], ...range, 4096));
+  const [moment] = await loudest(...(await loudest(middle, Math.min(middle, SEARCHED_SECONDS / 2))));
+  const reach = Math.max(SHORTEST_SECONDS / 2, ...tracks.map(({ start }) => 2 * Math.abs(start)));
 
-  async function pane(state, title) {
-    const waveforms = await Promise.all(tracks.map((track) => around(track[state], moment, reach, 1000)));
+  async function pane(stage, tone, title) {
+    const waveforms = await Promise.all(tracks.map((track) => around(stage, track, moment, reach, 1000)));
     const traces = waveforms.map((waveform, index) => ({
       waveform,
       colour: colour(TONES[index]),
       peak: peakOf(waveform),
     }));
     const canvas = peaksCanvas(traces, { fillOpacity: 0.25, lineWidth: 1.4 }, signal);
-    return el(`figure.pane.closeup.${state}`, el("figcaption", title), el("div.picture", canvas));
+    return el(`figure.pane.closeup.${tone}`, el("figcaption", title), el("div.picture", canvas));
   }
-  const length = reach < 0.5 ? `${Math.round(2000 * reach)} ms` : `${(2 * reach).toFixed(1)} s`;
+  const after = production.oneEach || production.byChannel ? "result" : "placed";
   return [
     el(
       "p.soft",
-      `${length} around the loudest moment, at ${clock(moment)}. Tracks that are in time rise and fall together.`,
+      `${Math.round(2000 * reach)} ms around a loud moment, at ${clock(moment)}. `,
+      "Tracks that are in time rise and fall together.",
     ),
-    el("div.panes", await Promise.all([pane("before", "Before"), pane("after", "Aligned")])),
+    el("div.panes", await Promise.all([pane("given", "before", "Before"), pane(after, "after", "Aligned")])),
     el(
       "div.row.legend",
       tracks.map(({ name }, index) => el(`bdi.${TONES[index]}`, name)),

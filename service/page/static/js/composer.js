@@ -4,41 +4,60 @@ import { postJson } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { showFaults, tidied } from "./fields.js";
 import { asNotes, jobLink, notesOf } from "./jobs.js";
-import { OPERATIONS, roleOf, suggested } from "./operations.js";
-import { candidates, optionsForm } from "./options.js";
+import { OPERATIONS, roleOf } from "./operations.js";
+import { optionsForm } from "./options.js";
 import { startPicking } from "./picking.js";
 import { optionsOf } from "./schema.js";
+import { offers, suggestion, trackNames } from "./suggesting.js";
 import { trackRow } from "./track-row.js";
-import { addFiles, isUploading, setTracks, tracks } from "./tracks.js";
+import { addFiles, isUploading, removeTracks, setTracks, tracks } from "./tracks.js";
+import { counted, some } from "./words.js";
 
 let chosen = null; // until the user chooses, the suggestion holds
 let values = {}; // by operation
+let answers = new Map(); // to offers, by id; null in a job's own form, which has all its options already
 let rows = [];
+let known = { job: [], input: [] }; // the options of the operation
 let shownOptions = null;
 let runWhenUploaded = false;
 let submitting = false;
 
 const files = () => tracks.list.map((track) => track.file ?? {});
-const operation = () => chosen ?? suggested(files());
+const operation = () => chosen ?? suggestion(files()).name;
+const offered = () => (answers ? offers(operation(), tracks.list) : []);
+const isTaken = ({ id, on }) => answers.get(id) ?? on;
 const only = (fields, object) => Object.fromEntries(fields.map(({ name }) => [name, object[name]]));
 
 export function startComposer() {
   fill(byId("operations"), Object.entries(OPERATIONS).map(operationCard));
   startPicking({
-    onFiles(sources) {
+    onFiles({ picked, skipped }) {
       if (byId("composer").hidden) startAfresh();
-      addFiles(sources);
+      addFiles(picked);
+      const note = `Left out ${counted(skipped.length, "file")} with no sound: ${some(skipped, ", ")}.`;
+      byId("picking-note").textContent = !picked.length
+        ? "There are no recordings in that folder."
+        : skipped.length
+          ? note
+          : "";
     },
-    onExample(sources) {
-      startAfresh();
+    onExample(picked, name) {
+      open(name, {}, []);
       runWhenUploaded = true;
-      addFiles(sources);
+      addFiles(picked);
     },
+    onFault: (message) => (byId("picking-note").textContent = message),
   });
+  byId("remove-refused").addEventListener("click", () =>
+    removeTracks(...tracks.list.filter(({ error }) => error)),
+  );
+  // Splitting a file changes which tracks there are.
+  byId("tracks").addEventListener("change", show);
   tracks.addEventListener("change", show);
   tracks.addEventListener("progress", () => rows.forEach((row) => row.showProgress()));
   byId("task").addEventListener("submit", (event) => {
     event.preventDefault();
+    chosen = operation(); // what the button says, whatever the files that are still on their way suggest
     runWhenUploaded = !submitting;
     showButton();
   });
@@ -59,11 +78,12 @@ export function reopen(job, inputs, name = job.spec.operation) {
   }));
   const spec = structuredClone(job.spec);
   delete spec.output?.upload_url;
-  open(name, { [name]: spec }, list);
+  open(name, { [name]: spec }, list, null);
 }
 
-function open(name, options, list) {
-  [chosen, values, shownOptions, runWhenUploaded] = [name, options, null, false];
+function open(name, options, list, given = new Map()) {
+  [chosen, values, answers, shownOptions, runWhenUploaded] = [name, options, given, null, false];
+  byId("picking-note").textContent = "";
   setTracks(list);
   location.hash = "#/";
 }
@@ -83,21 +103,28 @@ function operationCard([name, { title, about }]) {
 
 async function show() {
   const empty = !tracks.list.length;
-  if (empty) [chosen, runWhenUploaded] = [null, false];
+  if (empty && rows.length) [chosen, answers, runWhenUploaded] = [null, new Map(), false];
   byId("composer").classList.toggle("has-files", !empty);
   byId("task").hidden = empty;
   byId("choose").textContent = empty ? "Choose files" : "Add files";
   byId("choose").classList.toggle("primary", empty);
+  byId("choose-folder").textContent = empty ? "Choose a folder" : "Add a folder";
   byId("run-error").textContent = "";
 
   const name = operation();
   const fields = await optionsOf(name).catch((error) => void (byId("run-error").textContent = error.message));
   if (name !== operation()) return;
+  const suggested = suggestion(files());
+  const waiting = !chosen && tracks.list.some(isUploading);
+  byId("why").textContent = waiting
+    ? "The suggestion may change until all files are uploaded."
+    : (suggested.why ?? "");
   for (const radio of byId("operations").querySelectorAll("input")) {
     radio.checked = radio.value === name;
-    radio.parentElement.classList.toggle("suggested", radio.value === suggested(files()));
+    radio.parentElement.classList.toggle("suggested", radio.value === suggested.name);
   }
   showTracks(name, fields?.input ?? []);
+  known = fields ?? known;
   if (fields) showOptions(name, fields.job);
   showButton();
 }
@@ -118,11 +145,42 @@ function showTracks(name, fields) {
   if (hadFocus && !list.contains(document.activeElement)) byId("choose").focus();
 }
 
+/** What the form says, with the offers that are taken. */
+function specOf(name, fields) {
+  const spec = {
+    operation: name,
+    inputs: tracks.list.map((track) => ({
+      file: track.file?.id,
+      ...tidied(only(fields.input, track.options)),
+    })),
+    ...tidied(only(fields.job, values[name] ?? {})),
+  };
+  if (spec.method === fields.job.find((field) => field.name === "method")?.initial.name) delete spec.method;
+  for (const offer of offered().filter(isTaken)) offer.apply(spec);
+  return spec;
+}
+
+function offerBox(offer) {
+  function onchange({ target }) {
+    answers.set(offer.id, target.checked);
+    show();
+  }
+  return el(
+    "label",
+    el("input", { type: "checkbox", checked: isTaken(offer), onchange }),
+    el("span", offer.label),
+  );
+}
+
 function showOptions(name, fields) {
-  const state = JSON.stringify([name, candidates(tracks.list)]);
+  const labels = offered().map(({ label }) => label);
+  if (!shownOptions || labels.join("") !== byId("offers").textContent)
+    fill(byId("offers"), offered().map(offerBox));
+  const names = trackNames(tracks.list, specOf(name, known).inputs).flat();
+  const state = JSON.stringify([name, names]);
   if (state === shownOptions) return;
   const wasOpen = shownOptions && byId("options").querySelector("details").open;
-  fill(byId("options"), optionsForm(name, fields, (values[name] ??= {}), tracks.list));
+  fill(byId("options"), optionsForm(name, fields, (values[name] ??= {}), names));
   byId("options").querySelector("details").open = Boolean(wasOpen);
   shownOptions = state;
 }
@@ -131,9 +189,17 @@ function showButton() {
   if (!tracks.list.length) return;
   const { action, unfit } = OPERATIONS[operation()];
   const uploading = tracks.list.some(isUploading);
-  const obstacle = tracks.list.some((track) => track.error)
-    ? "Remove the files that are marked in red to go on."
-    : unfit(files());
+  // Of a long list only a part is in sight, so what it holds is said here too.
+  const refused = tracks.list.filter(({ error }) => error).map(({ name }) => name);
+  const obstacle = refused.length
+    ? `${some(refused, ", ")} cannot be used. The list says why.`
+    : unfit(files(), specOf(operation(), known).inputs);
+  const [arrived, count] = [tracks.list.filter(({ file }) => file).length, tracks.list.length];
+  byId("remove-refused").hidden = !refused.length;
+  byId("remove-refused").textContent = refused.length > 1 ? "Remove them" : "Remove it";
+  byId("file-count").textContent = uploading
+    ? `${arrived} of ${counted(count, "file")} uploaded`
+    : counted(count, "file");
   const due = runWhenUploaded && !obstacle && !uploading;
   runWhenUploaded &&= !obstacle && uploading;
   const button = byId("run");
@@ -150,19 +216,12 @@ async function run() {
   submitting = true;
   byId("run-error").textContent = "";
   try {
-    const fields = await optionsOf(name);
-    const options = tidied(only(fields.job, values[name] ?? {}));
-    if (options.method === fields.job.find((field) => field.name === "method")?.initial.name)
-      delete options.method;
-    const inputs = list.map((track) => ({
-      file: track.file.id,
-      ...tidied(only(fields.input, track.options)),
-    }));
+    const spec = specOf(name, await optionsOf(name));
     const metadata = asNotes({
       names: list.map((track) => track.name),
       uploads: list.filter((track) => track.uploadedHere).map((track) => track.file.id),
     });
-    const job = await postJson("/v1/jobs", { json: { operation: name, inputs, ...options, metadata } });
+    const job = await postJson("/v1/jobs", { json: { ...spec, metadata } });
     for (const track of list) track.inJob = true;
     showFaults(byId("composer"), []);
     location.hash = jobLink(job.id);

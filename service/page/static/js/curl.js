@@ -1,5 +1,6 @@
 // The curl command that does a job again.
 
+import { address } from "./address.js";
 import { hasKey } from "./key.js";
 
 const quoted = (word) => (/^[\w@=:/.+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
@@ -18,8 +19,8 @@ export function curlFor(job, inputs) {
   // /v1/render leads to one output. The job's JSON lists them all.
   const ending =
     job.outputs.length > 1
-      ? `-H 'Prefer: wait=3600' ${location.origin}/v1/jobs`
-      : `${location.origin}/v1/render -o ${quoted(names.includes(result) ? `new-${result}` : result)}`;
+      ? `-H 'Prefer: wait=3600' ${quoted(address("/v1/jobs"))}`
+      : `${quoted(address("/v1/render"))} -o ${quoted(names.includes(result) ? `new-${result}` : result)}`;
   return [
     `curl -L${hasKey() ? ' -H "Authorization: Bearer $KEY"' : ""}`,
     `--form-string ${quoted(`spec=${JSON.stringify(spec)}`)}`,

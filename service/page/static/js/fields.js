@@ -2,6 +2,7 @@
 // Each edits one member of a plain object, and takes it out again when it is back at its default.
 
 import { el, errorLine, fill, newId, withCode } from "./dom.js";
+import { withLabels } from "./schema.js";
 
 /** `path` is where `values` lies in the spec, as the API's errors name it. */
 export const controls = (fields, values, path = "") =>
@@ -29,7 +30,7 @@ export function showFaults(root, faults) {
     while (field && !homes.has(field)) field = field.replace(/\[\d+\]$|\.?[^.]*$/, "");
     const home = homes.get(field);
     if (!home) return true;
-    fill(home.querySelector(":scope > .error"), withCode(message));
+    fill(home.querySelector(":scope > .error"), withLabels(message));
     home.querySelector(":scope > input, :scope > select")?.setAttribute("aria-invalid", "true");
     for (let fold = home.closest("details"); fold; fold = fold.parentElement.closest("details"))
       fold.open = true;

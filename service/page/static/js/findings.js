@@ -1,76 +1,106 @@
-// What a job found, in words and as a table.
+// What a job found: one line on what was done, what needs attention, a table of the tracks, and the rest.
 
-import { el, withCode } from "./dom.js";
+import { el } from "./dom.js";
 import { folded } from "./fields.js";
+import { withLabels } from "./schema.js";
+import { table } from "./table.js";
+import { capital, clock, counted } from "./words.js";
 
-/** "Track 2" gets its file's name beside it. */
-export function withNames(sentence, inputs) {
-  return sentence.split(/\b(Track \d+)\b/).map((part, index) => {
-    const input = index % 2 && inputs.length > 1 && inputs[part.split(" ")[1] - 1];
-    return input ? [part, " ", el("bdi.chip", input.name)] : part;
-  });
-}
+const MOST_ROWS = 12;
 
-/** One that names a file is left alone, since a file may well be called "Track 2.wav". */
-function warning(message, inputs) {
-  const named = inputs.some(({ name }) => message.includes(name));
-  return withCode(message).map((part) => (named || part instanceof Node ? part : withNames(part, inputs)));
-}
-
-export function findings(job, inputs) {
+export function findings(job, { tracks, bleed }) {
+  const { summary, sources } = job.report;
+  const warnings = job.warnings.map(({ message }) => message);
+  // The first release's summaries have no first line of that kind.
+  const [headline, ...rest] = sources ? summary : ["", ...summary];
+  const inTable = (line) =>
+    (bleed && / is on for [\d:]+, in \d+ turns?; /.test(line)) ||
+    job.report.tracks.some(({ remarks }) => remarks.length && line.endsWith(` ${remarks.join("; ")}.`));
+  const details = rest.filter((line) => !warnings.includes(line) && !(tracks.length && inTable(line)));
   return el(
     "section.card",
     { "aria-label": "Findings" },
-    el(
-      "ul.findings",
-      job.report.summary.map((sentence) => el("li", withNames(sentence, inputs))),
-    ),
-    job.warnings.map(({ message }) => el("p.notice", el("strong", "Note "), warning(message, inputs))),
-    job.report.tracks?.length > 1 && folded("Each track's timing", timings(job.report.tracks, inputs)),
+    headline &&
+      el(
+        "div.row.spread",
+        el("h2.headline", withLabels(headline.replace(/; \d+ things? needs? attention\.$/, "."))),
+        state(job, tracks),
+      ),
+    warnings.map((message) => el("p.notice", withLabels(message))),
+    tracks.length > 0 && trackTable(tracks, bleed),
+    details.length > 0 &&
+      el(
+        "ul.findings",
+        details.map((sentence) => el("li", withLabels(sentence))),
+      ),
+    job.report.tracks?.length > 1 && folded("Exact figures", timings(job.report.tracks)),
   );
 }
 
-export function table(headings, rows) {
-  return el(
-    "div.table",
-    { tabindex: 0 },
-    el(
-      "table",
-      el(
-        "thead",
-        el(
-          "tr",
-          headings.map((heading) => el("th", { scope: "col" }, heading)),
-        ),
-      ),
-      el(
-        "tbody",
-        rows.map(([first, ...rest]) =>
-          el(
-            "tr",
-            el("th", { scope: "row" }, first),
-            rest.map((cell) => el("td", cell)),
-          ),
-        ),
-      ),
-    ),
-  );
+function state(job, tracks) {
+  const [warned, flagged] = [job.warnings.length, tracks.filter(({ flag }) => flag).length];
+  if (warned)
+    return el("span.tag.flag", `${counted(warned, "thing")} ${warned > 1 ? "need" : "needs"} attention`);
+  if (flagged) return el("span.tag.flag", `${counted(flagged, "track")} to check`);
+  // A check and a comparison have verdicts of their own.
+  return job.report.outputs.length > 0 && el("span.tag.fine", "Nothing needs attention");
 }
 
-function timings(tracks, inputs) {
+/** Of many tracks, those with most to say come first, and the rest are folded away. */
+function trackTable(tracks, bleed) {
+  const decibels = (db) => `${db.toFixed(0)} dB`.replace("-", "−");
+  const spoken = ({ turns }) => turns.reduce((sum, turn) => sum + turn.end_seconds - turn.start_seconds, 0);
+  const bleedCells = (own) =>
+    own.own_source
+      ? [
+          `${decibels(own.bleed_before_db)} → ${decibels(own.bleed_after_db)}`,
+          `${clock(Math.round(spoken(own)))} in ${counted(own.turns.length, "turn")}`,
+        ]
+      : ["Left in", "No source of its own"];
+  const row = (track) => [
+    el("bdi", track.name),
+    ...(bleed ? bleedCells(track.bleed) : []),
+    el(
+      "span.said",
+      track.flag && [el("span.tag.flag", track.flag), " "],
+      capital(
+        [track.isReference && "the reference", ...track.remarks, track.guide && "not in the mix"]
+          .filter(Boolean)
+          .join("; "),
+      ),
+    ),
+  ];
+  const headings = [
+    "Track",
+    ...(bleed ? [bleed.removed ? "Bleed" : "Bleed, if removed", "Own sound"] : []),
+    "Timing",
+  ];
+  if (tracks.length <= MOST_ROWS) return table("Tracks", headings, tracks.map(row));
+  const isOdd = ({ pieces, remarks }) =>
+    pieces.length > 1 || remarks.some((remark) => remark.startsWith("runs"));
+  const weight = (track) => (track.flag ? 3 : track.isReference ? 2 : Number(isOdd(track)));
+  const notable = tracks.filter(weight).sort((a, b) => weight(b) - weight(a));
+  return [
+    table("Notable tracks", headings, notable.slice(0, MOST_ROWS).map(row)),
+    folded(`All ${tracks.length} tracks`, table("All tracks", headings, tracks.map(row))),
+  ];
+}
+
+function timings(tracks) {
   const cells = (track, index) => {
-    if (!track.related) return ["No match found", "", "", "", "No"];
-    if (track.reference === index) return ["Reference", "", "", "", "No"];
+    if (track.reference === index) return [track.related ? "Reference" : "No match found", "", "", "", "No"];
+    const exact = !["pattern", "timecode"].includes(track.basis);
     return [
       `${track.delay_ms.toFixed(3)} ms`,
-      track.polarity < 0 ? "Inverted" : "Same",
+      exact ? (track.polarity < 0 ? "Inverted" : "Same") : "Unknown",
       `${track.drift_ppm.toFixed(1)} ppm`,
       `${Math.round(100 * track.confidence)}%`,
       track.moved ? "Yes" : "No",
     ];
   };
   return table(
+    "Each track's timing",
     ["Track", "Delay", "Polarity", "Clock drift", "Confidence", "Moved"],
-    tracks.map((track, index) => [withNames(track.label, inputs), ...cells(track, index)]),
+    tracks.map((track, index) => [el("bdi", track.name ?? track.label), ...cells(track, index)]),
   );
 }

@@ -2,7 +2,7 @@
 
 import { el } from "./dom.js";
 import { folded } from "./fields.js";
-import { table } from "./findings.js";
+import { table } from "./table.js";
 
 // ITU-R BS.1284's five grades, from -4 to 0.
 const STEPS = [
@@ -47,6 +47,7 @@ export function grade({ odg, di, movs, log_spectral_distance_db }) {
     folded(
       "The measures behind it",
       table(
+        "Measures",
         ["Measure", "Value"],
         Object.entries(measures).map(([name, value]) => [name, value.toFixed(3)]),
       ),

@@ -4,7 +4,7 @@ import { getJson, remove, unlessMissing } from "./api.js";
 import { byId, el, fill } from "./dom.js";
 import { allJobs, isActive, jobLink, jobPath, notesOf } from "./jobs.js";
 import { OPERATIONS } from "./operations.js";
-import { percent, when } from "./words.js";
+import { counted, percent, some, when } from "./words.js";
 
 const STEP = 12;
 const POLL_MS = 2000;
@@ -52,7 +52,6 @@ function show(jobs) {
 
 function entry(job) {
   const href = jobLink(job.id);
-  const count = job.spec.inputs.length;
   const states = {
     queued: "Waiting",
     running: percent(job.progress),
@@ -66,12 +65,12 @@ function entry(job) {
       { href, "aria-current": href === location.hash && "page" },
       el("strong", OPERATIONS[job.spec.operation].title),
       el(`span.state.${job.status}`, states[job.status] ?? when(job.created_at)),
-      el("bdi.soft", notesOf(job).names.join(" + ") || `${count} ${count > 1 ? "files" : "file"}`),
+      el("bdi.soft", some(notesOf(job).names) || counted(job.spec.inputs.length, "file")),
     ),
   );
 }
 
-/** A job that another client deleted leaves its companions behind. */
+/** The first release made each plain sum by a companion job, which stays behind if another client deletes its own. */
 async function removeOrphans(companions, jobs) {
   for (const companion of companions) {
     const id = notesOf(companion).companionOf;

@@ -4,12 +4,14 @@ import { getJson, postJson, unlessMissing } from "./api.js";
 import { actionButton, copyButton } from "./buttons.js";
 import { reopen, startAfresh } from "./composer.js";
 import { deleteJob } from "./deleting.js";
-import { el, errorLine, fill, withCode } from "./dom.js";
+import { el, errorLine, fill } from "./dom.js";
+import { mainDownload } from "./handoff.js";
 import { refreshHistory } from "./history.js";
 import { follow, isActive, jobPath, notesOf } from "./jobs.js";
 import { OPERATIONS } from "./operations.js";
-import { mainDownload, result } from "./result.js";
-import { percent } from "./words.js";
+import { result } from "./result.js";
+import { learnLabels, withLabels } from "./schema.js";
+import { percent, some } from "./words.js";
 
 export async function showJob(root, id, signal) {
   const show = (title, { below, beside }, ...content) => {
@@ -22,9 +24,9 @@ export async function showJob(root, id, signal) {
   fill(root);
   try {
     let job = await getJson(jobPath(id), { signal });
-    const inputs = await inputsOf(job, signal);
+    const [inputs] = await Promise.all([inputsOf(job, signal), learnLabels(job.spec.operation)]);
     const words = OPERATIONS[job.spec.operation];
-    const below = el("p.soft.names", el("bdi", inputs.map(({ name }) => name).join(" + ")));
+    const below = el("p.soft.names", el("bdi", some(inputs.map(({ name }) => name))));
     if (isActive(job)) {
       const progress = progressCard(job);
       show(`${words.working}…`, { below }, progress.card);
@@ -35,14 +37,23 @@ export async function showJob(root, id, signal) {
     const again = (selector) =>
       stored && el(selector, { onclick: () => reopen(job, inputs) }, "Change and run again");
     if (job.status === "succeeded") {
-      const repair = stored && (() => reopen(job, inputs, inputs.length > 1 ? "mix" : "downmix"));
+      const repair =
+        stored && (() => reopen(job, inputs, (job.report.sources ?? inputs).length > 1 ? "mix" : "downmix"));
       const beside = el("div.row", again("button.large"), mainDownload(job));
       show(words.done, { below, beside }, result(job, inputs, repair, signal), footer(job, inputs));
     } else {
       const cause = job.error
-        ? errorLine(withCode(job.error.detail))
+        ? errorLine(withLabels(job.error.detail))
         : el("p", "It was stopped before it made anything.");
-      const card = el("section.card", cause, el("div.row", again("button.primary")));
+      // The same request would be refused again, unless the fault was the service's or a server's.
+      const mayPass = !job.error || job.error.status >= 500 || job.report || !stored;
+      const retry = actionButton("button.primary", job.error ? "Try again" : "Run it after all", async () => {
+        await postJson(`${jobPath(id)}/retry`);
+        refreshHistory();
+        showJob(root, id, signal);
+      });
+      const choices = mayPass ? [retry, again("button"), mainDownload(job)] : again("button.primary");
+      const card = el("section.card", cause, el("div.row", choices));
       show(job.error ? "That did not work" : "Canceled", { below }, card, footer(job, inputs));
     }
   } catch (error) {

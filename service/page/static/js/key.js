@@ -1,5 +1,6 @@
 // The API key, and the form that asks for it.
 
+import { address } from "./address.js";
 import { byId } from "./dom.js";
 import { recall, remember } from "./stored.js";
 
@@ -47,7 +48,7 @@ async function faultOf(key) {
   if (!key) return "Type or paste the key first.";
   if (/[^ -~]/.test(key)) return "A key has only plain letters, digits and signs. Copy it again.";
   try {
-    const response = await fetch("/v1/jobs?limit=1", { headers: keyHeaders(key) });
+    const response = await fetch(address("/v1/jobs?limit=1"), { headers: keyHeaders(key) });
     return response.ok ? "" : (await response.json()).detail;
   } catch {
     return "The service does not answer. Check that it is running.";

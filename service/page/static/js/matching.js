@@ -11,11 +11,11 @@ function powerDb({ hz, db }) {
 }
 
 /** How far to turn each side down, in dB, and the same in words. */
-export function matchLoudness(sides) {
+export function matchLoudness(sides, wanted) {
+  const unmatched = (note) => ({ cutsDb: sides.map(() => 0), note, possible: false });
+  if (!wanted || sides.length < 2) return unmatched("");
   const measured = sides.some((side) => side.spectrum.loudness_lufs !== null);
   const [a, b] = sides.map(({ spectrum }) => (measured ? spectrum.loudness_lufs : powerDb(spectrum)));
-  const unmatched = (note) => ({ cutsDb: sides.map(() => 0), note, possible: false });
-  if (sides.length < 2) return unmatched("");
   if (a === null && b === null) return unmatched("Both are silent.");
   const gap = (b ?? -Infinity) - (a ?? -Infinity);
   const [quieter, louder] = gap > 0 ? "AB" : "BA";
@@ -28,8 +28,4 @@ export function matchLoudness(sides) {
   return { cutsDb: [Math.max(-gap, 0), Math.max(gap, 0)], note, possible: true };
 }
 
-/** The gain of each side. Float files can go over full scale, and then all are turned down alike. */
-export function gainsFor(sides, cutsDb) {
-  const overDb = Math.max(0, ...sides.map((side, index) => side.peakDb - cutsDb[index]));
-  return cutsDb.map((cut) => 10 ** (-(cut + overDb) / 20));
-}
+export const gainsFor = (cutsDb) => cutsDb.map((cut) => 10 ** (-cut / 20));

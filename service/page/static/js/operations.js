@@ -3,7 +3,10 @@
 const one = (files) => files.length !== 1 && "This takes one file. Remove the others.";
 const several = (files) => files.length > 1 || files[0].channels !== 1;
 
-/** `unfit(files)` says why these files will not do, if so. A file that is still uploading has no `channels`. */
+/**
+ * `unfit(files, inputs)` says why these files will not do, if so. A file that is still uploading has no `channels`.
+ * `video` offers to put the result under a picture.
+ */
 export const OPERATIONS = {
   mix: {
     title: "Mix",
@@ -11,7 +14,26 @@ export const OPERATIONS = {
     action: "Mix the tracks",
     working: "Mixing",
     done: "Your mix is ready",
-    unfit: (files) => files.length < 2 && "Add the other microphone's file to mix with this one.",
+    video: "Give the video back, with the mix as its sound",
+    unfit: (files, inputs) =>
+      files.length < 2 && !inputs[0].split && "Add the other microphone's file to mix with this one.",
+  },
+  align: {
+    title: "Align",
+    about: "Sync tracks and clips, with a timeline for your editor.",
+    action: "Align the tracks",
+    working: "Aligning",
+    done: "Your tracks are ready",
+    video: "Give each video back, with the reference's sound",
+    unfit: (files) => !several(files) && "Add another file to align with this one.",
+  },
+  debleed: {
+    title: "Remove bleed",
+    about: "Get each microphone back with only its own voice in it.",
+    action: "Remove the bleed",
+    working: "Removing the bleed",
+    done: "Your tracks are ready",
+    unfit: (files) => !several(files) && "Add the files of the other microphones that were in the room.",
   },
   downmix: {
     title: "Down-mix",
@@ -19,15 +41,8 @@ export const OPERATIONS = {
     action: "Down-mix the file",
     working: "Down-mixing",
     done: "Your down-mix is ready",
+    video: "Give the video back, with the down-mix as its sound",
     unfit: one,
-  },
-  align: {
-    title: "Align",
-    about: "Put tracks in time, and get each one back for your editor.",
-    action: "Align the tracks",
-    working: "Aligning",
-    done: "Your tracks are ready",
-    unfit: (files) => !several(files) && "Add another file to align with this one.",
   },
   analyze: {
     title: "Check",
@@ -53,11 +68,10 @@ export const OPERATIONS = {
     action: "Shift the frequencies",
     working: "Shifting",
     done: "Your shifted file is ready",
+    video: "Give the video back, with the shifted sound",
     unfit: one,
   },
 };
-
-export const suggested = (files) => (files.length === 1 && files[0].channels > 1 ? "downmix" : "mix");
 
 /** What reports call input number `index` of `count`. */
 export const roleOf = (operation, index, count) =>

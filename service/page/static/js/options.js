@@ -5,16 +5,9 @@ import { controls, folded } from "./fields.js";
 
 const PROMINENT = { downmix: ["layout"] };
 
-/** What can be the reference: the tracks, or one file's channels. */
-export function candidates(tracks) {
-  if (tracks.length !== 1) return tracks.map(({ name }, index) => `Track ${index + 1}: ${name}`);
-  return Array.from({ length: tracks[0].file?.channels ?? 1 }, (_, index) => `Channel ${index + 1}`);
-}
-
-export function optionsForm(operation, schemaFields, values, tracks) {
-  const fields = schemaFields.map((field) =>
-    field.name === "reference" ? byName(field, candidates(tracks)) : field,
-  );
+/** `names` are those of the tracks that can be the reference. */
+export function optionsForm(operation, schemaFields, values, names) {
+  const fields = schemaFields.map((field) => (field.name === "reference" ? byName(field, names) : field));
   const prominent = fields.filter((field) => field.required || PROMINENT[operation]?.includes(field.name));
   const rest = fields.filter((field) => !prominent.includes(field));
   return [
@@ -28,6 +21,6 @@ const byName = (field, names) => ({
   ...field,
   kind: "choice",
   choices: [...names.keys()],
-  wording: (index) => names[index],
+  wording: (index) => `${index + 1}: ${names[index]}`,
   description: "The one that stays where it is. The others follow it.",
 });

@@ -1,16 +1,57 @@
-// The ways that files come in: dropped anywhere on the page, chosen, or the example's.
+// The ways that files come in: dropped anywhere on the page, chosen, in a folder, or an example's.
 
 import { request } from "./api.js";
 import { onBusyClick } from "./buttons.js";
 import { byId } from "./dom.js";
 
-export function startPicking({ onFiles, onExample }) {
-  const picker = byId("picker");
-  byId("choose").addEventListener("click", () => picker.click());
-  picker.addEventListener("change", () => {
-    onFiles([...picker.files]);
-    picker.value = "";
-  });
+const EXAMPLES = {
+  microphones: { names: ["near-mic", "far-mic"] },
+  table: { operation: "debleed", names: ["seat-1", "seat-2", "seat-3"] },
+  shoot: { names: ["recorder", "camera-1", "camera-2", "phone"] },
+};
+
+// What cameras, recorders and editors leave beside their recordings. LRV and LRF are small copies of a clip.
+const SIDECARS = new Set(
+  `xml xmp txt md csv tsv pdf doc docx rtf json ini log dat db bin bim bdm cpi mpl ind int inp bnp tdt tid cif
+  smi ppn jpg jpeg png gif heic tif tiff dng cr2 cr3 arw nef thm lrv lrf srt vtt cube zip hprj zdt pek pkf cfa asd
+  reapeaks rpp otio aaf edl fcpxml prproj drp ptx`.split(/\s+/),
+);
+
+const isHidden = (path) => path.split("/").some((part, depth) => depth > 0 && part.startsWith("."));
+const isSidecar = (path) => SIDECARS.has(path.split(".").pop().toLowerCase());
+
+/** `found` has a `source` and, if that lay in a folder, its `path`. What was picked singly is always tried. */
+function sifted(found) {
+  const seen = found.filter(({ path }) => !path || !isHidden(path));
+  const inFolders = seen.filter(({ path }) => path && !isSidecar(path));
+  inFolders.sort((a, b) => a.path.localeCompare(b.path, undefined, { numeric: true }));
+  return {
+    picked: [...seen.filter(({ path }) => !path), ...inFolders],
+    skipped: seen.filter(({ path }) => path && isSidecar(path)).map(({ source }) => source.name),
+  };
+}
+
+async function inside(entry) {
+  const asked = (method, owner) => new Promise((resolve, reject) => owner[method](resolve, reject));
+  if (entry.isFile) return [{ source: await asked("file", entry), path: entry.fullPath.slice(1) }];
+  const [reader, found] = [entry.createReader(), []];
+  // A reader gives about a hundred entries at a time.
+  for (let some; (some = await asked("readEntries", reader)).length;)
+    found.push(...(await Promise.all(some.map(inside))).flat());
+  return found;
+}
+
+export function startPicking({ onFiles, onExample, onFault }) {
+  for (const [button, picker] of [
+    [byId("choose"), byId("picker")],
+    [byId("choose-folder"), byId("folder-picker")],
+  ]) {
+    button.addEventListener("click", () => picker.click());
+    picker.addEventListener("change", () => {
+      onFiles(sifted([...picker.files].map((source) => ({ source, path: source.webkitRelativePath }))));
+      picker.value = "";
+    });
+  }
 
   const hover = (over) => document.body.classList.toggle("dragging", over);
   addEventListener("dragover", (event) => {
@@ -21,17 +62,28 @@ export function startPicking({ onFiles, onExample }) {
   addEventListener("dragleave", (event) => event.relatedTarget || hover(false));
   addEventListener("drop", (event) => {
     hover(false);
-    if (!event.dataTransfer.files.length) return;
+    const items = [...event.dataTransfer.items].filter(({ kind }) => kind === "file");
+    if (!items.length) return;
     event.preventDefault();
-    onFiles([...event.dataTransfer.files]);
+    const found = items.map((item) => {
+      const entry = item.webkitGetAsEntry();
+      return entry?.isDirectory ? inside(entry) : { source: item.getAsFile() };
+    });
+    Promise.all(found).then(
+      (all) => onFiles(sifted(all.flat())),
+      () => onFault("The browser could not read all of that folder. Choose its files instead."),
+    );
   });
 
-  onBusyClick(byId("example"), byId("example-error"), async () => {
-    onExample(await Promise.all(["near", "far"].map(exampleFile)));
-  });
+  for (const button of byId("examples").querySelectorAll("button")) {
+    const { operation = null, names } = EXAMPLES[button.value];
+    onBusyClick(button, byId("example-error"), async () =>
+      onExample(await Promise.all(names.map(exampleFile)), operation),
+    );
+  }
 }
 
-async function exampleFile(microphone) {
-  const response = await request(`/v1/example/${microphone}`);
-  return new File([await response.blob()], `${microphone}-mic.wav`);
+async function exampleFile(name) {
+  const response = await request(`/v1/example/${name.replace(/-mic$/, "")}`);
+  return { source: new File([await response.blob()], `${name}.wav`) };
 }

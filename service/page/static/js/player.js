@@ -1,7 +1,7 @@
-// Plays several files in lockstep and lets one be heard, so that a switch is instant and has no gap.
+// Plays several sources in lockstep and lets one be heard, so that a switch is instant and has no gap.
 // It holds only the few seconds around the playhead.
 
-import { request } from "./api.js";
+import { previewOf } from "./views.js";
 
 export const RATE = 48000; // of every preview
 
@@ -11,6 +11,13 @@ const AHEAD_SECONDS = 4;
 const LEAD_SECONDS = 0.04;
 const FADE_SECONDS = 0.004; // a time constant: short enough to be instant, long enough not to click
 
+function peakIn(buffer) {
+  let peak = 0;
+  for (let channel = 0; channel < buffer.numberOfChannels; channel++)
+    for (const sample of buffer.getChannelData(channel)) peak = Math.max(peak, Math.abs(sample));
+  return peak;
+}
+
 /** Fires "change" when it starts, stops, waits for audio, fails or is switched. */
 export class Player extends EventTarget {
   side = 0;
@@ -19,7 +26,9 @@ export class Player extends EventTarget {
   error = null;
 
   #context;
-  #files;
+  #sources;
+  #master;
+  #peaks;
   #frames;
   #faders;
   #gains;
@@ -29,14 +38,17 @@ export class Player extends EventTarget {
   #resting = 0;
 
   /** `context` is an AudioContext at RATE. */
-  constructor(context, files, duration) {
+  constructor(context, sources, duration) {
     super();
     this.#context = context;
-    this.#files = files;
+    this.#sources = sources;
+    this.#peaks = sources.map(() => 0);
+    this.#master = new GainNode(context);
+    this.#master.connect(context.destination);
     this.#frames = Math.max(Math.round(duration * RATE), 1);
-    this.#gains = files.map(() => 1);
-    this.#faders = files.map(() => new GainNode(context, { gain: 0 }));
-    for (const fader of this.#faders) fader.connect(context.destination);
+    this.#gains = sources.map(() => 1);
+    this.#faders = sources.map(() => new GainNode(context, { gain: 0 }));
+    for (const fader of this.#faders) fader.connect(this.#master);
   }
 
   get playing() {
@@ -54,7 +66,17 @@ export class Player extends EventTarget {
     this.#faders.forEach(({ gain }, index) =>
       gain.setTargetAtTime(index === side ? gains[index] : 0, this.#context.currentTime, FADE_SECONDS),
     );
+    this.#keepUnderFullScale();
     this.#announce();
+  }
+
+  /** Takes other sources for the same sides. The old ones play on until the new are here. */
+  async replace(sources) {
+    this.#sources = sources;
+    this.#chunks = new Map();
+    const index = Math.floor((this.seconds * RATE) / CHUNK);
+    await this.#chunk(index).catch(() => {});
+    if (this.#sources === sources && this.playing) this.seek(this.seconds);
   }
 
   play() {
@@ -139,16 +161,25 @@ export class Player extends EventTarget {
   async #fetch(index) {
     const end = Math.min((index + 1) * CHUNK, this.#frames);
     const query = { start_seconds: (index * CHUNK) / RATE, end_seconds: end / RATE };
-    const decoded = async (file) => {
-      const response = await request(`/v1/files/${file.id}/preview`, { query });
-      return this.#context.decodeAudioData(await response.arrayBuffer());
+    const decoded = async (source, side) => {
+      const buffer = await this.#context.decodeAudioData(await previewOf(source, query));
+      this.#peaks[side] = Math.max(this.#peaks[side], peakIn(buffer));
+      this.#keepUnderFullScale();
+      return buffer;
     };
+    const chunks = this.#chunks;
     try {
-      return await Promise.all(this.#files.map(decoded));
+      return await Promise.all(this.#sources.map(decoded));
     } catch (error) {
-      this.#chunks.delete(index);
+      chunks.delete(index);
       throw error;
     }
+  }
+
+  /** A sum can go over full scale. Then all sides are turned down alike, before that is heard, and stay so. */
+  #keepUnderFullScale() {
+    const over = Math.max(1, ...this.#peaks.map((peak, side) => peak * this.#gains[side]));
+    this.#master.gain.setTargetAtTime(1 / over, this.#context.currentTime, FADE_SECONDS);
   }
 
   #announce() {

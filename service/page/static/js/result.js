@@ -1,39 +1,48 @@
 // What a job that has succeeded shows.
 
-import { copyButton, downloadButton } from "./buttons.js";
+import { copyButton } from "./buttons.js";
 import { curlFor } from "./curl.js";
 import { el, icon } from "./dom.js";
+import { folded } from "./fields.js";
 import { findings } from "./findings.js";
 import { grade } from "./grade.js";
+import { fileButton, handoff } from "./handoff.js";
 import { hasKey } from "./key.js";
 import { roleOf } from "./operations.js";
+import { productionOf } from "./production.js";
 import { studio } from "./studio.js";
 import { bandsChart, verdict } from "./verdict.js";
 import { describeFile } from "./words.js";
 
-/** The main download, for beside the title. */
-export function mainDownload({ outputs }) {
-  const label = outputs.length > 1 ? `Download all ${outputs.length}` : "Download";
-  return outputs.length > 0 && downloadButton("button.primary.large", [icon("download"), label], outputs);
-}
+const MOST_FILES_SHOWN = 4;
 
 export function result(job, inputs, onRepair, signal) {
   const { operation } = job.spec;
+  const production = productionOf(job, inputs);
   const promised = job.report.outputs.length;
   const whole = promised > 0 && job.outputs.length === promised;
   const made = job.outputs.map((file) => fileRow("Result", file.name, file));
   const given = inputs.map(({ name, file }, index) =>
     fileRow(roleOf(operation, index, inputs.length), name, file),
   );
+  const files = el("ul.file-list", made, given);
+  const count = made.length + given.length;
+  const checked =
+    operation === "analyze" && production.stored && production.tracks.length > 0 && !production.byChannel;
   return [
     operation === "compare" && grade(job.report),
     operation === "analyze" && verdict(job, inputs, onRepair),
-    findings(job, inputs),
+    findings(job, production),
     operation === "analyze" && bandsChart(job, signal),
-    whole
-      ? studio(job, inputs, signal)
+    whole || checked
+      ? studio(job, inputs, production, signal)
       : promised > 0 && el("p.notice", "This job's audio has been deleted."),
-    el("section.card", el("h2", "Files"), el("ul.file-list", made, given)),
+    el(
+      "section.card",
+      el("h2", "Files"),
+      handoff(job, inputs, production),
+      count > MOST_FILES_SHOWN ? folded(`All ${count} files, one by one`, files) : files,
+    ),
     command(job, inputs),
   ];
 }
@@ -44,7 +53,7 @@ function fileRow(role, name, file) {
     "li.track",
     el("span.tag", role),
     el("div.what", el("bdi.name", name), el("p.soft", file ? describeFile(file) : "Not stored here")),
-    file && downloadButton("button.quiet", content, [file]),
+    file && fileButton("button.quiet", content, file),
   );
 }
 
@@ -53,7 +62,7 @@ function command(job, inputs) {
   return el(
     "section.card",
     el("div.row.spread", el("h2", "The same job from a script"), copyButton("Copy command", text)),
-    el("pre", { tabindex: 0 }, el("code", text)),
+    el("pre", { tabindex: 0, role: "group", "aria-label": "The command" }, el("code", text)),
     hasKey() && el("p.soft", "Set KEY to your API key first."),
     job.outputs.length > 1 &&
       el("p.soft", "The answer lists each output, with the address to download it from."),

@@ -1,6 +1,8 @@
 // Turns the OpenAPI schema of a job into a plain description of its options.
 
 import { getJson } from "./api.js";
+import { el } from "./dom.js";
+import { OPERATIONS } from "./operations.js";
 import { capital } from "./words.js";
 
 // These say where audio comes from and goes, which the page sees to itself.
@@ -9,6 +11,7 @@ const RARE = new Set(["stream", "channels"]);
 const UNITS = { db: "dB", hz: "Hz", ms: "ms", lufs: "LUFS", dbtp: "dBTP", kbps: "kbit/s", seconds: "s" };
 
 let loading, schemas;
+const labels = new Map();
 
 /** The options of an operation, and those of each of its inputs. */
 export async function optionsOf(operation) {
@@ -22,6 +25,16 @@ export async function optionsOf(operation) {
   input.sort((a, b) => RARE.has(a.name) - RARE.has(b.name));
   return { job: fieldsOf(spec), input };
 }
+
+/** Learns what the page calls the options of an operation. Without that, messages keep the API's names. */
+export const learnLabels = (operation) => optionsOf(operation).catch(() => {});
+
+/** A message of the API's, with the page's own labels for the options and operations that it has in backticks. */
+export const withLabels = (text) =>
+  text.split("`").map((part, index) => {
+    const label = labels.get(part) ?? (Object.hasOwn(OPERATIONS, part) && OPERATIONS[part].title);
+    return index % 2 ? (label ? el("b", label) : el("code", part)) : part;
+  });
 
 function resolved({ $ref, ...rest }) {
   return $ref ? { ...schemas[$ref.split("/").pop()], ...rest } : rest;
@@ -62,5 +75,6 @@ function kindOf(property) {
 function labelOf(name) {
   const words = name.split("_").map((word) => (word === "lfe" ? "LFE" : word));
   const unit = words.length > 1 && UNITS[words.at(-1)];
-  return capital(unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" "));
+  labels.set(name, capital(unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" ")));
+  return labels.get(name);
 }

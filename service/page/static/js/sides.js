@@ -1,67 +1,55 @@
-// The two sides of an A/B comparison. A side that no job has rendered is made by a companion job.
+// What there is to hear of a job: one side or two, each a stage of it that the service makes by range.
 
-import { Problem, postJson, remove } from "./api.js";
-import { asNotes, follow, isActive, jobPath } from "./jobs.js";
+const LABELS = {
+  mix: ["Plain sum", "Uncombed"],
+  downmix: ["Plain sum", "Uncombed"],
+  align: ["Before", "Aligned"],
+  analyze: ["As given", "In sync"],
+  debleed: ["With bleed", "Cleaned"],
+  shift: ["Original", "Shifted"],
+};
 
-/** Resolves with one side or two, each with a label, a file and the gain that its job applied. */
-export async function sidesOf(job, inputs, onProgress, signal) {
-  const { operation } = job.spec;
-  const plain = async (role, label, spec) =>
-    outputOf(await companion(job, role, spec, onProgress, signal), label);
-  const sources = job.spec.inputs;
-  const complete = inputs.every(({ file }) => file);
-
-  if (operation === "align") {
-    const count = job.report.tracks.length;
-    const sum = (inputs) =>
-      inputs.length > 1
-        ? { operation: "mix", inputs }
-        : { operation: "downmix", inputs, matrix: [Array(count).fill(1)] };
-    const given = sources.map(({ file, stream, channels }) => ({ file, stream, channels }));
-    const aligned = job.outputs.map(({ id }) => ({ file: id }));
-    return [
-      ...(complete ? [await plain("before", "Before", sum(given))] : []),
-      await plain("after", "Aligned", sum(aligned)),
-    ];
+/** The stage before, or false if there is none worth hearing, and the stage after. */
+function stagesOf(job, { tracks, byChannel, oneEach, stored, together }) {
+  const separable = byChannel || oneEach || !tracks.length;
+  switch (job.spec.operation) {
+    case "align":
+      return [together && "given", stored && !(together && separable) ? "placed" : "result"];
+    case "analyze":
+      return [together && "given", "placed"];
+    case "debleed":
+      return ["placed", "result"];
+    case "shift":
+      return ["given", "result"];
+    default:
+      return [Boolean(job.report.cancellation) && "plain", "result"];
   }
-  if (operation === "shift") {
-    const shifted = outputOf(job, "Shifted");
-    if (!complete) return [shifted];
-    if (sources[0].stream == null && !sources[0].channels) {
-      return [{ label: "Original", file: inputs[0].file, gainDb: 0, peakDb: 0 }, shifted];
-    }
-    return [await plain("before", "Original", { operation: "mix", inputs: sources }), shifted];
-  }
-  if (!job.report.cancellation) return [outputOf(job, "Plain sum")];
-  const { webhook, ...same } = job.spec;
-  return [...(complete ? [await plain("before", "Plain sum", same)] : []), outputOf(job, "Uncombed")];
 }
 
-function outputOf(job, label) {
-  const levels = job.report.outputs[0];
-  return { label, file: job.outputs[0], gainDb: levels.gain_db, peakDb: levels.peak_dbfs ?? 0 };
-}
+/** Whether the result is one sum, in which no track can be soloed or muted. */
+export const isMixed = (job) => ["mix", "downmix"].includes(job.spec.operation);
 
-/** Its idempotency key finds it again, so it is made once however often the job is looked at. */
-async function companion(job, role, spec, onProgress, signal) {
-  const submit = () =>
-    postJson("/v1/jobs", {
-      json: {
-        ...spec,
-        method: "sum",
-        output: { sample_format: "float32" },
-        metadata: asNotes({ companion_of: job.id }),
-      },
-      headers: { "Idempotency-Key": `uncomb-page ${role} ${job.id}` },
-      signal,
-    });
-  let made = await submit();
-  if (!isActive(made) && !made.outputs.length) {
-    await remove(jobPath(made.id));
-    made = await submit();
+/** A mix of one track and its guides, such as a recorder and a camera, has no sum to compare with. */
+export const replacesGuide = ({ tracks }) =>
+  tracks.length > 1 && tracks.filter(({ guide }) => !guide).length === 1;
+
+/** Each has a `label`, a `tone`, the gain that its job applied, and a `source` for views.js. */
+export function sidesOf(job, production, { solo, mute } = { solo: [], mute: [] }) {
+  const [before, after] = stagesOf(job, production);
+  const labels = job.report.cancellation === null ? ["", "Plain sum"] : LABELS[job.spec.operation];
+  const side = (stage, label, tone, only = solo) => ({
+    label,
+    tone,
+    gainDb: stage === "result" ? job.report.outputs[0].gain_db : 0,
+    source: { job: job.id, stage, solo: only, mute, origin_seconds: production.origin },
+  });
+  const apart = isMixed(job) && solo.length + mute.length > 0;
+  if (before && production.stored && !apart && replacesGuide(production)) {
+    const guides = production.tracks.filter(({ guide }) => guide).map(({ index }) => index);
+    return [side("placed", "Guide", "before", guides), side(after, "New sound", "after")];
   }
-  made = await follow(made, ({ progress }) => onProgress(progress), signal);
-  if (made.status !== "succeeded")
-    throw new Problem(made.error ?? { detail: "Making the plain sum was canceled." });
-  return made;
+  return [
+    before && production.stored && side(before, labels[0], "before"),
+    apart ? side("placed", "In place", "after") : side(after, labels[1], "after"),
+  ].filter(Boolean);
 }

@@ -11,8 +11,9 @@ const MARKS_HZ = [100, 500, 1000, 2000, 4000, 8000, 12000];
 const SUITED_LUFS = -20;
 
 /** `move(seconds)` puts the playhead somewhere, and fetches new pictures when it has left the old. */
-export function spectrograms({ player, sides, duration, signal }) {
-  const highHz = Math.min(16000, Math.max(...sides.map(({ file }) => file.sample_rate / 2)));
+export function spectrograms({ job, production, player, listening, sides, matching, signal }) {
+  const { origin, duration } = production;
+  const highHz = Math.min(16000, Math.max(...job.outputs.map((file) => file.sample_rate / 2)));
   const length = Math.min(STRETCH_SECONDS, duration);
   const loudest = Math.max(...sides.map(({ spectrum }) => spectrum.loudness_lufs ?? -70));
   const panes = sides.map((side, index) =>
@@ -25,12 +26,17 @@ export function spectrograms({ player, sides, duration, signal }) {
     panes.forEach(({ figure }, index) => figure.classList.toggle("heard", index === player.side)),
   );
 
+  listening.addEventListener("change", () => {
+    listening.sides.forEach(({ label }, index) => panes[index].rename(label));
+    show(shown);
+  });
+
   async function show(start) {
     fetching.abort();
     const own = (fetching = new AbortController());
-    const pictureOf = ({ file, spectrum }) => {
+    const pictureOf = ({ spectrum }, index) => {
       // Equally bright, as they are equally loud; but what has cancelled outright stays dark.
-      const loudness = Math.max(spectrum.loudness_lufs ?? -70, loudest - 20);
+      const loudness = matching ? Math.max(spectrum.loudness_lufs ?? -70, loudest - 20) : loudest;
       const gain = loudest > -70 ? SUITED_LUFS - loudness : 0;
       const query = {
         ...SIZE,
@@ -39,13 +45,15 @@ export function spectrograms({ player, sides, duration, signal }) {
         high_hz: highHz,
         gain_db: gain.toFixed(1),
       };
-      return spectrogramOf(file, query, AbortSignal.any([signal, own.signal]));
+      return spectrogramOf(listening.sides[index].source, query, AbortSignal.any([signal, own.signal]));
     };
     try {
       const pictures = await Promise.all(sides.map(pictureOf));
       panes.forEach(({ draw }, index) => draw(pictures[index]));
       span.textContent =
-        length < duration ? `${clock(start)} to ${clock(start + length)}, following the playhead` : "";
+        length < duration
+          ? `${clock(origin + start)} to ${clock(origin + start + length)}, following the playhead`
+          : "";
       error.textContent = "";
     } catch ({ message }) {
       if (!own.signal.aborted) error.textContent = message;
@@ -85,5 +93,10 @@ function pane(side, name, highHz, onclick) {
     bitmap.close();
     picture.classList.remove("loading");
   }
-  return { figure: el(`figure.pane.${side.tone}`, { onclick }, el("figcaption", name), picture), head, draw };
+  const caption = el("figcaption", name);
+  function rename(label) {
+    caption.lastChild.textContent = label;
+    canvas.setAttribute("aria-label", `Spectrogram: ${label}`);
+  }
+  return { figure: el(`figure.pane.${side.tone}`, { onclick }, caption, picture), head, draw, rename };
 }

@@ -2,7 +2,7 @@
 
 import { el, errorLine, icon } from "./dom.js";
 import { controls } from "./fields.js";
-import { isUploading, moveUp, removeTrack, retry } from "./tracks.js";
+import { isUploading, moveUp, removeTracks, retry } from "./tracks.js";
 import { bytes, describeFile, percent } from "./words.js";
 
 function tool(name, label, onclick) {
@@ -32,7 +32,7 @@ export function trackRow(track, index, role, fields) {
     el("span.tag", role),
     el(
       "div.what",
-      el("bdi.name", track.name),
+      el("bdi.name", track.path?.replace(/^[^/]*\//, "") || track.name),
       track.file && el("p.soft", describeFile(track.file)),
       isUploading(track) && el("p.soft.upload", bar, status),
       track.error && errorLine(track.error.message),
@@ -41,7 +41,7 @@ export function trackRow(track, index, role, fields) {
     el(
       "div.tools",
       index > 0 && tool("up", `Move ${track.name} up`, () => moveUp(track)),
-      tool("close", `${isUploading(track) ? "Cancel" : "Remove"} ${track.name}`, () => removeTrack(track)),
+      tool("close", `${isUploading(track) ? "Cancel" : "Remove"} ${track.name}`, () => removeTracks(track)),
     ),
     errorLine(),
     options,
@@ -50,8 +50,9 @@ export function trackRow(track, index, role, fields) {
   function showProgress() {
     if (!isUploading(track)) return;
     bar.value = track.progress;
-    status.textContent =
+    const sent =
       track.progress < 1 ? `${percent(track.progress)} of ${bytes(track.source.size)}` : "Reading it…";
+    status.textContent = track.lost ? `No connection. It will go on from ${percent(track.progress)}.` : sent;
   }
   showProgress();
   return { row, showProgress };

@@ -1,6 +1,7 @@
 // The files of the job that is being put together, and their uploads.
 
-import { remove, upload } from "./api.js";
+import { remove } from "./api.js";
+import { upload } from "./uploading.js";
 
 // A browser opens six connections to a host, and the rest of the page needs some.
 const UPLOADS_AT_ONCE = 3;
@@ -12,10 +13,10 @@ const changed = () => tracks.dispatchEvent(new Event("change"));
 
 export const isUploading = (track) => !track.file && !track.error;
 
-/** `source` is a File of the browser's. The track's `file` is the API's, once it has been uploaded. */
-export function addFiles(sources) {
-  for (const source of sources) {
-    tracks.list.push({ name: source.name, source, options: {}, progress: 0, uploadedHere: true });
+/** Each has a `source`, a File of the browser's, and maybe a `path`. A track's `file` is the API's, once it is there. */
+export function addFiles(picked) {
+  for (const { source, path } of picked) {
+    tracks.list.push({ name: source.name, source, path, options: {}, progress: 0, uploadedHere: true });
   }
   uploadNext();
 }
@@ -27,9 +28,9 @@ export function setTracks(list) {
   changed();
 }
 
-export function removeTrack(track) {
-  discard(track);
-  tracks.list = tracks.list.filter((other) => other !== track);
+export function removeTracks(...unwanted) {
+  unwanted.forEach(discard);
+  tracks.list = tracks.list.filter((track) => !unwanted.includes(track));
   uploadNext();
 }
 
@@ -61,7 +62,7 @@ function uploadNext() {
 async function send(track) {
   track.transfer = new AbortController();
   const onProgress = (progress) => {
-    track.progress = progress;
+    Object.assign(track, { progress: progress ?? track.progress, lost: progress === null });
     tracks.dispatchEvent(new Event("progress"));
   };
   try {
@@ -73,4 +74,8 @@ async function send(track) {
 }
 
 addEventListener("beforeunload", (event) => tracks.list.some(isUploading) && event.preventDefault());
-addEventListener("pagehide", (event) => event.persisted || tracks.list.forEach(discard));
+// An unfinished upload stays, and goes on if the same file is given again.
+addEventListener(
+  "pagehide",
+  (event) => event.persisted || tracks.list.filter(({ file }) => file).forEach(discard),
+);

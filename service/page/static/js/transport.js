@@ -8,7 +8,7 @@ const LOOPED_SECONDS = { least: 2, most: 60 };
 export const sideName = (side, index, sides) => [sides.length > 1 && el("kbd", "AB"[index]), side.label];
 
 /** Returns the controls that go above the waveforms, and those that go below. */
-export function transport({ player, context, sides, duration, signal }) {
+export function transport({ player, context, production: { duration }, listening, sides, matching, signal }) {
   const toggle = () => {
     context.resume(); // browsers allow sound only once the user has asked for it
     if (player.playing) player.pause();
@@ -21,17 +21,13 @@ export function transport({ player, context, sides, duration, signal }) {
   const choices = sides.map((side, index) =>
     el(`label.side.${side.tone}`, radios[index], sideName(side, index, sides)),
   );
+  listening.addEventListener("change", () =>
+    listening.sides.forEach(({ label }, index) => (choices[index].lastChild.textContent = label)),
+  );
   const error = errorLine();
 
-  const match = matchLoudness(sides);
-  const level = () =>
-    player.choose(
-      player.side,
-      gainsFor(
-        sides,
-        match.cutsDb.map((cut) => cut * matched.checked),
-      ),
-    );
+  const match = matchLoudness(sides, matching);
+  const level = () => player.choose(player.side, gainsFor(match.cutsDb.map((cut) => cut * matched.checked)));
   const matched = el("input", {
     type: "checkbox",
     checked: match.possible,
@@ -59,18 +55,22 @@ export function transport({ player, context, sides, duration, signal }) {
   level();
 
   return {
-    above: [button, el("div.switch", { role: "radiogroup", "aria-label": "What you hear" }, choices)],
+    above: [
+      button,
+      sides.length > 1 && el("div.switch", { role: "radiogroup", "aria-label": "What you hear" }, choices),
+    ],
     below: [
       el(
         "div.row.settings",
         el("label", looped, "Loop"),
-        sides.length > 1 && el("label", matched, "Match loudness"),
+        sides.length > 1 && matching && el("label", matched, "Match loudness"),
         el("span.soft", match.note),
         el(
           "span.soft.keys",
           el("kbd", "Space"),
           " plays",
           sides.length > 1 && [", ", el("kbd", "A"), " and ", el("kbd", "B"), " switch"],
+          [", ", el("kbd", "+"), " and ", el("kbd", "−"), " zoom"],
         ),
       ),
       error,
@@ -79,7 +79,8 @@ export function transport({ player, context, sides, duration, signal }) {
 }
 
 function onKey(event, toggle, player, count) {
-  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("[type=password]")) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, [type=password]"))
+    return;
   const side = ["a", "b"].indexOf(event.key.toLowerCase());
   if (side >= 0 && side < count) player.choose(side);
   // On these, the space bar has a job of its own.

@@ -2,12 +2,11 @@
 
 import { chart } from "./chart.js";
 import { el } from "./dom.js";
-import { withNames } from "./findings.js";
 import { clock, hertz } from "./words.js";
 
 /** `onRepair`, if given, opens the same files for a mix or a down-mix. */
 export function verdict({ report }, inputs, onRepair) {
-  const [safe, single] = [report.mono_compatible, inputs.length === 1];
+  const [safe, single] = [report.mono_compatible, (report.sources ?? inputs).length === 1];
   const words = single
     ? ["Sound is lost in a plain down-mix", "Safe to down-mix"]
     : ["These tracks cancel each other", "Safe to add up"];
@@ -21,6 +20,8 @@ export function verdict({ report }, inputs, onRepair) {
         items.map((item) => el("li", item)),
       ),
     );
+  const named = (label) =>
+    label.replace(/^Track \d+/, (own) => report.tracks.find((track) => track.label === own)?.name ?? own);
   const lost = (place, db) => [el("span", place), el("strong", `−${db.toFixed(1)} dB`)];
   const lists = [
     listed(
@@ -35,11 +36,11 @@ export function verdict({ report }, inputs, onRepair) {
     ),
     listed(
       "Inverted",
-      report.inverted_channels.map((label) => el("span", withNames(label, inputs))),
+      report.inverted_channels.map((label) => el("bdi", named(label))),
     ),
     listed(
       "Silent",
-      report.dead_channels.map((label) => el("span", withNames(label, inputs))),
+      report.dead_channels.map((label) => el("bdi", named(label))),
     ),
   ].filter(Boolean);
   return el(

@@ -1,17 +1,25 @@
 // Numbers and files in words.
 
-/** 0:07, or 1:02:03. */
-export function clock(seconds) {
-  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
-  const padded = (number) => String(number).padStart(2, "0");
-  return hours ? `${hours}:${padded(minutes)}:${padded(rest)}` : `${minutes}:${padded(rest)}`;
+/** 0:07, 1:02:03, or with decimals −0:01.25. */
+export function clock(time, decimals = 0) {
+  const seconds = decimals ? +Math.abs(time).toFixed(decimals) : Math.floor(Math.abs(time) + 1e-6);
+  const [hours, minutes] = [seconds / 3600, (seconds / 60) % 60].map(Math.floor);
+  const rest = (seconds % 60).toFixed(decimals).padStart(decimals ? decimals + 3 : 2, "0");
+  const sign = time < 0 && seconds ? "−" : "";
+  return hours ? `${sign}${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${sign}${minutes}:${rest}`;
 }
+
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+/** A few names in full, or the first of many. */
+export const some = (names, joint = " + ") =>
+  names.length > 4 ? `${names.slice(0, 2).join(joint)} and ${names.length - 2} more` : names.join(joint);
 
 export const hertz = (hz) => (hz < 1000 ? `${Math.round(hz)} Hz` : `${+(hz / 1000).toFixed(1)} kHz`);
 
 export const percent = (share) => `${Math.floor(100 * share)}%`;
 
-export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function bytes(count) {
   const power = Math.min(Math.floor(Math.log10(Math.max(count, 1)) / 3), 3);
@@ -27,8 +35,10 @@ export function when(timestamp) {
 export function describeFile(file) {
   const length =
     file.duration != null && (file.duration < 10 ? `${+file.duration.toFixed(2)} s` : clock(file.duration));
-  const channels = file.layout && !file.layout.includes("+") ? file.layout : `${file.channels} channels`;
-  return [length, channels, hertz(file.sample_rate), file.format.toUpperCase(), bytes(file.size)]
+  const layout = file.layout && !file.layout.includes("+") ? file.layout : counted(file.channels, "channel");
+  const channels = file.channel_names?.filter(Boolean).join(", ") || layout;
+  const format = file.format.toUpperCase() + (file.has_picture ? " video" : "");
+  return [length, channels, hertz(file.sample_rate), format, bytes(file.size)]
     .filter(Boolean)
     .map((fact) => fact.replace(" ", "\u00a0"))
     .join(" · ");
