@@ -28,6 +28,7 @@ _MOST_STEPS = 1 << 22  # of all of a unit's candidates, which bounds memory: 116
 # In steps of 0.1 s:
 _ENOUGH = 200  # a match this long counts even if more of the track differs
 _UNCONFIRMED = 80
+_MARGIN = 100
 _UNAIDED_CLARITY = 12.0  # what a pattern needs where the waveforms say nothing: similar music reaches 10
 _RIVAL_PATTERN = 0.65  # copies differ by this much, with where the frames happen to fall
 _RIVAL_TIME = 0.75
@@ -93,6 +94,7 @@ class Solver:
         # top.
         queue: list[tuple[float, int, int, bool]] = []
         weighed: dict[int, tuple[list[Candidate], list[Stretch]]] = {}
+        dissents: dict[int, list[Stretch]] = {}
 
         def admit(unit: int) -> None:
             waiting.remove(unit)
@@ -111,13 +113,14 @@ class Solver:
             if unit not in waiting or offered != len(offers[unit]):
                 continue
             if not is_weighed:
-                candidates = self.candidates(offers[unit], limit)
+                candidates, dissents[unit] = _without_dissent(self.candidates(offers[unit], limit))
                 if stretches := find_stretches(candidates):
                     weighed[unit] = candidates, stretches
                     heapq.heappush(queue, (worth * matching_share(stretches) ** 4, unit, offered, True))
             elif self._place(
                 units[unit], *weighed.pop(unit), context.share(len(units) - len(waiting), len(units))
             ):
+                self.doubts += [self.doubt("beyond_limit", each, [each.main]) for each in dissents[unit]]
                 admit(unit)
         return members
 
@@ -172,7 +175,11 @@ class Solver:
         for rival in sorted(candidates, key=lambda each: -agreed[each]):
             if agreed[rival] < _RIVAL_PATTERN * stretch.figures[AGREED] or len(places) > _MOST_RIVALS:
                 break
-            if stretch.holds(rival) or stretch.share_matched_by(rival) < _RIVAL_TIME:
+            if (
+                rival.track != chosen.track
+                or stretch.holds(rival)
+                or stretch.share_matched_by(rival) < _RIVAL_TIME
+            ):
                 continue
             if all(abs(rival.place(middle) - each.place(middle)) > 1 for each in places):
                 places.append(rival)
@@ -180,7 +187,12 @@ class Solver:
         for index, each in enumerate(places):
             guide, own = (Placed(self.monos[t], self.placements[t].pieces) for t in (each.guide, each.track))
             rough = piece if each is chosen else replace(piece, course=each.course)
-            fits[each] = fit_piece(rough, guide, own, context.share(index, len(places)))
+            # A long silence around a short match would only water it down.
+            start, stop = (stretch.start - _MARGIN) * each.step, (stretch.stop + _MARGIN) * each.step
+            rough = replace(rough, start=max(piece.start, start), stop=min(piece.stop, stop))
+            found = fits[each] = fit_piece(rough, guide, own, context.share(index, len(places)))
+            found[0] = replace(found[0], piece=replace(found[0].piece, start=piece.start))
+            found[-1] = replace(found[-1], piece=replace(found[-1].piece, stop=piece.stop))
         strengths = {each: max(fit.found.strength for fit in fits[each]) for each in places}
         scores = strengths if any(strengths.values()) else agreed
         best = max(places, key=scores.__getitem__)
@@ -216,6 +228,26 @@ class Solver:
         starts = tuple(sorted(each.place(stretch.start) * main.step for each in places))
         span = stretch.start * main.step, stretch.stop * main.step
         return Doubt(main.track, kind, *span, self.placements[main.guide].reference, starts)
+
+
+def _without_dissent(candidates: list[Candidate]) -> tuple[list[Candidate], list[Stretch]]:
+    """Less those of tracks that clearly match elsewhere than the best of their unit; and such a match of
+    each.
+
+    A recorder's split files are of one length, and so of one unit, though one follows the other.
+    """
+    if len(tracks := sorted({each.track for each in candidates})) < 2:
+        return candidates, []
+    found = [find_stretches([each for each in candidates if each.track == track]) for track in tracks]
+    clear = [stretches for stretches in found if stretches and not is_brief(stretches)]
+    best = max(clear, key=lambda stretches: sum(each.figures[AGREED] for each in stretches), default=[])
+    dissent = []
+    for stretches in clear:
+        meeting = [(a, b) for a in best for b in stretches if max(a.start, b.start) < min(a.stop, b.stop)]
+        if meeting and not any(a.holds(b.main) for a, b in meeting):
+            dissent.append(meeting[0][1])
+    left_out = {each.main.track for each in dissent}
+    return [each for each in candidates if each.track not in left_out], dissent
 
 
 def is_brief(stretches: Sequence[Stretch]) -> bool:

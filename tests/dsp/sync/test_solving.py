@@ -100,6 +100,17 @@ def test_tracks_of_one_clock_move_together():
     assert found[0].course.reaching(0) / RATE == pytest.approx(-10, abs=0.005)
 
 
+def test_says_when_tracks_of_one_clock_match_in_different_places():
+    alignment = placing(CLEAR.of((2, 70)), RECORDER.of((0, 30)), RECORDER.of((30, 60)), one_clock=[[1, 2]])
+    assert [doubt.kind for doubt in alignment.doubts] == ["beyond_limit"]
+
+
+def test_a_short_passage_in_long_silence_is_timed_to_the_sample():
+    quiet = np.pad(JINGLE, 100 * RATE)
+    found = placing(noisy(quiet, 1e-4), noisy(quiet[40 * RATE :], 1e-4, seed=1)).placements[1]
+    assert (found.basis, found.course.at(100 * RATE)) == ("waveform", pytest.approx(-40 * RATE, abs=0.05))
+
+
 def test_a_limit_is_obeyed():
     clip = CLEAR.of((10, 30))
     assert not placing(RECORDER, clip, max_delay_ms=9000).placements[1].related
