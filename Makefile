@@ -1,22 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The marks of what has been installed: all that running needs, and the test tools too.
+RUNNABLE := .venv/runnable
 INSTALLED := .venv/installed
 
 .PHONY: install run test lint format lock
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml requirements.lock
+$(RUNNABLE): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "uncomb needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(INSTALL) --constraint requirements.lock --editable .
 	touch $@
 
-run: install
+$(INSTALLED): $(RUNNABLE)
+	$(INSTALL) --no-deps --requirement requirements.lock
+	touch $@
+
+run: $(RUNNABLE)
 	$(BIN)/uncomb serve $(ARGS)
 
+# The kernels are compiled first, or each process that a test starts would do it for itself.
 test: install
+	$(BIN)/python -c 'from dsp.running.warming import warm_up; warm_up()'
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: install

@@ -6,9 +6,11 @@ It wants Linux, at least two idle cores, and room for the upload in the temporar
 import argparse
 import hashlib
 import os
+import resource
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -91,6 +93,27 @@ class Takes:
         subprocess.run(["ffmpeg", *inputs, *mixing.split()], cwd=self._folder, check=True)
 
 
+def short_mix(folder: Path, runs: int) -> Row:
+    """In CPU time, with bytecode cached as it is in an installation."""
+    places = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode"), "PYTHONDONTWRITEBYTECODE": ""}
+
+    def cpu_seconds(*command: str | Path) -> float:
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run(command, cwd=folder, env=places | {"OPENBLAS_NUM_THREADS": "1"}, check=True)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    for name, delay in (("near.wav", 0), ("far.wav", 150)):
+        (folder / name).write_bytes(wav(np.roll(noise(5), delay)))
+    mix = (SCRIPTS / "uncomb", "mix", "near.wav", "far.wav", "-o", "mix.wav", "--overwrite", "--quiet")
+    rounds = [
+        (cpu_seconds(*mix), cpu_seconds(sys.executable, "-c", "import numpy, numba")) for _ in range(runs + 1)
+    ]
+    mixing, importing = map(statistics.median, zip(*rounds[1:], strict=True))
+    figure = f"{mixing / importing:.1f} ({mixing:.2f} s, {importing:.2f} s)"
+    return "`uncomb mix` of two 5 s tracks over importing numpy and numba", figure, "at most 3.5"
+
+
 def starting(service: Embedded, runs: int) -> Iterator[Row]:
     [helping] = medians(runs, lambda: subprocess.check_output([SCRIPTS / "uncomb", "--help"]))
     yield "`uncomb --help`", f"{helping:.2f} s", "under 0.5 s"
@@ -161,6 +184,7 @@ def streaming(service: Embedded, api: Client, megabytes: int) -> Iterator[Row]:
 
 
 def measure(folder: Path, runs: int, long_seconds: int, megabytes: int) -> Iterator[Row]:
+    yield short_mix(folder, runs)
     with Embedded(folder / "service") as service:
         yield from starting(service, runs)
         with Client(service.url) as api:

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from contract.documents import FILE_ID
 from contract.urls import check_audio_url, check_url
+from dsp.core.options import as_named
 from dsp.operations.base import Spec
 from dsp.operations.table import OPERATIONS
 from store.errors import ProblemError
@@ -84,7 +85,7 @@ JOB_SPECS = {operation: _job_spec(operation, spec) for operation, spec in OPERAT
 
 
 def parse_spec(data: Json) -> Spec:
-    operation = data.get("operation")
+    operation = as_named(data.get("operation"), JOB_SPECS)
     if not isinstance(operation, str) or operation not in JOB_SPECS:
         raise invalid([("operation", f"Give one of {', '.join(JOB_SPECS)}")])
     try:

@@ -254,7 +254,8 @@ def outcomes_of_reading(files):
 
 def null_db(expected, found):
     """How far the difference lies below the signal."""
-    return 10 * np.log10(np.sum(expected**2) / (np.sum((expected - found) ** 2) + 1e-30))
+    assert np.shape(expected) == np.shape(found)
+    return 10 * np.log10(np.sum(abs(expected) ** 2) / (np.sum(abs(expected - found) ** 2) + 1e-30))
 
 
 @cache

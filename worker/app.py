@@ -44,7 +44,7 @@ def run_worker(settings: Settings, processes: int) -> None:
         worker_consumer=f"{__name__}:Consumer",
         # obstore hangs in a forked child.
         worker_pool_start_method="spawn",
-        # The first start compiles the kernels, and jobs wait for that.
+        # A process loads the kernels before it says that it is alive.
         worker_proc_alive_timeout=3600,
         worker_enable_remote_control=False,
         worker_enable_prefetch_count_reduction=False,

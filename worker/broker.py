@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import redis
 from celery import Celery
+from celery.loaders.app import AppLoader
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,14 @@ TIMEOUT_SECONDS = 2
 _MOST_HINTS = 32
 
 
+class _Loader(AppLoader):  # type: ignore[misc]
+    def import_from_cwd(self, module: str, imp: object = None, package: str | None = None) -> object:
+        """Celery would put the current folder first on the path, where a user's worker.py may lie."""
+        return self.import_module(module, package)
+
+
 def celery_app(url: str) -> Celery:
-    app = Celery("uncomb", broker=url.replace("unix://", "redis+socket://", 1))
+    app = Celery("uncomb", broker=url.replace("unix://", "redis+socket://", 1), loader=_Loader)
     app.conf.update(
         task_default_queue=QUEUE,
         task_ignore_result=True,

@@ -81,21 +81,35 @@ def _digest(data: bytes) -> str:
 @cache
 def _version(source: Path, *, root: Path) -> str:
     """A digest of a module and of all in its package that it imports, directly or not."""
-    package = source.relative_to(root).parts[0]
-    found = [source]
-    for path in found:
-        found += [module for module in _read(path, root, package)[1] if module not in found]
-    return _digest(b"".join(_read(path, root, package)[0] for path in found))
+    files = _modules(root, source.relative_to(root).parts[0])
+    found = [".".join(source.relative_to(root).with_suffix("").parts).removesuffix(".__init__")]
+    for module in found:
+        found += [name for name in _read(files[module])[1] if name in files and name not in found]
+    return _digest(b"".join(_read(files[module])[0] for module in found))
 
 
 @cache
-def _read(source: Path, root: Path, package: str) -> tuple[bytes, list[Path]]:
-    """A module's text, and the files of the package that it imports."""
-    text = source.read_bytes()
-    modules = []
+def _modules(root: Path, package: str) -> dict[str, str]:
+    """The file of each module of a package, or of a module that is in none."""
+    if package.endswith(".py"):
+        return {package.removesuffix(".py"): str(root / package)}
+    files = {}
+    for folder, folders, names in os.walk(root / package):
+        folders[:] = [name for name in folders if name != "__pycache__"]
+        parent = ".".join(Path(folder).relative_to(root).parts)
+        files |= {
+            f"{parent}.{name[:-3]}".removesuffix(".__init__"): f"{folder}/{name}"
+            for name in names
+            if name.endswith(".py")
+        }
+    return files
+
+
+@cache
+def _read(source: str) -> tuple[bytes, list[str]]:
+    """A module's text, and the names that it imports, of which some are modules."""
+    text = Path(source).read_bytes()
+    imported = []
     for origin, names in _IMPORT.findall(text):
-        modules += [origin, *(b".".join([origin, name]) for name in re.findall(rb"[\w.]+", names))]
-    parts = (module.decode().strip(".").split(".") for module in modules)
-    places = [root.joinpath(*each) for each in parts if each[0] == package]
-    files = (file for place in places for file in (place.with_suffix(".py"), place / "__init__.py"))
-    return text, [file for file in files if file.is_file()]
+        imported += [origin, *(b".".join([origin, name]) for name in re.findall(rb"[\w.]+", names))]
+    return text, list(dict.fromkeys(name.decode().strip(".") for name in imported))

@@ -7,11 +7,12 @@ kernels are compiled plainly, in each process.
 import pickle
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any
 
 import numba
+from numba.core import event
 
 from dsp.compiled.kernel_cache import KernelCache
 
@@ -27,6 +28,24 @@ def compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     except _CHANGED:
         return numba.njit(**options)(function)
     return dispatcher
+
+
+class NotCachedError(Exception):
+    """A kernel would have to be compiled."""
+
+
+def only_from_cache() -> AbstractContextManager[object]:
+    """Meanwhile, in every thread, a call of a kernel that is not on disk raises NotCachedError."""
+
+    class Refusal(event.Listener):
+        def on_start(self, _: object) -> None:
+            raise NotCachedError
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    listening: AbstractContextManager[object] = event.install_listener("numba:compile", Refusal())
+    return listening
 
 
 @cache
@@ -64,6 +83,7 @@ def _self_contained_compiler() -> type:
 def _cache_class() -> type:
     from numba.core.caching import NullCache
     from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
     from numba.core.serialize import dumps
 
     class Cache(NullCache):
@@ -74,7 +94,9 @@ def _cache_class() -> type:
 
         def load_overload(self, sig: Any, target_context: Any) -> Any:
             with suppress(*_CHANGED):
-                target_context.refresh()
+                # All that machine code needs. numba's own cache refreshes the whole context, which imports
+                # the rest of the compiler and takes longer than a short job.
+                rtsys.initialize(target_context)
                 for stored in self._files.read(_target(sig, target_context.codegen())):
                     with suppress(EOFError, pickle.UnpicklingError):
                         return CompileResult._rebuild(target_context, *pickle.loads(stored))

@@ -43,7 +43,7 @@ from dsp.operations.steps.moves import Moves, TimingOptions
 from dsp.operations.steps.production import Production, Span, TimecodeOption
 from dsp.operations.steps.spans import outputs_on_clock
 
-_SUFFIX = "debled"
+_SUFFIX = "clean"
 _PATH_SEPARATORS = r"[/\\]"
 
 

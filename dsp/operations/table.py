@@ -1,5 +1,10 @@
 """The table of operations."""
 
+from typing import Any
+
+from pydantic import ValidationError
+
+from dsp.errors import UncombError
 from dsp.operations.align import AlignSpec
 from dsp.operations.analyze import AnalyzeSpec
 from dsp.operations.base import Spec
@@ -18,3 +23,12 @@ OPERATIONS: dict[str, type[Spec]] = {
     "compare": CompareSpec,
     "analyze": AnalyzeSpec,
 }
+
+
+def valid_spec(operation: str, options: dict[str, Any]) -> Spec:
+    """Raises UncombError, which names each field that is wrong."""
+    try:
+        return OPERATIONS[operation].model_validate(options)
+    except ValidationError as error:
+        faults = [(".".join(map(str, fault["loc"])) or operation, fault["msg"]) for fault in error.errors()]
+        raise UncombError("invalid_spec", " ".join(f"{place}: {why}." for place, why in faults)) from None

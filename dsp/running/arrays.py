@@ -10,7 +10,6 @@ from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from dsp.core.context import Context, Notice
 from dsp.core.signals import ArraySignal, Signal
@@ -26,7 +25,7 @@ from dsp.operations.downmix import DownmixReport
 from dsp.operations.reports.timing import TimingReport
 from dsp.operations.shift import ShiftReport
 from dsp.operations.steps.mixdown import MixdownReport
-from dsp.operations.table import OPERATIONS
+from dsp.operations.table import valid_spec
 
 Audio = NDArray[np.floating[Any]]
 Rates = int | Sequence[int]
@@ -109,11 +108,7 @@ def _run(operation: str, arrays: dict[str, Audio], rate: Rates, options: dict[st
 
 
 def _spec(operation: str, count: int, options: dict[str, Any]) -> Spec:
-    try:
-        spec = OPERATIONS[operation].model_validate({"inputs": [{}] * count, **options})
-    except ValidationError as error:
-        faults = [(".".join(map(str, fault["loc"])) or operation, fault["msg"]) for fault in error.errors()]
-        raise UncombError("invalid_spec", " ".join(f"{place}: {why}." for place, why in faults)) from None
+    spec = valid_spec(operation, {"inputs": [{}] * count, **options})
     if len(spec.inputs) != count:
         raise UncombError("invalid_spec", f"inputs must hold one dict for each of the {count} tracks.")
     given = {"output"} & set(options)

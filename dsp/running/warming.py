@@ -9,6 +9,7 @@ import numpy as np
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.bleed.example import conversation
+from dsp.compiled.numba_internals import NotCachedError, only_from_cache
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.files.limits import Limits
@@ -42,6 +43,16 @@ _JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
     ("compare", ["short", "short"], {}),
     ("shift", ["short"], {"shift_hz": 10, "method": "subband"}),
 ]
+
+
+def load_kernels() -> bool:
+    """Load those that are on disk, up to the first that is not. Says whether all were there."""
+    try:
+        with only_from_cache():
+            warm_up()
+    except NotCachedError:
+        return False
+    return True
 
 
 def warm_up() -> None:

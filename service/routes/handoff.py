@@ -10,6 +10,7 @@ from fastapi.responses import StreamingResponse
 from dsp.files.timelines import arranging
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, write_timeline
 from service.http.access import Reader
+from service.http.choices import ANY_CASE
 from service.http.names import attachment
 from service.http.problems import problems
 from service.routes.jobs import JobId, stored_job
@@ -41,6 +42,7 @@ async def get_timeline(
     job_id: JobId,
     format: Annotated[
         TimelineFormat,
+        ANY_CASE,
         Query(
             description="`otio` for Resolve, `xml` (Final Cut Pro 7) for Premiere, or `rpp` for Reaper.",
             examples=["otio"],

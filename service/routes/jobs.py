@@ -15,6 +15,7 @@ from contract.documents import JOB_ID, TIME, Job
 from contract.specs import JOB_SPECS
 from service.http import openapi
 from service.http.access import Tenant
+from service.http.choices import ANY_CASE
 from service.http.problems import problems
 from service.routes.links import ExpiresIn, Link, signed_link
 from service.routes.paging import Cursor, JobPage, Limit
@@ -133,7 +134,7 @@ async def list_jobs(
         Status | None, Query(description="Only jobs in this state.", examples=["failed"])
     ] = None,
     operation: Annotated[
-        Operation | None, Query(description="Only jobs of this kind.", examples=["mix"])
+        Operation | None, ANY_CASE, Query(description="Only jobs of this kind.", examples=["mix"])
     ] = None,
     created_after: Annotated[
         datetime | None, Query(description="Only jobs from this time on. With no zone, UTC.", examples=[TIME])
@@ -250,6 +251,7 @@ async def link_to_job(
     job_id: JobId,
     timeline: Annotated[
         Literal["otio", "xml", "rpp"] | None,
+        ANY_CASE,
         Query(description="Link to the timeline in this format, and not to the archive.", examples=["otio"]),
     ] = None,
     expires_in: ExpiresIn = 3600,

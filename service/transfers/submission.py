@@ -89,6 +89,7 @@ class _Submission:
         job.spec = spec
         self._slots = _place_uploads(spec, len(body.uploads))
         self._parsed = parse_spec(spec)
+        spec["operation"] = spec["operation"].lower()
         if faults := [*_input_faults(spec, self._slots, stores.settings), *_url_faults(job, stores.settings)]:
             raise invalid(faults)
         # Of the spec as it was sent, so that a later version's new defaults do not change it.

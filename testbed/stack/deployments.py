@@ -79,6 +79,8 @@ class Embedded(Deployment):
         self.server.wait_for(
             lambda: len(self.server.logged("ready for jobs")) >= self._workers, "it was warm"
         )
+        if "compiling the kernels" in self.server.output():
+            self.server.wait_for(lambda: self.server.logged("compiled the kernels"), "it had compiled")
 
     def __exit__(self, *_: object) -> None:
         for process in self.processes:

@@ -1,15 +1,13 @@
 """Bad audio through the real API gives a result or a problem document, and harms no process."""
 
-import io
 import json
 
 import numpy as np
 import pytest
-import soundfile
 
 from testbed.stack.client import Client, sum_of
 from tests.jobs import problem
-from tests.media import corrupted, ffmpeg, valid_files
+from tests.media import corrupted, ffmpeg, sound_file, valid_files
 
 
 def outcome(api, content):
@@ -50,9 +48,8 @@ def test_cut_and_corrupted_files_give_a_result_or_a_problem(service):
     ],
 )
 def test_audio_of_a_shape_past_the_limits_is_refused_at_upload(api, rate, channels, code):
-    content = io.BytesIO()
-    soundfile.write(content, np.zeros((100, channels)), rate, format="WAV")
-    problem(api.post("/v1/files", content=content.getvalue()), 422, code)
+    content = sound_file(np.zeros((channels, 100)), rate=rate)
+    problem(api.post("/v1/files", content=content), 422, code)
 
 
 def test_a_small_file_that_hides_too_much_audio_is_refused(api):

@@ -1,15 +1,14 @@
 import hashlib
-import io
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from email.message import Message
 from urllib.parse import unquote
 
 import pytest
-import soundfile
 
 from testbed.stack.client import RATE, noise, wav
 from testbed.stack.processes import until
 from tests.jobs import held_job, helpers, on_cluster, problem
+from tests.media import sound_file
 
 AUDIO = wav(noise(1))
 
@@ -51,9 +50,8 @@ def test_what_is_not_audio_is_refused_by_name_and_leaves_nothing(api, deployment
 
 
 def test_audio_over_the_length_limit_is_refused(api):
-    flac = io.BytesIO()
-    soundfile.write(flac, 0 * noise(101), RATE, format="FLAC")
-    problem(api.post("/v1/files", content=flac.getvalue()), 422, "too_long")
+    flac = sound_file(0 * noise(101), format="FLAC", rate=RATE)
+    problem(api.post("/v1/files", content=flac), 422, "too_long")
 
 
 @pytest.mark.parametrize("chunked", [False, True])

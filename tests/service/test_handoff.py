@@ -42,6 +42,16 @@ def test_a_timeline_outlives_its_inputs_and_opens_by_link(api, stranger, neighbo
     ] == [401, 401, 404, 404]
 
 
+def test_names_are_taken_in_any_letter_case(api):
+    names = ["a.wav", "b.wav", "c.wav"]
+    job, _ = aligned(api, names, operation="Align", method="AUTO", output={"format": "FLAC"})
+    done = api.json("GET", job)
+    assert (done["operation"], done["outputs"][0]["format"]) == ("align", "flac")
+    assert done["id"] in [each["id"] for each in api.json("GET", "/v1/jobs?operation=ALIGN")["items"]]
+    assert api.get(f"{job}/timeline?format=RPP").text.startswith("<REAPER_PROJECT")
+    assert "format=otio" in api.json("POST", f"{job}/link?timeline=OTIO")["url"]
+
+
 @pytest.mark.parametrize("span", ["own", "reference"])
 def test_the_archives_timelines_find_their_audio(api, stranger, tmp_path, span):
     job, _ = aligned(api, ["take?.wav", "TAKE?.wav", "50% #2.wav"], span=span)

@@ -1,16 +1,13 @@
 """`uncomb serve` starting, stopping and being killed."""
 
-import fcntl
 import signal
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
-from dsp.running import warming
 from testbed.stack.client import Client, noise, sum_of, wav
 from testbed.stack.deployments import Embedded
 from testbed.stack.processes import is_running, until
@@ -101,15 +98,21 @@ def test_killing_it_alone_or_with_its_children_does_not_block_the_next_start(own
         check_no_orphans(api, own)
 
 
-def test_a_first_start_says_why_jobs_wait_and_children_that_die_are_replaced(own):
-    with Path(warming.__file__).open("rb") as compiling_elsewhere:
-        fcntl.flock(compiling_elsewhere, fcntl.LOCK_EX)
-        with Client(own.start().url) as api:
-            job = api.submit(sum_of(api.upload(noise(1))))
-            until(lambda: "compiling the kernels" in own.server.output(), "a word about the wait")
-            assert (api.job(job)["status"], api.job(job)["attempts"]) == ("queued", 0)
-    with Client(own.url) as api:
-        check_whole(api, job)
+def test_a_first_start_takes_jobs_while_it_compiles_and_the_compiler_dies_with_it(own):
+    # No kernel has been compiled for this processor.
+    own.environment |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(own.folder / "kernels")}
+    with Client(own.start().url) as api:
+        check_whole(api, api.submit(sum_of(api.upload(noise(1)))))
+    assert "compiling the kernels" in own.server.output()
+    [compiler] = [each for each in own.server.family() if "worker.warming" in each.cmdline()]
+    compiler.parent().kill()
+    until(lambda: not is_running(compiler), "the compiler to end", 30)
+    assert not own.logged("compiled the kernels")
+
+
+def test_children_that_die_are_replaced(own):
+    with Client(own.start().url) as api:
+        check_whole(api, job := api.submit(sum_of(api.upload(noise(1)))))
         for child in own.server.family()[0].children():
             child.kill()
         check_whole(api, api.submit(job["spec"]))

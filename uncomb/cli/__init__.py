@@ -3,7 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 
 # Each module has `main(command, arguments) -> exit status`.
 COMMANDS = {
@@ -17,11 +17,21 @@ COMMANDS = {
     "serve": ("uncomb.cli.servers", "Start the whole service on this machine"),
     "api": ("uncomb.cli.servers", "Start only the HTTP API"),
     "worker": ("uncomb.cli.servers", "Start only a worker"),
+    "completion": ("uncomb.cli.completion", "Print the script that completes commands in bash, zsh or fish"),
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    first, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if (command := first.lower()) not in COMMANDS:
+        command = _parser().parse_args([first]).command
+    status: int = import_module(COMMANDS[command][0]).main(command, rest)
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    from importlib import metadata
+
     parser = argparse.ArgumentParser(
         prog="uncomb",
         description="Mix, down-mix and align audio without comb filtering.",
@@ -31,6 +41,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (_, summary) in COMMANDS.items():
         commands.add_parser(name, help=summary)
-    command = parser.parse_args(arguments[:1] or ["--help"]).command
-    status: int = import_module(COMMANDS[command][0]).main(command, arguments[1:])
-    return status
+    return parser

@@ -11,7 +11,7 @@ from pathlib import Path
 from store.errors import SetupError
 
 _SHARED = "It needs UNCOMB_BROKER_URL, UNCOMB_DATABASE_URL and UNCOMB_STORAGE_URL."
-_DESCRIPTIONS = {
+DESCRIPTIONS = {
     "serve": "Start the API, the workers and a broker. Files and jobs are kept in the data folder.",
     "api": f"Start only the HTTP API. {_SHARED}",
     "worker": f"Start only a worker. {_SHARED}",
@@ -27,8 +27,10 @@ _THREAD_VARIABLES = (
 
 
 def main(command: str, arguments: Sequence[str]) -> int:
-    options = _parser(command).parse_args(arguments)
+    options = parser_of(command).parse_args(arguments)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # The pool's processes are started with `python -c`, which would import from the current folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
     _allow_many_open_files()
     try:
         {"serve": _serve, "api": _api, "worker": _worker}[command](options)
@@ -47,8 +49,8 @@ def _allow_many_open_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
-def _parser(command: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=f"uncomb {command}", description=_DESCRIPTIONS[command])
+def parser_of(command: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"uncomb {command}", description=DESCRIPTIONS[command])
     if command != "worker":
         parser.add_argument(
             "--host",
@@ -60,7 +62,11 @@ def _parser(command: str) -> argparse.ArgumentParser:
         )
     if command == "serve":
         parser.add_argument(
-            "--data-dir", type=Path, default="data", help="folder for files and jobs (default: ./%(default)s)"
+            "--data-dir",
+            type=Path,
+            metavar="FOLDER",
+            default="data",
+            help="folder for files and jobs (default: ./%(default)s)",
         )
     if command != "api":
         parser.add_argument(

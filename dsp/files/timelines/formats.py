@@ -7,7 +7,6 @@ from typing import Literal
 from dsp.files.timelines.arranging import Job, arrange
 from dsp.files.timelines.final_cut import write_final_cut
 from dsp.files.timelines.frames import drifts, on_frames
-from dsp.files.timelines.otio import write_otio
 from dsp.files.timelines.reaper import write_reaper
 
 TimelineFormat = Literal["otio", "xml", "rpp"]
@@ -37,6 +36,9 @@ def write_timeline(job: Job, format: TimelineFormat, *, outputs_only: bool = Fal
         return Written(
             _encoded(write_reaper(arrange(job, None if outputs_only else lambda *_: False))), 0, []
         )
+    # Imported here, since every command loads this module and few write a timeline.
+    from dsp.files.timelines.otio import write_otio
+
     warps = format == "otio"
     timeline = arrange(job, None if outputs_only else partial(drifts, warps=warps))
     rows = (row for lane in timeline.lanes for row in (lane.pictures, lane.sounds))

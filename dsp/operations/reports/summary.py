@@ -107,9 +107,11 @@ def warn_of_sound_left_out(
             production.signals[track].frames,
             production.called[track],
         )
-        if (early := (start - extent(pieces, frames)[0]) / rate) > NEAR_SECONDS:
+        first, last = extent(pieces, frames)
+        if (early := (start - first) / rate) > NEAR_SECONDS:
+            share = "all" if last <= start else "that much"
             trimmed.append(
-                f"{name} starts {duration(early)} before the reference, and that much of it is left out. "
+                f"{name} starts {duration(early)} before the reference, and {share} of it is left out. "
                 "To keep it, set `span` to all."
             )
         edges = [0, *(edge for piece in pieces for edge in piece.in_track(frames)), frames]

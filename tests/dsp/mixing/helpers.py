@@ -11,12 +11,6 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).normal(0, 0.1, shape).astype(np.float32)
 
 
-def null_db(expected, actual):
-    """How far under `expected` the error lies."""
-    assert np.shape(expected) == np.shape(actual)
-    return 10 * np.log10(np.sum(abs(expected) ** 2) / (np.sum(abs(actual - expected) ** 2) + 1e-30))
-
-
 def mix_of(method, tracks, *, matrix=None, rate=RATE, reference=None):
     """The signal that mixes these mono tracks, by default into one channel at unity gain."""
     matrix = np.array([[1] * len(tracks)] if matrix is None else matrix, np.float32)

@@ -7,8 +7,9 @@ from scipy import signal
 from dsp.mixing.active import Active
 from dsp.mixing.coherence import Coherence
 from dsp.mixing.plain import Sum
-from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise, null_db
+from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise
 from tests.dsp.mixing.literal import active_mix, coherence_mix
+from tests.media import null_db
 
 
 def microphones(count, frames=20_000):

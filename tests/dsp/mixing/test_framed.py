@@ -11,7 +11,8 @@ from dsp.mixing.active import Active
 from dsp.mixing.coherence import Coherence
 from dsp.mixing.magnitude import Magnitude
 from dsp.mixing.routing import Routing
-from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise, null_db
+from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise
+from tests.media import null_db
 
 # With the gain that each gives two equal tracks.
 EQUAL_TRACKS_GAIN = {Active(): 2**0.5, Coherence(): 2**0.5, Magnitude(): 2}

@@ -5,8 +5,9 @@ from scipy import signal
 from dsp.mixing.joining import joined
 from dsp.mixing.magnitude import Magnitude
 from dsp.spectra.stft import Stft, hann
-from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise, null_db
+from tests.dsp.mixing.helpers import RATE, mix_of, mixed, noise
 from tests.dsp.mixing.literal import magnitude_mix
+from tests.media import null_db
 
 
 def tone(hz, frames, phase=0):

@@ -56,7 +56,7 @@ def test_one_files_channels_give_a_file_each(options, channels, tmp_path):
     soundfile.write(tmp_path / "take.wav", tracks.T, RATE, "FLOAT")
     spec, given = DebleedSpec(inputs=[options]), InputFile(tmp_path / "take.wav", "take.wav")
     files = execute(spec, [given], tmp_path, Context(), Limits()).files
-    assert [file.name for file in files] == [f"take-channel {number}-debled.wav" for number in channels]
+    assert [file.name for file in files] == [f"take-channel {number}-clean.wav" for number in channels]
     for file, number in zip(files, channels, strict=True):
         assert clean_db(own[number - 1], soundfile.read(file.path)[0]) > 18
     assert spec.output_count([2]) == spec.output_count([1, 1]) == 2

@@ -13,7 +13,8 @@ from dsp.files.reading.options import InputOptions
 from dsp.media.layouts import LAYOUTS, SPEAKERS
 from dsp.media.tracks import Track
 from dsp.operations.downmix import DownmixSpec
-from tests.dsp.mixing.helpers import RATE, noise, null_db
+from tests.dsp.mixing.helpers import RATE, noise
+from tests.media import null_db
 from tests.recordings import recordings
 
 H = 0.5**0.5

@@ -67,6 +67,11 @@ def test_a_start_is_left_out_with_a_warning_unless_the_span_is_all():
     assert null_db(cut((0, 9.9)), whole.audio) > 60
 
 
+def test_a_track_that_ends_before_the_reference_starts_is_said_to_be_left_out_whole():
+    [warning] = dsp.mix([cut((20, 39)), cut((0, 30)), cut((2, 14))], RATE).warnings[1:]
+    assert "18.0 s before the reference, and all of it is left out" in warning.message
+
+
 def test_sound_that_the_reference_lacks_is_left_out_with_a_warning():
     result = dsp.align([cut((0, 15), (17, 35)), cut((5, 40))], RATE)
     assert codes(result) == ["sound_left_out"]

@@ -57,8 +57,13 @@ print(sorted(compiled() - before))
 """
 
 
-def test_no_job_needs_a_kernel_that_was_not_warmed():
+def printed_by(script):
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT], cwd=Path(__file__).parents[3], capture_output=True, text=True
+        [sys.executable, "-c", script], cwd=Path(__file__).parents[3], capture_output=True, text=True
     )
-    assert done.stdout.strip() == "[]", done.stdout + done.stderr
+    return done.stdout.strip() or done.stderr
+
+
+def test_no_job_needs_a_kernel_that_was_not_warmed_and_the_next_start_compiles_none():
+    assert printed_by(SCRIPT) == "[]"
+    assert printed_by("from dsp.running.warming import load_kernels; print(load_kernels())") == "True"

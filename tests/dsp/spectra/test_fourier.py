@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from dsp.spectra.fourier import Fourier, forward, inverse, spectrum_width
-from tests.dsp.mixing.helpers import noise, null_db
+from tests.dsp.mixing.helpers import noise
+from tests.media import null_db
 
 SIZES = [1 << power for power in range(6, 18)]
 

@@ -60,6 +60,9 @@ def test_the_shell_examples_run(page, tmp_path, monkeypatch):
         assert (subprocess.call(line, shell=True) if needs_shell else main(shlex.split(line)[1:])) == 0, line
 
 
-def test_the_python_examples_run(capsys):
+def test_the_python_examples_run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, delay in (("close.wav", 0), ("room.wav", 90)):
+        soundfile.write(name, np.roll(music(2), delay) / 4, RATE)
     exec(examples("python.md", "python"), {})
     assert "invalid_audio" in capsys.readouterr().out

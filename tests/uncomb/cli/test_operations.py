@@ -70,7 +70,7 @@ def test_the_help_of_a_negative_flag_says_where_it_has_an_effect(capsys):
 
 
 def test_the_list_of_commands_loads_no_numerics():
-    script = "import sys, service.cli, dsp.errors; sys.exit(bool({'numpy', 'pydantic'} & set(sys.modules)))"
+    script = "import sys, uncomb.cli, dsp.errors; sys.exit(bool({'numpy', 'pydantic'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

@@ -151,4 +151,4 @@ def _parse(text: str, forms: list[Schema]) -> Any:
         separator = ";" if items[0].get("type") == "array" else ","
         return [_parse(part.strip(), items) for part in text.split(separator)]
     choices = {str(choice): choice for form in forms for choice in form.get("enum", [])}
-    return choices.get(text, text)
+    return choices.get(text.lower(), text)

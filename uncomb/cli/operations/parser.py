@@ -10,15 +10,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from dsp.core.context import MOST_THREADS
-from dsp.errors import UncombError
 from dsp.operations.base import Spec
 from uncomb.cli.operations.flags import Flag, Flags, Scope
+from uncomb.cli.operations.pipes import input_path
+from uncomb.files.request import Request, UsageError
 
 _FILE = "--file"
-
-
-class UsageError(UncombError):
-    """A mistake in the command, found before any audio is read."""
 
 
 @dataclass
@@ -30,16 +27,11 @@ class Setting:
 
 
 @dataclass
-class Command:
-    files: list[Path] = field(default_factory=list)
+class Command(Request):
     settings: list[Setting] = field(default_factory=list)
-    output: str | None = None
-    timelines: list[Path] = field(default_factory=list)
-    overwrite: bool = False
     spec: Path | None = None
     json: bool = False
     quiet: bool = False
-    threads: int | None = None
 
 
 class _Record(argparse.Action):
@@ -63,6 +55,7 @@ class Parser(argparse.ArgumentParser):
         self.takes_tracks = most not in (1, 2)
         if self.takes_tracks:
             about[-1] += " A folder stands for all the recordings in it and in its folders."
+        about[-1] += " - is standard input."
         super().__init__(
             prog=f"uncomb {operation}",
             usage=f"%(prog)s {' '.join(usage)} [options]",
@@ -82,7 +75,7 @@ class Parser(argparse.ArgumentParser):
             lines = [_wrap(f"{name}: {method['description']}", "  ") for name, method in methods.items()]
             self._add_flags("methods", Scope.METHOD, "\n".join(lines))
         self._add_general()
-        self.add_argument(_FILE, dest="files", type=Path, action="append", help=argparse.SUPPRESS)
+        self.add_argument(_FILE, dest="files", type=input_path, action="append", help=argparse.SUPPRESS)
 
     def _add(self, group: Any, *names: str, **options: Any) -> None:
         action = group.add_argument(*names, **options)
@@ -101,7 +94,9 @@ class Parser(argparse.ArgumentParser):
     def _add_output(self, renders: bool) -> None:
         group = self._add_flags("output", Scope.OUTPUT)
         if renders:
-            words = "Where to write: a file, whose extension sets the format, or a folder."
+            words = (
+                "Where to write: a file, whose extension sets the format, a folder, or - for standard output."
+            )
             self._add(group, "-o", "--output", metavar="PATH", help=words)
         if self.takes_tracks:
             words = (
@@ -115,7 +110,9 @@ class Parser(argparse.ArgumentParser):
 
     def _add_general(self) -> None:
         group = self.add_argument_group("general")
-        self._add(group, "--spec", type=Path, metavar="FILE", help="Options as JSON. Flags win over it.")
+        self._add(
+            group, "--spec", type=input_path, metavar="FILE", help="Options as JSON. Flags win over it."
+        )
         self._add(group, "--json", action="store_true", help="Print the whole report as JSON.")
         self._add(group, "-q", "--quiet", action="store_true", help="Print only warnings and errors.")
         words = f"How many cores to use. Default: all, up to {MOST_THREADS}."

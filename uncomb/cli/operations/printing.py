@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 from unicodedata import combining, east_asian_width
 
-from tqdm import tqdm
-
 from dsp.errors import UncombError
-from dsp.running.execution import Result, with_warnings
 from uncomb.cli.operations.flags import Flags
-from uncomb.cli.operations.parser import Command, UsageError
+from uncomb.cli.operations.parser import Command
+from uncomb.cli.operations.pipes import STANDARD_OUTPUT
+from uncomb.files.request import UsageError
+from uncomb.files.running import Done
 
 _WIDEST_NAME = 48
 _MOST_PATHS = 8
@@ -23,9 +23,13 @@ _MOST_PATHS = 8
 
 @contextmanager
 def progress_bar(operation: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
+    if hidden or not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
     form = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    shown = sys.stderr.isatty() and not hidden
-    with tqdm(desc=operation, total=1, bar_format=form, leave=False, disable=not shown, smoothing=0) as bar:
+    with tqdm(desc=operation, total=1, bar_format=form, leave=False, smoothing=0) as bar:
 
         def show(done: float) -> None:
             bar.update(max(min(done, 1) - bar.n, 0))
@@ -33,16 +37,11 @@ def progress_bar(operation: str, *, hidden: bool) -> Iterator[Callable[[float], 
         yield show
 
 
-def print_result(
-    result: Result, paths: Sequence[Path], timelines: Mapping[Path, float], command: Command, flags: Flags
-) -> None:
+def print_result(done: Done, command: Command, flags: Flags) -> None:
     """One line on what was done, then what needs attention, then the tracks, and then the rest."""
+    result, paths, timelines = done.result, done.paths, done.timelines
     messages = [warning.message for warning in result.warnings]
-    headline, *rest = (
-        with_warnings(result.report["summary"], result.warnings)
-        if paths or timelines
-        else result.report["summary"]
-    )
+    headline, *rest = done.summary
     in_words = not (command.json or command.quiet)
     if in_words:
         print(_printable(_with_flags(headline, flags)), flush=True)
@@ -66,7 +65,8 @@ def print_result(
         details = [
             _with_flags(line, flags) for line in rest if line not in messages and not line.endswith(tabled)
         ]
-        for line in [*_table(tracks), *details, *_written(paths, timelines)]:
+        saved = [] if command.output in STANDARD_OUTPUT else _written(paths, timelines)
+        for line in [*_table(tracks), *details, *saved]:
             print(_printable(line))
     sys.stdout.flush()
 
@@ -114,6 +114,7 @@ def print_error(error: UncombError, operation: str, flags: Flags, *, as_json: bo
 def _with_flags(message: str, flags: Flags) -> str:
     """`match_level` becomes `--match-level`. A single word is a field only in backticks or after "set"."""
     names = {flag.field: flag.name for flag in flags.by_name.values() if flag.sets is not False}
+    names["overwrite"] = "--overwrite"
     field = r"`[a-z_]+`|(?<=\b[Ss]et )[a-z_]+\b|(?<![\w./-])[a-z]+(?:_[a-z]+)+(?![\w/-]|\.\w)"
     return re.sub(field, lambda found: names.get(found[0].strip("`"), found[0]), message)
 

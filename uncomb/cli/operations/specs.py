@@ -8,13 +8,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dsp.errors import UncombError
-from dsp.operations.align import AlignSpec
 from dsp.operations.base import Spec
 from service.transfers.spec_text import decode_spec
-from uncomb.cli.operations.destination import is_folder
 from uncomb.cli.operations.flags import Flags, Scope
-from uncomb.cli.operations.folders import Found
-from uncomb.cli.operations.parser import Command, Setting, UsageError
+from uncomb.cli.operations.parser import Command, Setting
+from uncomb.files.folders import Found
+from uncomb.files.implied import with_implied
+from uncomb.files.request import UsageError
 
 _LARGEST_SPEC = 1 << 20
 
@@ -30,30 +30,12 @@ def build_spec(kind: type[Spec], flags: Flags, command: Command, found: Sequence
     for setting in sorted(command.settings, key=lambda setting: setting.flag.scope is Scope.METHOD):
         for part in _parts(options, flags, setting):
             _set(part, setting.flag.field, setting.value)
-    if extension := _format_named(command, flags):
-        _set(options.setdefault("output", {}), "format", extension)
-    options["inputs"] = [inputs[each.argument] for each in found]
-    if kind is AlignSpec and found[0].info:
-        options.setdefault("reference", _longest(found, options["inputs"]))
-    if command.timelines and not command.output and "span" in kind.model_fields:
-        options.setdefault("span", "all")  # a timeline leaves nothing out
+    formats = [each.value for each in command.settings if each.flag is flags.find(Scope.OUTPUT, "format")]
+    options = with_implied(kind, options, command, found, formats[-1] if formats else None)
     try:
         return kind.model_validate(options)
     except ValidationError as error:
         raise _invalid(" ".join(_explain(fault, flags, found) for fault in error.errors())) from None
-
-
-def _longest(found: Sequence[Found], inputs: Sequence[Any]) -> int:
-    """In a folder, the first name says nothing. The longest recording is likely to overlap the most."""
-    track, longest = 0, (0.0, 0)
-    for each, options in zip(found, inputs, strict=True):
-        if not each.info:
-            break
-        longest = max(longest, (each.info.duration or 0, -track))
-        split = isinstance(options, dict) and options.get("split") is True
-        picked = options.get("channels") if split else None
-        track += len(picked) if isinstance(picked, list) else each.info.channels if split else 1
-    return -longest[1]
 
 
 def _invalid(message: str) -> UsageError:
@@ -96,7 +78,7 @@ def _parts(options: dict[str, Any], flags: Flags, setting: Setting) -> list[Any]
             if not isinstance(method := options.get("method", flags.default_method), dict):
                 method = options["method"] = {"name": method}
             owners = list(setting.flag.schemas)
-            if (name := str(method.get("name"))) in flags.methods and name not in owners:
+            if (name := str(method.get("name")).lower()) in flags.methods and name not in owners:
                 raise _invalid(
                     f"{setting.flag.name} is not an option of the {name} method. "
                     f"Use it with --method {' or '.join(owners)}."
@@ -106,28 +88,10 @@ def _parts(options: dict[str, Any], flags: Flags, setting: Setting) -> list[Any]
 
 def _set(part: object, field: str, value: Any) -> None:
     # Validation reports a part that is no object. Naming the spec file's own method again keeps its options.
-    if isinstance(part, dict) and not (isinstance(old := part.get(field), dict) and old.get("name") == value):
+    if isinstance(part, dict) and not (
+        isinstance(old := part.get(field), dict) and str(old.get("name")).lower() == value
+    ):
         part[field] = value
-
-
-def _format_named(command: Command, flags: Flags) -> str | None:
-    flag = flags.find(Scope.OUTPUT, "format")
-    if flag is None or command.output is None or is_folder(command.output):
-        return None
-    extension = Path(command.output).suffix[1:].lower()
-    asked = [setting.value for setting in command.settings if setting.flag is flag]
-    if extension in flag.choices:
-        if asked and asked[-1] != extension:
-            raise _invalid(
-                f"{command.output} does not end in .{asked[-1]}. Leave out {flag.name}, or rename it."
-            )
-        return extension
-    if not asked:
-        known = ", ".join(f".{choice}" for choice in flag.choices)
-        raise _invalid(
-            f"No format goes by .{extension}. End the output's name in one of {known}, or give --format."
-        )
-    return None
 
 
 def _explain(fault: ErrorDetails, flags: Flags, found: Sequence[Found]) -> str:

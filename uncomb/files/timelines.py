@@ -1,6 +1,7 @@
-"""`--timeline`: timelines that name their files by their real paths."""
+"""Timelines that name their files by their real paths."""
 
 import os
+import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,21 +12,21 @@ from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, Written, wr
 from dsp.operations.base import Spec
 from dsp.operations.reports.wording import duration, listed
 from dsp.running.execution import InputFile, Result
-from uncomb.cli.operations.destination import as_text, check_free
-from uncomb.cli.operations.parser import Command, UsageError
+from uncomb.files.destination import check_free
+from uncomb.files.request import Request, UsageError, as_text
 
 
-def check_timelines(command: Command) -> None:
-    for path in command.timelines:
+def check_timelines(request: Request) -> None:
+    for path in request.timelines:
         _format_of(path)
-        is_output_folder = command.output and Path(command.output) == path.parent
+        is_output_folder = request.output and Path(request.output) == path.parent
         if not (path.parent.is_dir() or is_output_folder):
             raise UncombError("no_such_folder", f"There is no folder {path.parent}. Create it first.")
-    check_free(command.timelines, overwrite=command.overwrite)
+    check_free(request.timelines, overwrite=request.overwrite)
 
 
 def make_timelines(
-    command: Command,
+    request: Request,
     operation: str,
     spec: Spec,
     inputs: Sequence[InputFile],
@@ -39,14 +40,14 @@ def make_timelines(
         for index, (path, file) in enumerate(zip(paths, result.files, strict=True))
     }
     reference, timelines = getattr(spec, "reference", None) or 0, {}
-    for path in command.timelines:
+    for path in request.timelines:
         job = Job(as_text(Path(path.stem)), operation, result.report, reference, originals, outputs)
         timelines[path] = written = write_timeline(job, _format_of(path))
         if written.drifting:
             cure = (
                 ""
                 if paths
-                else " With -o, align renders sound that does not drift, and the timeline uses it."
+                else " Given an output, align renders sound that does not drift, and the timeline uses it."
             )
             context.warn(
                 "timeline_drifts",
@@ -58,7 +59,7 @@ def make_timelines(
 
 def save_timeline(path: Path, data: bytes) -> None:
     """It gets its name only when it is whole."""
-    hidden = path.with_name(f".uncomb-{os.getpid()}")
+    hidden = path.with_name(f".uncomb-{uuid.uuid4().hex}")
     try:
         hidden.write_bytes(data)
         hidden.replace(path)

@@ -4,28 +4,42 @@ import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Protocol
 
 from dsp.errors import UncombError
 from dsp.media.tracks import Track
-from uncomb.cli.operations.parser import Command, UsageError
+from uncomb.files.request import Request, UsageError, as_text, is_folder
+
+_SUFFIXES = {"debleed": "clean"}
+"""What ends the outputs' names, where that is not the operation."""
 
 
-def is_folder(output: str) -> bool:
-    return output.endswith(os.sep) or not Path(output).suffix or Path(output).is_dir()
+class Destination(Protocol):
+    paths: list[Path]
+    """Known once the outputs have been named."""
+
+    def staging(self) -> tempfile.TemporaryDirectory[str]:
+        """The folder in which the outputs are made."""
+
+    def name(self, outputs: Sequence[Track]) -> list[str]:
+        """What messages call each output."""
+
+    def publish(self, staged: Sequence[Path]) -> None: ...
 
 
-class Destination:
-    def __init__(self, command: Command, first_input: Path, operation: str, extension: str) -> None:
-        if not command.output or command.output == "-":
-            raise UsageError("invalid_arguments", f"Name the output, such as -o {operation}.{extension}.")
-        path = Path(command.output)
-        self._file = None if is_folder(command.output) else path
+class NamedFiles:
+    """A file, or a folder in which the outputs are named after the inputs."""
+
+    def __init__(self, request: Request, first_stem: str, operation: str, extension: str) -> None:
+        if not request.output:
+            raise UsageError("invalid_arguments", f"Name the output, such as {operation}.{extension}.")
+        path = Path(request.output)
+        self._file = None if is_folder(request.output) else path
         self._folder = path.parent if self._file else path
-        self._first_stem = first_input.stem
+        self._first_stem = first_stem
         self.paths: list[Path] = []
-        """Known once the outputs have been named."""
-        self._ending = f"{operation}.{extension}"
-        self._overwrite = command.overwrite
+        self._ending = f"{_SUFFIXES.get(operation, operation)}.{extension}"
+        self._overwrite = request.overwrite
         if self._file and not self._folder.is_dir():
             raise UncombError("no_such_folder", f"There is no folder {self._folder}. Create it first.")
         # How many outputs there will be is not known yet, but a second run of a command is stopped here.
@@ -67,9 +81,4 @@ def check_free(paths: Sequence[Path], *, overwrite: bool) -> None:
         if path.exists() and not path.is_file():
             raise UncombError("output_exists", f"{path} exists and is not a file. Choose another name.")
         if os.path.lexists(path) and not overwrite:
-            raise UncombError("output_exists", f"{path} exists. Choose another name, or add --overwrite.")
-
-
-def as_text(path: Path) -> str:
-    """A name goes into reports, which must be valid text."""
-    return os.fsencode(path).decode(errors="replace")
+            raise UncombError("output_exists", f"{path} exists. Choose another name, or set overwrite.")

@@ -10,8 +10,7 @@ from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.reading.probing import AudioInfo, probe
-from uncomb.cli.operations.destination import as_text
-from uncomb.cli.operations.parser import Command
+from uncomb.files.request import Request, as_text
 
 _PREVIEWS = (".lrv", ".lrf")  # GoPro's and DJI's small copies of their clips
 _NOT_RECORDINGS = ("not_audio", "playlist", "empty_file")
@@ -24,20 +23,20 @@ _RECORDING_NAME = re.compile(
 class Found:
     path: Path
     argument: int
-    """Which of the command's files it is, or lies in."""
+    """Which of the request's files it is, or lies in."""
     info: AudioInfo | None = None
     """Of a file that was found in a folder."""
 
 
-def as_given(command: Command) -> list[Found]:
-    return [Found(path, index) for index, path in enumerate(command.files)]
+def as_given(request: Request) -> list[Found]:
+    return [Found(path, index) for index, path in enumerate(request.files)]
 
 
-def find_inputs(command: Command, context: Context) -> list[Found]:
+def find_inputs(request: Request, context: Context) -> list[Found]:
     """Folders give their recordings by name, less those that are named by themselves and the outputs."""
-    taken = {path.resolve() for path in command.files} | {Path(command.output or os.devnull).resolve()}
+    taken = {path.resolve() for path in request.files} | {Path(request.output or os.devnull).resolve()}
     found = []
-    for given in as_given(command):
+    for given in as_given(request):
         if not given.path.is_dir():
             found.append(given)
             continue

@@ -1,0 +1,86 @@
+"""One operation on files, from its inputs' paths to its outputs in place."""
+
+import errno
+import os
+import stat
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dsp.core.context import Context, usable_cores
+from dsp.errors import UncombError
+from dsp.files.limits import Limits
+from dsp.operations.base import RenderingSpec, Spec
+from dsp.running.execution import InputFile, Result, execute, with_warnings
+from uncomb.files.destination import Destination, NamedFiles
+from uncomb.files.request import Request, as_text
+from uncomb.files.timelines import check_timelines, make_timelines, save_timeline
+
+
+@dataclass(frozen=True)
+class Done:
+    result: Result
+    paths: list[Path]
+    timelines: dict[Path, float]
+    """Each one's largest error, in seconds."""
+
+    @property
+    def summary(self) -> list[str]:
+        """The report's, with the warnings that came of writing."""
+        lines: list[str] = self.result.report["summary"]
+        return with_warnings(lines, self.result.warnings) if self.paths or self.timelines else lines
+
+
+def choose_destination(operation: str, spec: Spec, request: Request, first_stem: str) -> Destination | None:
+    """None if no audio is to be written."""
+    if isinstance(spec, RenderingSpec) and (request.output or not request.timelines):
+        return NamedFiles(request, first_stem, operation, spec.output.format)
+    return None
+
+
+def carry_out(
+    operation: str,
+    spec: Spec,
+    request: Request,
+    inputs: Sequence[InputFile],
+    destination: Destination | None,
+    context: Context,
+) -> Done:
+    check_timelines(request)
+    context = replace(context, threads=lambda: request.threads or usable_cores())
+    with destination.staging() if destination else tempfile.TemporaryDirectory() as folder:
+        if destination:
+            result = execute(spec, inputs, Path(folder), context, Limits(), naming=destination.name)
+        else:
+            result = execute(spec, inputs, None, context, Limits())
+        paths = destination.paths if destination else []
+        timelines = make_timelines(request, operation, spec, inputs, result, paths, context)
+        context.on_progress(1)  # the last chance to cancel
+        if destination:
+            destination.publish([file.path for file in result.files])
+        for path, timeline in timelines.items():
+            save_timeline(path, timeline.data)
+    return Done(result, paths, {path: timeline.error_seconds for path, timeline in timelines.items()})
+
+
+def input_file(path: Path) -> InputFile:
+    try:
+        mode = path.stat().st_mode
+    except OSError as error:
+        raise UncombError("cannot_read", f"Cannot read {path}: {error.strerror}.") from None
+    if stat.S_ISDIR(mode):
+        raise UncombError("cannot_read", f"{path} is a folder. Name a file in it.")
+    if not stat.S_ISREG(mode):
+        raise UncombError("cannot_read", f"{path} is a pipe or a device. Save the audio to a file first.")
+    if not os.access(path, os.R_OK):
+        raise UncombError("cannot_read", f"Cannot read {path}: Permission denied.")
+    return InputFile(path, as_text(path))
+
+
+def in_words(error: UncombError | OSError) -> UncombError:
+    if isinstance(error, UncombError):
+        return error
+    place = f"{error.filename}: " if error.filename else ""
+    hint = " Decoded audio is kept in TMPDIR, so that needs room too." * (error.errno == errno.ENOSPC)
+    return UncombError("system_error", f"{place}{error.strerror or error}.{hint}")
