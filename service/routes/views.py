@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
@@ -68,6 +68,13 @@ async def _answer(request: Request, task: Callable[[TrackCache], Value]) -> Valu
     return await viewer.run(task)
 
 
+async def _of_job(request: Request, job: Finished, make: Callable[..., Value], options: Any) -> Value:
+    """`options` are both those of the stage and those of the view."""
+    return await _answer(
+        request, partial(TrackCache.view_job, job=job, stage=options, make=make, options=options)
+    )
+
+
 def _json(found: Findings) -> Response:
     return Response(found.model_dump_json(), headers=_KEEP, media_type="application/json")
 
@@ -117,11 +124,7 @@ async def get_job_waveform(
     request: Request, job: ViewedJob, options: Annotated[JobWaveformOptions, Query()]
 ) -> Response:
     """The peaks of a job's tracks, added up at one stage of its work."""
-    return _json(
-        await _answer(
-            request, partial(TrackCache.view_job, job=job, stage=options, make=waveform, options=options)
-        )
-    )
+    return _json(await _of_job(request, job, waveform, options))
 
 
 @router.get("/jobs/{job_id}/spectrum", response_model=Spectrum, responses=_OF_A_JOB)
@@ -129,11 +132,7 @@ async def get_job_spectrum(
     request: Request, job: ViewedJob, options: Annotated[JobSpectrumOptions, Query()]
 ) -> Response:
     """The mean spectrum and the loudness of a job's tracks, added up at one stage of its work."""
-    return _json(
-        await _answer(
-            request, partial(TrackCache.view_job, job=job, stage=options, make=spectrum, options=options)
-        )
-    )
+    return _json(await _of_job(request, job, spectrum, options))
 
 
 @router.get("/jobs/{job_id}/spectrogram", response_class=Response, responses=_PNG | _OF_A_JOB)
@@ -141,11 +140,7 @@ async def get_job_spectrogram(
     request: Request, job: ViewedJob, options: Annotated[JobSpectrogramOptions, Query()]
 ) -> Response:
     """A picture of a job's tracks, added up at one stage of its work."""
-    return _png(
-        await _answer(
-            request, partial(TrackCache.view_job, job=job, stage=options, make=spectrogram, options=options)
-        )
-    )
+    return _png(await _of_job(request, job, spectrogram, options))
 
 
 @router.get("/jobs/{job_id}/preview", response_class=Response, responses=_WAV | _OF_A_JOB)
@@ -153,11 +148,7 @@ async def get_job_preview(
     request: Request, job: ViewedJob, options: Annotated[JobPreviewOptions, Query()]
 ) -> Response:
     """A short range to play of a job's tracks, added up at one stage of its work, such as before it."""
-    return _wav(
-        await _answer(
-            request, partial(TrackCache.view_job, job=job, stage=options, make=preview, options=options)
-        )
-    )
+    return _wav(await _of_job(request, job, preview, options))
 
 
 @router.get("/example/{microphone}", response_class=Response, responses=_WAV)

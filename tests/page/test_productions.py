@@ -191,7 +191,7 @@ def test_of_a_days_clips_only_those_in_sight_are_fetched_and_drawn(page, api, si
     page.on("request", lambda sent: "/waveform" in sent.url and fetched.add(sent.url))
     page.goto(f"{site.url}/#/jobs/{job['id']}")
     finished(page)
-    assert 0 < len(fetched) < 16
+    assert 0 < len(fetched) < 20
     expect(page.locator(".file-list .name:visible")).to_have_count(0)
     suits_everyone(page, "a day")
     button(page, "clip-039.wav").click()

@@ -9,6 +9,7 @@ import { rowsOf } from "./rows.js";
 import { Viewport } from "./viewport.js";
 
 const ZOOM = 2;
+const MOST_TALL_LANES = 7;
 const CLIP_MARGIN = 0.05;
 
 /** `move(seconds)` puts the playhead at a time of the player's. */
@@ -52,7 +53,7 @@ export function timeline({ job, production, player, listening, sides, signal }) 
   const [ruler, head] = [el("canvas", { "aria-hidden": "true" }), el("div.playhead")];
   const axis = el("div.strip", ruler);
   const list = el(
-    "ul",
+    lanes.length > MOST_TALL_LANES ? "ul.dense" : "ul",
     { "aria-label": "Timeline" },
     lanes.map((lane) => lane.element),
   );
@@ -112,13 +113,14 @@ function keepDrawn({ scroller, axis, ruler, lanes, viewport, signal }) {
   const byElement = new Map(lanes.map((lane) => [lane.element, lane]));
   const inSight = new Set();
   const sizeOf = (strip) => ({ width: strip.clientWidth, height: strip.clientHeight });
-  let rulerSize = null;
+  // Measured once for all lanes, since each measuring in a scroll would lay the page out again.
+  let [rulerSize, laneSize] = [null, null];
   const observer = new IntersectionObserver(
     (entries) => {
       for (const { target, isIntersecting } of entries) {
         const lane = byElement.get(target);
         inSight[isIntersecting ? "add" : "delete"](lane);
-        lane.show(isIntersecting ? sizeOf(lane.strip) : null);
+        lane.show(isIntersecting ? laneSize : null);
       }
     },
     { root: scroller, rootMargin: "100px" },
@@ -126,7 +128,8 @@ function keepDrawn({ scroller, axis, ruler, lanes, viewport, signal }) {
   for (const lane of lanes) observer.observe(lane.element);
   onWidth(axis, signal, () => {
     drawRuler(ruler, (rulerSize = sizeOf(axis)), viewport);
-    for (const lane of inSight) lane.show(sizeOf(lane.strip));
+    laneSize = sizeOf(lanes[0].strip);
+    for (const lane of inSight) lane.show(laneSize);
   });
   viewport.addEventListener("change", () => {
     if (rulerSize) drawRuler(ruler, rulerSize, viewport);
