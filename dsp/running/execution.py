@@ -11,8 +11,8 @@ from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.reading.probing import AudioInfo
 from dsp.files.writing.options import LOSSY_RATES
+from dsp.files.writing.picture_length import cut_to_picture
 from dsp.files.writing.saving import write_track
-from dsp.files.writing.video import cut_to_picture
 from dsp.media.sources import SourceTimecode
 from dsp.media.tracks import Track
 from dsp.operations.base import RenderingSpec, Spec

@@ -7,8 +7,8 @@ import numpy as np
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
+from dsp.files.writing.picture_check import check_picture
 from dsp.files.writing.target import choose_target
-from dsp.files.writing.video import check_picture
 from dsp.media.tracks import Track
 from dsp.operations.align import AlignSpec
 from dsp.operations.base import RenderingSpec

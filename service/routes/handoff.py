@@ -7,8 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from dsp.files.timelines import arranging
+from dsp.files.timelines.arranging import NO_TIMELINE
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, write_timeline
+from dsp.files.timelines.job import Job as PlacedJob
+from dsp.files.timelines.job import Rendered
 from service.http.access import Reader
 from service.http.choices import ANY_CASE
 from service.http.names import attachment
@@ -52,7 +54,7 @@ async def get_timeline(
     """The placed tracks on a timeline. It names the original files, so save it beside them."""
     job = await _with_result(backend, tenant, job_id)
     if not _arranged(job, {}).has_timeline:
-        raise ProblemError(409, "no_timeline", arranging.NO_TIMELINE)
+        raise ProblemError(409, "no_timeline", NO_TIMELINE)
     written = await backend.threads.scratch(write_timeline, _arranged(job, {}), format)
     headers = _PRIVATE | {"Content-Disposition": attachment(f"{job.operation}.{format}")}
     return Response(written.data, headers=headers, media_type=MEDIA_TYPES[format])
@@ -63,7 +65,7 @@ async def get_archive(backend: UsesBackend, tenant: Reader, job_id: JobId) -> Re
     """One ZIP of the outputs, the report and, if the job placed tracks, timelines that play those outputs."""
     job = await _with_result(backend, tenant, job_id)
     files = dict(zip(member_names([file.name for file in job.outputs]), job.outputs, strict=True))
-    outputs = {file.output_index or 0: arranging.Rendered.of(name, file) for name, file in files.items()}
+    outputs = {file.output_index or 0: Rendered.of(name, file) for name, file in files.items()}
     texts = await backend.threads.scratch(_texts, job, outputs)
     for file in job.outputs[:1]:  # while a fault can still be answered with a problem
         try:
@@ -84,12 +86,12 @@ async def _with_result(backend: Backend, tenant: str, job_id: str) -> Job:
     return job
 
 
-def _arranged(job: Job, outputs: Mapping[int, arranging.Rendered]) -> arranging.Job:
+def _arranged(job: Job, outputs: Mapping[int, Rendered]) -> PlacedJob:
     reference = int(float(job.spec.get("reference") or 0))
-    return arranging.Job(job.operation, job.operation, job.report or {}, reference, outputs=outputs)
+    return PlacedJob(job.operation, job.operation, job.report or {}, reference, outputs=outputs)
 
 
-def _texts(job: Job, outputs: Mapping[int, arranging.Rendered]) -> dict[str, bytes]:
+def _texts(job: Job, outputs: Mapping[int, Rendered]) -> dict[str, bytes]:
     report = {**(job.report or {}), "warnings": job.warnings}
     texts = {"report.json": json.dumps(report, indent=2).encode()}
     if (arranged := _arranged(job, outputs)).has_timeline:

@@ -46,7 +46,7 @@ def test_names_are_taken_in_any_letter_case(api):
     names = ["a.wav", "b.wav", "c.wav"]
     job, _ = aligned(api, names, operation="Align", method="AUTO", output={"format": "FLAC"})
     done = api.json("GET", job)
-    assert (done["operation"], done["outputs"][0]["format"]) == ("align", "flac")
+    assert (done["spec"]["operation"], done["outputs"][0]["format"]) == ("align", "flac")
     assert done["id"] in [each["id"] for each in api.json("GET", "/v1/jobs?operation=ALIGN")["items"]]
     assert api.get(f"{job}/timeline?format=RPP").text.startswith("<REAPER_PROJECT")
     assert "format=otio" in api.json("POST", f"{job}/link?timeline=OTIO")["url"]

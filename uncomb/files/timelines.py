@@ -7,8 +7,8 @@ from pathlib import Path
 
 from dsp.core.context import Context
 from dsp.errors import UncombError
-from dsp.files.timelines.arranging import Job, Rendered
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, Written, write_timeline
+from dsp.files.timelines.job import Job, Rendered
 from dsp.operations.base import Spec
 from dsp.operations.reports.wording import duration, listed
 from dsp.running.execution import InputFile, Result

@@ -1,18 +1,16 @@
 """From a job's report to a timeline: which file lies where, and on which lane."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import PurePosixPath
-from typing import Any, Protocol, Self
-
-from pydantic import BaseModel
 
 from dsp.errors import UncombError
+from dsp.files.timelines.devices import device_of, shared_lanes
+from dsp.files.timelines.job import Job, Piece, Placing, Rendered, Timing
 from dsp.files.timelines.model import Clip, Lane, Media, Timeline
-from dsp.media.sources import Source, SourceTimecode
+from dsp.media.sources import Source
 from dsp.media.timecode import Timecode
 
 NO_TIMELINE = (
@@ -22,76 +20,6 @@ NO_TIMELINE = (
 
 _USUAL_FRAME_RATE, _USUAL_SIZE = Fraction(25), (1920, 1080)
 _SECONDS_BEFORE_UNPLACED, _SECONDS_BETWEEN_UNPLACED = 10, 2
-_TOUCHING_SECONDS = 0.02  # a camera that starts a new file loses or repeats a little
-
-
-class _Piece(BaseModel):
-    from_seconds: float
-    to_seconds: float
-    start_seconds: float
-    speed: float = 1
-
-
-class _Timing(BaseModel):
-    """What a timeline needs of a report's track."""
-
-    name: str
-    reference: int
-    pieces: list[_Piece]
-    polarity: int
-    moved: bool
-    timecode_seconds: float | None
-
-
-class _Placing(BaseModel):
-    """What a timeline needs of a report's output."""
-
-    track: int
-    start_seconds: float
-    timecode: SourceTimecode | None
-
-
-class _Described(Protocol):
-    @property
-    def duration(self) -> float | None: ...
-    @property
-    def sample_rate(self) -> int: ...
-    @property
-    def channels(self) -> int: ...
-    @property
-    def has_picture(self) -> bool | None: ...
-
-
-@dataclass(frozen=True)
-class Rendered:
-    """An output file."""
-
-    path: str
-    seconds: float
-    sample_rate: int
-    channels: int
-    has_picture: bool
-
-    @classmethod
-    def of(cls, path: str, file: _Described) -> Self:
-        return cls(path, file.duration or 0, file.sample_rate, file.channels, bool(file.has_picture))
-
-
-@dataclass(frozen=True)
-class Job:
-    name: str
-    operation: str
-    report: Mapping[str, Any]
-    reference: int
-    paths: Sequence[str] | None = None
-    """Of each input. By default, its name: the timeline is to lie beside the files."""
-    outputs: Mapping[int, Rendered] | None = None
-    """By their index in the report."""
-
-    @property
-    def has_timeline(self) -> bool:
-        """Not so if it timed nothing, or only the channels of one file."""
-        return 1 < len(self.report.get("sources", ())) == len(self.report.get("tracks", ()))
 
 
 def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool] | None) -> Timeline:
@@ -102,12 +30,12 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     if not job.has_timeline:
         raise UncombError("no_timeline", NO_TIMELINE)
     sources = [Source.model_validate(each) for each in job.report["sources"]]
-    timings = _with_siblings([_Timing.model_validate(each) for each in job.report["tracks"]], sources)
+    timings = _with_siblings([Timing.model_validate(each) for each in job.report["tracks"]], sources)
     frame_rate, offsets = _frame_rate(sources), _offsets(timings, job.reference)
     made = {
         placing.track: (placing, output)
         for index, output in (job.outputs or {}).items()
-        for placing in [_Placing.model_validate(job.report["outputs"][index])]
+        for placing in [Placing.model_validate(job.report["outputs"][index])]
     }
     recordings: list[tuple[tuple[object, ...], Lane]] = []
     filmed: set[int] = set()
@@ -133,14 +61,14 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
                 pictures = _pictures(sounds) if output.has_picture else pictures
         elif only_outputs:
             sounds = []
-        key, name = _device(source, timing)
+        key, name = device_of(source, timing)
         recordings.append((key, Lane(name, pictures, sounds)))
     if job.operation == "mix" and made and only_outputs:
         ((index, (placing, output)),) = made.items()
         recordings.insert(
             0, (("mix",), _mix_lane(_media(output, placing, sources[index]), placing.start_seconds))
         )
-    lanes = _lanes([(key, lane) for key, lane in recordings if lane.pictures or lane.sounds])
+    lanes = shared_lanes([(key, lane) for key, lane in recordings if lane.pictures or lane.sounds])
     start = min(clip.start for lane in lanes for clip in (*lane.pictures, *lane.sounds))
     sizes = Counter((each.picture.width, each.picture.height) for each in sources if each.picture)
     return Timeline(
@@ -154,15 +82,15 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     )
 
 
-def _with_siblings(timings: list[_Timing], sources: Sequence[Source]) -> list[_Timing]:
+def _with_siblings(timings: list[Timing], sources: Sequence[Source]) -> list[Timing]:
     """A track that was not placed goes with another of its file, or else is one piece on its own clock."""
-    by_file: dict[int, _Timing] = {}
+    by_file: dict[int, Timing] = {}
     for timing, source in zip(timings, sources, strict=True):
         if timing.pieces:
             by_file.setdefault(source.file, timing)
     whole = []
     for timing, source in zip(timings, sources, strict=True):
-        piece = _Piece(from_seconds=0, to_seconds=source.seconds, start_seconds=0)
+        piece = Piece(from_seconds=0, to_seconds=source.seconds, start_seconds=0)
         like = (
             timing
             if timing.pieces
@@ -172,7 +100,7 @@ def _with_siblings(timings: list[_Timing], sources: Sequence[Source]) -> list[_T
     return whole
 
 
-def _offsets(timings: Sequence[_Timing], reference: int) -> dict[int, float]:
+def _offsets(timings: Sequence[Timing], reference: int) -> dict[int, float]:
     """Where each reference's clock starts. Tracks that are in sync only with each other come last,
     together."""
     extents = {timings[reference].reference: (0.0, 0.0)}
@@ -197,7 +125,7 @@ def _original(source: Source, path: str) -> Media:
     return Media(path, seconds, source.sample_rate, source.file_channels, source.picture, timecode)
 
 
-def _media(output: Rendered, placing: _Placing, source: Source) -> Media:
+def _media(output: Rendered, placing: Placing, source: Source) -> Media:
     picture = source.picture if output.has_picture else None
     picture = picture and picture.model_copy(update={"start_seconds": 0})
     return Media(
@@ -210,7 +138,7 @@ def _media(output: Rendered, placing: _Placing, source: Source) -> Media:
     )
 
 
-def _clips(source: Source, timing: _Timing, media: Media, offset: float, placed: bool) -> list[Clip]:
+def _clips(source: Source, timing: Timing, media: Media, offset: float, placed: bool) -> list[Clip]:
     channels = source.channels or tuple(range(source.file_channels))
     clips = [
         Clip(
@@ -262,44 +190,6 @@ def _mix_lane(media: Media, start: float) -> Lane:
     return Lane("Mix", _pictures([clip]), [clip])
 
 
-def _device(source: Source, timing: _Timing) -> tuple[tuple[object, ...], str]:
-    """What the recordings of one device's input have in common, and a name for their lane.
-
-    Two cameras of one model differ in their folders, or in the letters with which their files' names begin.
-    """
-    path, picture = PurePosixPath(source.file_name), source.picture
-    letters = re.split(r"\d", path.stem)[0].rstrip("-_ ")
-    channel = timing.name.removeprefix(source.file_name)
-    shape = (picture.width, picture.height, picture.frame_rate) if picture else source.sample_rate
-    # A recorder names its files after the scene, so their letters say nothing.
-    told = source.device if source.device and not picture else (source.device, letters, path.suffix.lower())
-    return (told, path.parent, shape, channel), (
-        source.device or letters or path.parent.name or path.name
-    ) + channel
-
-
-def _lanes(recordings: Sequence[tuple[tuple[object, ...], Lane]]) -> list[Lane]:
-    """Recordings of one device share a lane. Those that overlap cannot be from one."""
-    lanes: dict[tuple[object, ...], list[Lane]] = {key: [] for key, _ in recordings}
-    for key, recording in sorted(recordings, key=lambda each: _extent(each[1])[0]):
-        start = _extent(recording)[0]
-        if free := next((lane for lane in lanes[key] if _extent(lane)[1] <= start + _TOUCHING_SECONDS), None):
-            free.pictures.extend(recording.pictures)
-            free.sounds.extend(recording.sounds)
-        else:
-            lanes[key].append(recording)
-    named, seen = [], Counter[str]()
-    for lane in (lane for each in lanes.values() for lane in each):
-        seen[lane.name] += 1
-        named.append(replace(lane, name=f"{lane.name} {seen[lane.name]}") if seen[lane.name] > 1 else lane)
-    return named
-
-
-def _extent(lane: Lane) -> tuple[float, float]:
-    rows = [row for row in (lane.pictures, lane.sounds) if row]
-    return min(row[0].start for row in rows), max(row[-1].end for row in rows)
-
-
 def _frame_rate(sources: Sequence[Source]) -> Fraction:
     filmed = [each.picture.frame_rate for each in sources if each.picture]
     stamped = [each.timecode.frame_rate for each in sources if each.timecode and each.timecode.frame_rate]
@@ -307,7 +197,7 @@ def _frame_rate(sources: Sequence[Source]) -> Fraction:
 
 
 def _timecode(
-    sources: Sequence[Source], timings: Sequence[_Timing], reference: int, start: float, frame_rate: Fraction
+    sources: Sequence[Source], timings: Sequence[Timing], reference: int, start: float, frame_rate: Fraction
 ) -> Timecode:
     """The reference's, or else the first camera's. It is 0 where it would have to start before midnight."""
     drop_frame = (

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from dsp.files.timelines.arranging import Job, arrange
+from dsp.files.timelines.arranging import arrange
 from dsp.files.timelines.final_cut import write_final_cut
 from dsp.files.timelines.frames import drifts, on_frames
+from dsp.files.timelines.job import Job
 from dsp.files.timelines.reaper import write_reaper
 
 TimelineFormat = Literal["otio", "xml", "rpp"]

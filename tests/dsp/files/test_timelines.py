@@ -9,8 +9,8 @@ import pytest
 import rpp
 
 from dsp.errors import UncombError
-from dsp.files.timelines.arranging import Job, Rendered
 from dsp.files.timelines.formats import write_timeline
+from dsp.files.timelines.job import Job, Rendered
 
 NTSC = Fraction(30_000, 1001)
 ODD = "A & B <1> \"é\" 'x' 100%.mov"
