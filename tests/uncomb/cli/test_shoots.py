@@ -47,8 +47,8 @@ def test_a_folder_becomes_a_timeline_of_its_real_files_and_nothing_else(capsys):
     out, err = capsys.readouterr()
     assert out.splitlines() == [
         "Placed 2 of 2 tracks against shoot/sound/take.wav; 1 thing needs attention.",
-        "  shoot/camera/C9.mov   starts at 0:01.00",
-        "  shoot/camera/C10.mov  starts at 0:05.00",
+        "  shoot/camera/C9.mov   starts at 0:01.0",
+        "  shoot/camera/C10.mov  starts at 0:05.0",
         "  shoot/sound/take.wav  is the reference",
         "Wrote a.rpp",
         "Wrote a.xml",
