@@ -93,7 +93,7 @@ def _modules(root: Path, package: str) -> dict[str, str]:
     """The file of each module of a package, or of a module that is in none."""
     if package.endswith(".py"):
         return {package.removesuffix(".py"): str(root / package)}
-    files = {}
+    files: dict[str, str] = {}
     for folder, folders, names in os.walk(root / package):
         folders[:] = [name for name in folders if name != "__pycache__"]
         parent = ".".join(Path(folder).relative_to(root).parts)

@@ -83,7 +83,7 @@ def _self_contained_compiler() -> type:
 def _cache_class() -> type:
     from numba.core.caching import NullCache
     from numba.core.compiler import CompileResult
-    from numba.core.runtime import rtsys
+    from numba.core.runtime.nrt import rtsys
     from numba.core.serialize import dumps
 
     class Cache(NullCache):
