@@ -1,7 +1,7 @@
-"""Tracks that are within 150 ms of each other: which belong together, and each one's course.
+"""Which tracks belong together, and each one's delay over time, for tracks within 150 ms of each other.
 
-Pairs are compared by the correlation of their whitened waveforms. Each track is then timed along its
-strongest chain of matches to a reference.
+Pairs are compared by the cross-correlation of their whitened waveforms. Each track is then timed along its
+strongest chain of matches to a reference. See "How it works" in docs/align.md.
 """
 
 import heapq
@@ -20,17 +20,23 @@ from dsp.alignment.leaks import unmoved_by_leak
 from dsp.alignment.matching import finish, judge, near_reach
 from dsp.alignment.pieces import Piece, inverted
 from dsp.alignment.placement import Alignment, Placement, components
+from dsp.alignment.tracking import keeps_moving
 from dsp.alignment.whitening import Whitened, whiten
 from dsp.core.context import Context
 from dsp.core.signals import Signal
 
 # Work grows in step with the tracks: beyond this many pairs for each, only some segments are looked at.
 _PAIRS_PER_TRACK = 4
-_JUDGED_PER_TRACK = 2
-_MEETING_SECONDS = 0.05
+_LEAST_SEGMENTS = 16  # for each pair, however many there are: enough to fit a drift
+_JUDGED_PER_TRACK = 2  # pairs that get a close look; one spare, in case the best is a false match
+_MEETING_SECONDS = 0.05  # sounds further apart are heard as an echo, and share no frame of a repair
+_LIMIT_SLACK = 0.1  # of a lag: a delay right at the user's limit is not yet refined, and must pass
+_STRONG_ENOUGH = 0.3  # a stronger match times a track no better
+_ONSET_LENGTH = 1e3  # a link by one onset is as long as the weakest by waveform
 _SOUNDING = 0.01  # of a track's mean energy
-_LOST_SEGMENTS = 3
-_NEW_LAGS, _KNOWN_LAGS = 3, 30
+_LOST_SEGMENTS = 3  # in a row; fewer may be a cough or a door
+_COPY = 0.8  # a segment's coefficient. A held note has no clear peak, but at the right lag it reaches this
+_NEW_LAGS, _KNOWN_LAGS = 3, 30  # segments. A talker's delay has mostly been heard in the last half minute
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ class NearMatches:
 
         def least_delay(match: Match, first: Whitened) -> float:
             ends = match.course.at([0, first.white.frames])
-            return float(abs(np.clip(0, ends.min(), ends.max())) - 0.1) / first.rate
+            return float(abs(np.clip(0, ends.min(), ends.max())) - _LIMIT_SLACK) / first.rate
 
         return [
             pair
@@ -102,13 +108,15 @@ class NearMatches:
         sounding = (energies > _SOUNDING * energies.mean(axis=1, keepdims=True)).any(axis=0)
         overlapping = correlation.centres < min(each.white.frames for each in whitened)
         # After a dropout the match does not come back, so fewer lost segments count at the ends.
-        lost = np.hstack([True, correlation.clarities[sounding & overlapping] <= CLEAR_SEGMENT, True])
+        lost = np.hstack([True, ~_matching(correlation)[sounding & overlapping], True])
         return not (np.convolve(lost, np.ones(_LOST_SEGMENTS)) == _LOST_SEGMENTS).any()
 
     def may_jump(self, pair: Pair) -> bool:
         """Several segments in a row have a delay that none before them had."""
-        correlation = self.as_they_stand[pair]
-        lags = correlation.lags[correlation.clarities > CLEAR_SEGMENT] / self.whitened[pair[0]].rate
+        correlation, course = self.as_they_stand[pair], self.matches[pair].course
+        # A jump can hide in a wander, so that is taken out only if the source is seen to keep moving.
+        lags = correlation.lags - (course.at(correlation.centres) if keeps_moving(course) else 0)
+        lags = lags[correlation.clarities > CLEAR_SEGMENT] / self.whitened[pair[0]].rate
         if len(lags) < 2 * _NEW_LAGS:
             return False
         padded = np.hstack([np.full(_KNOWN_LAGS - _NEW_LAGS, lags[0]), lags])
@@ -142,7 +150,8 @@ class NearMatches:
         overlap, longest = sorted(whitened[track].white.frames for track in family)[-2:]
         reach = near_reach(whitened[family[0]])
         most = max(
-            round(overlap / whitened[family[0]].rate * _PAIRS_PER_TRACK * len(family) / len(pairs)), 16
+            round(overlap / whitened[family[0]].rate * _PAIRS_PER_TRACK * len(family) / len(pairs)),
+            _LEAST_SEGMENTS,
         )
 
         def loudness(starts: NDArray[np.int64], length: int) -> Values:
@@ -202,7 +211,8 @@ class NearMatches:
                     if track in pair and (track == parent or track not in pinned):
                         match, other = self.matches[pair], pair[1 - pair.index(track)]
                         # A chain of two matches must be much stronger than a direct one to be taken.
-                        length = 1 / min(match.strength + 1e-3, 0.3) + 1e3 * (match.basis == "onset")
+                        length = 1 / min(match.strength + 1 / _ONSET_LENGTH, _STRONG_ENOUGH)
+                        length += _ONSET_LENGTH * (match.basis == "onset")
                         heapq.heappush(queue, (cost + length, rank[other], other, track))
         return [placed[track] for track in range(len(rank))]
 
@@ -214,3 +224,9 @@ class NearMatches:
                 found, pieces=inverted(found.pieces), other_delay=found.other_delay and -found.other_delay
             )
         return unmoved_by_leak(replace(found, reference=parent), (Piece(),), self.whitened[track].mono.rate)
+
+
+def _matching(correlation: Correlation) -> NDArray[np.bool_]:
+    """Segments that have a clear peak, or that are copies at the lag of the whole."""
+    on_course = np.abs(correlation.lags - correlation.peaks[0].lag) <= 1
+    return (correlation.clarities > CLEAR_SEGMENT) | (on_course & (np.abs(correlation.coefficients) > _COPY))

@@ -1,8 +1,9 @@
-"""The direct sound among a room's reflections.
+"""The lag of the direct sound, from a cross-correlation that a room's reflections fill.
 
 The correlation of a close microphone with a distant one is the room's impulse response: nothing, then the
 direct sound, then reflections, which may well be higher, and a long tail. The direct sound is where the
-curve's power takes its one step, found as the most likely change of variance.
+curve's power takes its one step, found as the most likely change of variance. See "How it works" in
+docs/align.md.
 """
 
 import numpy as np
@@ -12,11 +13,13 @@ from dsp.alignment.correlation import Peak, parabola_top
 from dsp.alignment.course import Values
 from dsp.alignment.whitening import BANDWIDTH
 
-_SIDE_SECONDS = 0.025
+_SIDE_SECONDS = 0.025  # over which the power is taken on each side of the step
 _STEP = 2.5  # in power. Between two distant microphones the curve swells and fades, by up to 2.2
-_LOBE_SECONDS = 0.001
+_LOBE_SECONDS = 0.001  # a peak's own ripple
 _ALONE = 0.6  # of the highest peak: with all others under this, it is the direct sound, and can be refined
-_PARTIAL_BINS = 5
+_PARTIAL_BINS = 5  # the width of a held note's partial
+_SWELL_SECONDS, _SWELL = 0.025, 1.25  # how far the power is smoothed, and by how much its top must stand out
+_NEAR_MIDDLE_SECONDS = 0.015  # further out, it is the tail of a close and a distant microphone
 
 
 def direct_sound(curve: Values, rate: float) -> Peak | None:
@@ -36,6 +39,16 @@ def direct_sound(curve: Values, rate: float) -> Peak | None:
         return None
     place = edge - lobe + parabola_top(power[edge - lobe : edge + lobe + 1])
     return Peak(place - len(curve) // 2, float(curve[round(place)]))
+
+
+def middle_of_swell(curve: Values, rate: float) -> float:
+    """The lag around which two distant microphones' reflections gather, or 0 if they show none."""
+    if not curve.any():
+        return 0
+    power = ndimage.gaussian_filter1d(np.square(_without_partials(curve)), _SWELL_SECONDS * rate)
+    lag = int(power.argmax()) - len(curve) // 2
+    stands_out = power.max() > _SWELL * power[[0, -1]].max()
+    return lag if stands_out and abs(lag) < _NEAR_MIDDLE_SECONDS * rate else 0
 
 
 def _without_partials(curve: Values) -> Values:

@@ -1,4 +1,8 @@
-"""What a correlation says of two tracks, and how surely."""
+"""A delay, a polarity and a confidence in them, from the peaks of a cross-correlation.
+
+The best peak must stand out from the curve's noise, and from the copies of itself that a periodic sound
+makes. See "How it works" in docs/align.md.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -17,10 +21,14 @@ SURE_CLARITY = 7.5
 """Standard deviations. Chance reaches about 5.5 among the lags of a day-long search."""
 
 _SHARED_HEIGHT = 0.07  # unrelated recordings reach 0.04 when they share a pitch
-_SHARED_SEGMENT = 9.0
-_STRONG_HEIGHT, _STRONG_LEAD = 0.25, 1.6
-_RIVAL = 0.35
-_FOCUS_LAGS, _ONE_SOURCE = 24, 0.7
+_SHARED_CLARITY = 7  # standard deviations: under SURE_CLARITY, as it need not say where the peak is
+_SHARED_SEGMENT = 9.0  # a single segment's clarity; there are many, so chance gets further
+_STRONG_HEIGHT, _STRONG_LEAD = 0.25, 1.6  # a peak this high, and this far over the next, needs no clarity
+_TWIN = 0.6  # of a peak's height, at its mirror image, for it to be a period's echo
+_SURE_LEAD = 3  # standard deviations by which the best peak must top its echoes
+_TIED_ECHO, _TIED_CONFIDENCE = 0.8, 0.4  # with an echo this high the period is open, so stay under SURE
+_RIVAL = 0.35  # of the best peak's height: less is as likely a reflection as another source
+_FOCUS_LAGS, _ONE_SOURCE = 24, 0.7  # 2 ms hold a microphone's phase response, and so this much of a source
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +62,19 @@ def read_peak(course: Course, correlation: Correlation) -> Match:
     echoes, rivals = [Peak(0, 0)], [Peak(0, 0)]
     for peak in others:
         twin = max(correlation.height_near(lag) for lag in (2 * best.lag - peak.lag, 2 * peak.lag - best.lag))
-        (echoes if twin > 0.6 * abs(peak.height) else rivals).append(peak)
+        (echoes if twin > _TWIN * abs(peak.height) else rivals).append(peak)
     echo = max(abs(peak.height) for peak in echoes)
     rival = max(rivals, key=lambda peak: abs(peak.height))
     lead = (height - echo) / correlation.chance
-    confidence = min(confidence_of(correlation.clarity, SURE_CLARITY), confidence_of(lead, 3))
+    confidence = min(confidence_of(correlation.clarity, SURE_CLARITY), confidence_of(lead, _SURE_LEAD))
     # A tone raises the correlation at all lags, and so hides a peak that is far above every other.
     if height > max(_STRONG_HEIGHT, 2 * SURE_CLARITY * correlation.chance):
         confidence = max(confidence, confidence_of(height / (abs(others[0].height) + 1e-9), _STRONG_LEAD))
-    if echo > 0.8 * height:
-        confidence = min(confidence, 0.4)
+    if echo > _TIED_ECHO * height:
+        confidence = min(confidence, _TIED_CONFIDENCE)
     shares_sound = (
         confidence >= SURE
-        or height > max(_SHARED_HEIGHT, 7 * correlation.chance)
+        or height > max(_SHARED_HEIGHT, _SHARED_CLARITY * correlation.chance)
         # Stretches of opposite polarity cancel in the total.
         or np.count_nonzero(correlation.clarities > _SHARED_SEGMENT) >= 2
     )

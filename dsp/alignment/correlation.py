@@ -1,4 +1,8 @@
-"""Cross-correlation of whitened tracks, segment by segment."""
+"""The cross-correlation of pairs of whitened tracks, by FFT in segments of about a second.
+
+The segments' sum gives a fixed delay, and their own peaks show drift, movement and jumps. With the
+whitening, this is a generalized cross-correlation. See "How it works" in docs/align.md.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,12 +17,14 @@ from dsp.alignment.whitening import BANDWIDTH
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Signal
+from dsp.spectra.batches import Frames, correlations, spectra_of
 
 Pair = tuple[int, int]
 
 _SIZE = 16_384
 _SEGMENTS_AT_ONCE = 64  # of all signals together
-_ENVELOPE = 64
+_ENVELOPE = 64  # 5 ms: short enough to show a click
+_MEDIAN_DEVIATION = 0.6745  # of a normal distribution, in standard deviations
 # Lags closer than this to a peak (about 0.4 ms) are its own ripple, and count as the same delay.
 SAME_DELAY = 5
 
@@ -46,6 +52,8 @@ class Correlation:
     """What that lag would add to a coefficient, with its sign."""
     clarities: Values
     """Its height over the segment's RMS across lags."""
+    coefficients: Values
+    """Its height as a correlation coefficient of that segment alone."""
 
     @cached_property
     def peaks(self) -> list[Peak]:
@@ -69,7 +77,7 @@ class Correlation:
 
 def spread_of(curve: Values) -> float:
     """The standard deviation of a curve's noise, from its median, which its peaks do not raise."""
-    return float(np.median(np.abs(curve))) / 0.6745
+    return float(np.median(np.abs(curve))) / _MEDIAN_DEVIATION
 
 
 def parabola_top(curve: NDArray[np.floating]) -> float:
@@ -141,7 +149,8 @@ def correlate(
         mass = masses.sum() + 1e-12
         chance = np.sqrt(variances.sum() + 1e-24) / mass
         centres = (starts + np.minimum(starts + segment, last)) / 2
-        return Correlation(totals[pair] / mass, chance, segment, centres, lags, heights / mass, clarities)
+        shares, own = heights / mass, heights / (masses + 1e-12)
+        return Correlation(totals[pair] / mass, chance, segment, centres, lags, shares, clarities, own)
 
     return {pair: gathered(pair) for pair in pairs}
 
@@ -151,22 +160,41 @@ class _Segments:
 
     def __init__(self, signal: Signal, starts: NDArray[np.int64], segment: int, reach: int) -> None:
         self._wide = signal.excerpts((starts - reach).tolist(), _SIZE)[0]
-        self._core = self._wide[:, reach : reach + segment]
-        self.energy = np.einsum("ij,ij->i", self._core, self._core, dtype=np.float64)
-        envelope = self._wide.reshape(len(starts), -1, _ENVELOPE)
-        self.peakiness = np.square(np.einsum("ijk,ijk->ij", envelope, envelope), dtype=np.float64).sum(axis=1)
+        self._core = range(reach, reach + segment)
+        self.energy, self.peakiness = _energies(self._wide, reach, reach + segment)
 
     @cached_property
-    def as_first(self) -> NDArray[np.complex64]:
-        return np.asarray(fft.rfft(self._core, _SIZE).conj())
+    def as_first(self) -> Frames:
+        return spectra_of(self._wide, _SIZE, columns=self._core)
 
     @cached_property
-    def as_second(self) -> NDArray[np.complex64]:
-        return np.asarray(fft.rfft(self._wide))
+    def as_second(self) -> Frames:
+        return spectra_of(self._wide, _SIZE)
+
+
+@kernel
+def _energies(rows: NDArray[np.float32], start: int, stop: int) -> tuple[Values, Values]:
+    """Each row's energy from `start` to `stop`, and the sum of the squares of its envelope's energies."""
+    energy, peakiness = np.zeros(len(rows)), np.zeros(len(rows))
+    for index in range(len(rows)):
+        row = rows[index]
+        energy[index] = _energy(row[start:stop])
+        for at in range(0, len(row), _ENVELOPE):
+            peakiness[index] += np.float64(_energy(row[at : at + _ENVELOPE])) ** 2
+    return energy, peakiness
+
+
+@kernel
+def _energy(samples: NDArray[np.float32]) -> np.float32:
+    total = np.float32(0)
+    for n in range(len(samples)):
+        total += samples[n] * samples[n]
+    return total
 
 
 def _correlate_batch(first: _Segments, second: _Segments, reach: int) -> tuple[Values, Values]:
-    total, lags, heights, clarities = _summarize(fft.irfft(first.as_first * second.as_second), reach)
+    curves = correlations(first.as_first, second.as_second, _SIZE, 2 * reach + 2)
+    total, lags, heights, clarities = _summarize(curves, reach)
     variances = np.sqrt(first.peakiness * second.peakiness) / (_ENVELOPE * BANDWIDTH)
     clarities = np.minimum(clarities, np.abs(heights) / np.sqrt(variances + 1e-24))
     return total, np.stack([lags, heights, clarities, np.sqrt(first.energy * second.energy), variances])
@@ -182,9 +210,10 @@ def _summarize(curves: NDArray[np.float32], reach: int) -> tuple[Values, Values,
         for n in range(len(total)):
             total[n] += curve[n]
             power += curve[n] ** 2
+        highest = abs(curve[best])
         for n in range(1, 2 * reach):
-            if abs(curve[n]) > abs(curve[best]):
-                best = n
+            if abs(curve[n]) > highest:
+                best, highest = n, abs(curve[n])
         bend = curve[best - 1] - 2 * curve[best] + curve[best + 1]
         shift = (curve[best - 1] - curve[best + 1]) / (2 * bend) if bend != 0 else 0.0
         lags[row] = best - reach + min(max(shift, -0.5), 0.5)

@@ -1,4 +1,8 @@
-"""From pieces whose places are known to a few tens of milliseconds to their exact courses and cuts."""
+"""The exact courses and cuts of pieces, from their rough places and the whitened waveforms.
+
+dsp.sync places a piece to within a few tens of milliseconds. Here it is split at small jumps, and each part
+is timed by its direct sound or by its correlation's peak. See "How it works" in docs/align.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from dsp.alignment.arrival import direct_sound
+from dsp.alignment.arrival import direct_sound, middle_of_swell
 from dsp.alignment.confidence import SURE_CLARITY
 from dsp.alignment.course import Course, Values
 from dsp.alignment.jumps import SEGMENT, Span, unbroken_spans
@@ -29,7 +33,7 @@ _COPY = 0.25  # two recordings this alike are no close and distant pair
 # A weak peak far from where the patterns agree is a reflection.
 _MOST_CORRECTION_SECONDS, _MOST_WEAK_CORRECTION_SECONDS = 0.08, 0.035
 _SMEAR = 2  # lags of drift within a segment, beyond which its correlation is worth taking again
-_SAME_DRIFT_LAGS = 0.7
+_SAME_DRIFT_LAGS = 0.7  # by which two measures of a drift may differ over a span and still agree
 _CUT_SECONDS = 1.2  # how far a cut may be from the true one
 _LEAST_SAMPLES = 0.02  # a drift that adds up to less is rounding
 
@@ -158,7 +162,7 @@ def _exact(first: Whitened, second: Whitened, span: Span, rough: Placement, cont
     correction = abs(float((match.course.at(ends) - span.course.at(ends)).mean())) / first.rate
     most = _MOST_CORRECTION_SECONDS if match.strength > _COPY else _MOST_WEAK_CORRECTION_SECONDS
     if not (match.sure or match.correlation.clarity > SURE_CLARITY) or correction > most:
-        return along(span.course)
+        return along(span.course.plus(middle_of_swell(span.curve, first.rate)))
     found = finish(first, second, match, context)
     course, middle = found.course, first.step * sum(ends) / 2
     # In a room each block's own frequencies colour its delay, which can pass for drift.

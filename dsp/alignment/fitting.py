@@ -1,4 +1,7 @@
-"""The simplest course that passes through measured delays: a constant, a line or a smooth curve."""
+"""The simplest course that passes through measured delays: a constant, a line or a smooth curve.
+
+All are weighted least squares, the curve with a penalty on bending. See "How it works" in docs/align.md.
+"""
 
 import numpy as np
 from scipy import linalg
@@ -6,6 +9,8 @@ from scipy import linalg
 from dsp.alignment.course import Course, Values
 
 _STIFFNESS = 0.1  # against the weight of an average knot
+_LEAST_STEPS = 3  # fewer show no bend that a line would not explain
+_WELL_MEASURED = 0.25  # of the heaviest knot's weight. A lighter one cannot prove a bend
 
 
 def fit_course(times: Values, delays: Values, weights: Values, *, tolerance: float, step: float) -> Course:
@@ -19,14 +24,14 @@ def fit_course(times: Values, delays: Values, weights: Values, *, tolerance: flo
         return Course(float(mean))
     slope = float(weights @ ((times - middle) * (delays - mean)) / (weights @ (times - middle) ** 2))
     line = Course(float(mean - slope * middle), slope)
-    if span > 3 * step:
+    if span > _LEAST_STEPS * step:
         # A spare knot at each end carries the last slope on.
         start = times.min() - step
         knots, count = np.round((times - start) / step).astype(int), round(span / step) + 3
         masses = np.bincount(knots, weights, count)
         rest = np.bincount(knots, weights * (delays - line.at(times)), count) / (masses + 1e-30)
         wander = smoothed(rest, masses / masses[masses > 0].mean(), _STIFFNESS)
-        if np.abs(wander[masses > masses.max() / 4]).max() > tolerance:
+        if np.abs(wander[masses > _WELL_MEASURED * masses.max()]).max() > tolerance:
             return Course(line.delay, slope, wander=wander, wander_start=start, wander_step=step)
     return line if abs(slope) * span > tolerance else Course(float(mean))
 

@@ -1,5 +1,8 @@
-"""Windowed GCC-PHAT: Clifford and Reiss, "Reducing comb filtering on different musical instruments using
-time delay estimation"."""
+"""Each track's delay against the reference, from the cross-correlation of blocks with only their phases kept.
+
+This is windowed GCC-PHAT, from Clifford and Reiss, "Reducing comb filtering on different musical instruments
+using time delay estimation". See "`gcc_phat`" in docs/align.md.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -20,7 +23,8 @@ from dsp.core.options import Options
 from dsp.core.signals import Signal
 
 _SAMPLES_PER_BATCH = 1 << 17
-_MEDIAN_BLOCKS = 5
+_MEDIAN_BLOCKS = 5  # outvotes two wrong blocks in a row
+_LEAST_REPEATS = 4  # of one lag in successive clear blocks, for full confidence
 
 
 class GccPhat(Options):
@@ -103,7 +107,8 @@ class GccPhat(Options):
         delays, size = np.interp(np.arange(len(lags)), clear, medians), self.block_size
         course = Course(0, 0, polarity, wander=delays, wander_start=size / 2, wander_step=size)
         # Unrelated tracks have a clear block now and then, but not at one lag twice running.
-        steady = np.count_nonzero(np.abs(np.diff(lags[clear])) < SAME_DELAY) / max(len(clear) - 1, 4)
+        repeats = np.count_nonzero(np.abs(np.diff(lags[clear])) < SAME_DELAY)
+        steady = repeats / max(len(clear) - 1, _LEAST_REPEATS)
         return course, min(confidence_of(float(np.median(clarities[clear])), SURE_CLARITY), steady)
 
 

@@ -1,9 +1,9 @@
-"""How the delay between two recordings changes: drift that may itself change, and jumps of milliseconds.
+"""How the delay between two whitened tracks changes: drift that may itself change, and small jumps.
 
 In a room, the correlation of two microphones has many peaks, and which is the highest changes with the
 talker. A change of clock moves all of them together, so it is read from the correlation of one segment's
 correlation with another's: the double cross-correlation of Chinaev, Thüne and Enzner. That gives changes
-alone, and leaves the delay itself open.
+alone, and leaves the delay itself open. See "How it works" in docs/align.md.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import fit_course
 from dsp.alignment.whitening import BANDWIDTH, Whitened
 from dsp.core.context import Context
+from dsp.spectra.batches import correlations, spectra_of
 
 Spectra = NDArray[np.complex64]
 """Of each segment's correlation, shaped (segments, bins)."""
@@ -31,16 +32,19 @@ _CHUNK, _CHUNK_OVERLAP = 2048, 64  # segments in memory at once: 38 minutes
 _BATCH = 32
 
 _SPACINGS = 8  # segments this far apart are still compared for drift
-_DRIFT_WINDOW = 12
+_DRIFT_WINDOW = 12  # segments between estimates, each of which takes in twice as many
+_LEAST_DRIFTS = 3  # clear estimates, for a median to outvote a wrong one
 _OVERSAMPLING = 4
 _DRIFTS = np.linspace(-1500e-6, 1500e-6, 1201)
-_MOST_DRIFT_CHANGE = 300e-6
+_MOST_DRIFT_CHANGE = 300e-6  # more than any clock wanders, so an estimate further off is wrong
 _CLEAR = 6.0  # standard deviations
-_TRACKING_STEP, _MEMORY = 4, 0.9
+_TRACKING_STEP, _MEMORY = 4, 0.9  # segments at a time, and the share of the past that each step keeps
+_MOSTLY = 0.5  # of a span's segments, for it to count as measured
 
-_JUMP_WINDOWS = (2, 6, 24)
-_HORIZON = 64
-_CLEAR_JUMP = 8.0
+_JUMP_WINDOWS = (2, 6, 24)  # segments on each side: short for close jumps, long for a faint match
+_HORIZON = 64  # segments within which a delay may come back
+_LEAST_SIDE = 2  # segments before and after a jump
+_CLEAR_JUMP = 8.0  # standard deviations; more than _CLEAR, since every shift at every segment is tried
 _SEEN_AGAIN = 0.4  # a delay that comes back belongs to a talker, and not to the clock
 _SAME_ROOM = 0.6  # of the likeness between neighbouring windows where nothing jumps
 _SAME_BALANCE_DB = 6.0  # a jump leaves the two tracks' levels as they were
@@ -93,7 +97,7 @@ def unbroken_spans(first: Whitened, second: Whitened, context: Context) -> list[
             [(before + 0.5) * SEGMENT, (after + 0.5) * SEGMENT], 0, first.white.frames
         ).astype(int)
         curve = fft.irfft(total, _LAGS) / (masses[inside].sum() + 1e-12)
-        spans.append(Span(int(begin), int(end), course, curve, bool(weights[inside].mean() > 0.5)))
+        spans.append(Span(int(begin), int(end), course, curve, bool(weights[inside].mean() > _MOSTLY)))
     return spans
 
 
@@ -105,7 +109,7 @@ def _spectra(
     def batch(starts: NDArray[np.int64]) -> tuple[Spectra, Values]:
         core = first.white.excerpts(starts.tolist(), SEGMENT)[0]
         wide = second.white.excerpts((starts - _LAGS // 2).tolist(), _SIZE)[0]
-        curves = fft.irfft(fft.rfft(core, _SIZE).conj() * fft.rfft(wide))[:, :_LAGS]
+        curves = correlations(spectra_of(core, _SIZE), spectra_of(wide, _SIZE), _SIZE, _LAGS)
         energies = np.einsum("ij,ij->i", core, core) * np.einsum("ij,ij->i", wide, wide) * SEGMENT / _SIZE
         return np.asarray(fft.rfft(curves)[:, :_BINS], np.complex64), np.sqrt(energies)
 
@@ -147,7 +151,7 @@ def _drifts(spectra: Spectra) -> Values:
         return np.zeros(count)
     drifts, clarities = np.array([_best_drift(row) for row in scores]).T
     clear = (clarities > _CLEAR) & (np.abs(drifts - overall) < _MOST_DRIFT_CHANGE)
-    if clear.sum() < 3:
+    if clear.sum() < _LEAST_DRIFTS:
         return np.full(count, overall)
     steady = ndimage.median_filter(drifts[clear], 3, mode="nearest")
     return np.asarray(np.interp(np.arange(count), starts[clear] + _DRIFT_WINDOW + _SPACINGS / 4, steady))
@@ -165,7 +169,7 @@ def _jumps(
 ) -> list[tuple[int, float]]:
     """Segments on whose two sides the correlations are shifted copies of each other, and those shifts."""
     count = len(spectra)
-    if count < 5:
+    if count <= 2 * _LEAST_SIDE:
         return []
     running = np.vstack([np.zeros((1, _BINS), np.complex64), np.cumsum(spectra, axis=0)])
 
@@ -173,7 +177,7 @@ def _jumps(
         before = running[at] - running[np.maximum(at - width, 0)]
         return before, running[np.minimum(at + 1 + width, count)] - running[at + 1]
 
-    places = np.arange(2, count - 2)
+    places = np.arange(_LEAST_SIDE, count - _LEAST_SIDE)
     curves = _likeness(*sides(places, window))
     heights, shifts = curves.max(axis=1), curves.argmax(axis=1) - _LAGS // 2
     clear = heights > _CLEAR_JUMP * np.sqrt(np.einsum("ij,ij->i", curves, curves) / _LAGS)

@@ -1,6 +1,8 @@
 """Whether all that two tracks share is a faint leak, such as a host's voice from a guest's headphones.
 
-Such a match has a true delay, but it is the delay of the leak and not of the track.
+Such a match has a true delay, but it is the delay of the leak and not of the track. It shows in the levels:
+wherever the whitened tracks are alike, one is far under its usual loudness. See "How it works" in
+docs/align.md.
 """
 
 from dataclasses import replace
@@ -18,6 +20,7 @@ from dsp.alignment.whitening import Whitened
 _BLOCK = 1024  # 85 ms: one talker at a time
 _BLOCKS_AT_A_PLACE = 8
 _FAINT = 0.01  # 20 dB down. Two talkers at one table each have their own voice among the shared sound
+_SUSPECT = 0.25  # of a track's energy, falling where the other is faint
 _BY_CHANCE = 0.1  # the correlation of unrelated blocks stays under this
 # Seconds. A shorter leak may be the bleed that is to be aligned. A longer one is how far apart recorders
 # started.
@@ -43,7 +46,7 @@ def is_leak(first: Whitened, second: Whitened, match: Match) -> bool:
     loud = np.square(everywhere).sum(axis=1) / everywhere.sum(axis=1)
     # Most pairs are loud at the same time, and need no closer look.
     while_other_sounds = ((everywhere < _FAINT * loud[:, None]) * everywhere[::-1]).sum(axis=1)
-    if not (while_other_sounds > everywhere[::-1].sum(axis=1) / 4).any():
+    if not (while_other_sounds > _SUSPECT * everywhere[::-1].sum(axis=1)).any():
         return False
     length = _BLOCKS_AT_A_PLACE * _BLOCK
     places = block_centres(correlation.centres, np.abs(correlation.shares), correlation.segment) - length / 2

@@ -1,4 +1,8 @@
-"""Deciding whether two tracks hold the same sound, and at what delay."""
+"""Whether two whitened tracks hold the same sound, and along what course.
+
+A fixed delay comes first. Drift, a moving source, a short shared passage, a held note and a single hit are
+tried in turn, and each is taken only if it explains clearly more. See "How it works" in docs/align.md.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -25,15 +29,21 @@ NEAR_SECONDS = 0.15
 REPAIRABLE_SECONDS = 0.012
 """Up to this, repairing bins serves several sources better than a move that suits one of them."""
 
-_SURE_COPY = 2.0
-_SAME_HIT_SECONDS = 0.05
+_SURE_COPY = 2.0  # how many times more a held note's next best delay must leave unexplained
+_NOTE_CLARITY = 6  # standard deviations: a lower peak is chance, and no held note
+_NOTE_COPY = 0.8  # the coefficient from which two held notes are one
+_SAME_HIT_SECONDS = 0.05  # 17 m
 _QUIET_BEFORE_SECONDS = 0.001
-_LEAST_HIT_STRENGTH = 0.06
-_MOST_SEGMENTS = 96
+_LEAST_HIT_STRENGTH = 0.06  # two microphones at one drum have at least this in common
+_HIT_CONFIDENCE = 0.6  # just sure: one onset cannot prove that it is the same hit
+_ONSET_SECONDS = 0.0005  # how well one onset times a hit
+_MOST_SEGMENTS = 96  # in a second look, so that its cost does not grow with the length
 _TRIAL = 1 << 17  # 11 s in which to try following a source before all of a track is followed
-_EXPLAINED = 0.9
-_PASSAGE_GAIN = 4
-_ONSET_SECONDS = 0.0005
+_EXPLAINED = 0.9  # a match this strong leaves nothing for another account to find
+_PASSAGE_GAIN = 4  # the best few seconds of any weak match are somewhat stronger than the whole
+_FREE_PATH_GAIN = 0.05  # what a free path finds in mere noise
+_STRAY_SHARE = 0.25  # of the correlation; less is a few segments that a partial has misled
+_OFF_COURSE_WEIGHT = 0.1  # in choosing where to refine, for a segment that peaks at another lag
 _AS_HIGH = 0.6  # a peak this high beside the best might as well be the direct sound
 _DRIFT_GAIN = 1.02  # a line has one more freedom than a fixed delay, and so always fits a little better
 
@@ -64,7 +74,7 @@ def _judged(pair: "_Pair", still: Match, changing: Course | None, offset: int) -
         match = pair.following(match, still)
     if not match.sure:
         match = pair.as_passage(match, still.correlation, offset)
-    if not match.sure and match.strength > 6 * match.correlation.chance:
+    if not match.sure and match.strength > _NOTE_CLARITY * match.correlation.chance:
         match = pair.as_held_note(match, offset)
     return match
 
@@ -97,7 +107,7 @@ def _refined(first: Whitened, second: Whitened, match: Match, context: Context) 
     if match.basis == "onset":
         return course
     on_course = np.abs(correlation.lags - correlation.peaks[0].lag) <= 1
-    shares = np.abs(correlation.shares) * np.where(on_course, 1, 0.1)
+    shares = np.abs(correlation.shares) * np.where(on_course, 1, _OFF_COURSE_WEIGHT)
     centres = block_centres(correlation.centres, shares, correlation.segment) * first.step
     slack = SAME_DELAY * first.step if match.strength < _EXPLAINED else 0
     return refine(first.mono, second.mono, course, centres, slack, context)
@@ -178,8 +188,8 @@ class _Pair:
         course = Course(offset)
         span = self.overlap(course)
         second = retimed(self.second.plain, course, span[1])
-        peak, lead = best_copy(self.first.plain, second, span, near_reach(self.first))
-        if abs(peak.height) < 0.8 or lead < _SURE_COPY:
+        peak, lead = best_copy(self.first, second, span, near_reach(self.first))
+        if abs(peak.height) < _NOTE_COPY or lead < _SURE_COPY:
             return match
         course = Course(offset + peak.lag, polarity=1 if peak.height > 0 else -1)
         return replace(
@@ -201,8 +211,7 @@ class _Pair:
         course = Course(
             (second - first) / self.first.step, polarity=attack_polarity(*signals, (first, second))
         )
-        # One onset times a hit to about half a millisecond, and cannot prove that it is the same hit.
-        return Match(course, match.correlation, 0.6, True, "onset")
+        return Match(course, match.correlation, _HIT_CONFIDENCE, True, "onset")
 
 
 def _better(match: Match, other: Match, margin: float) -> Match:
@@ -210,12 +219,12 @@ def _better(match: Match, other: Match, margin: float) -> Match:
 
 
 def _moves(moving: Match, still: Correlation) -> bool:
-    # A free path finds about 0.05 in mere noise.
-    return moving.strength > min(sum(abs(peak.height) for peak in still.peaks[:3]) + 0.05, _EXPLAINED)
+    by_still_sources = sum(abs(peak.height) for peak in still.peaks[:3])
+    return moving.strength > min(by_still_sources + _FREE_PATH_GAIN, _EXPLAINED)
 
 
 def _strays(correlation: Correlation) -> np.ndarray:
     """Clear segments whose best lag is not the overall best, if they hold much of the correlation."""
     clear, shares = correlation.clarities > CLEAR_SEGMENT, np.abs(correlation.shares)
     away = np.flatnonzero(clear & (np.abs(correlation.lags - correlation.peaks[0].lag) > 1))
-    return away if len(away) >= 2 and shares[away].sum() > 0.25 * shares[clear].sum() else away[:0]
+    return away if len(away) >= 2 and shares[away].sum() > _STRAY_SHARE * shares[clear].sum() else away[:0]

@@ -1,10 +1,15 @@
-"""Held notes, whose correlation has a peak at every period."""
+"""The delay of a held note, whose correlation has a peak at every period.
+
+The normalized cross-correlation of the unwhitened partials is read finely enough to tell the one lag that
+makes a copy from those a period away. See "How it works" in docs/align.md.
+"""
 
 import numpy as np
 from scipy import fft
 
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
 from dsp.alignment.course import Values
+from dsp.alignment.whitening import Whitened
 from dsp.core.signals import Block, Signal
 from dsp.spectra.stft import Stft, hann
 
@@ -14,9 +19,10 @@ _OVERSAMPLING = 16
 _ALIAS_FREE = 0.75  # of a whitened track's band: above, a bell's high partials fold in
 # What the best lag may seem to leave unexplained merely from interpolating between lags.
 _PRECISION = 2e-5
+_LEAST_MARGINS = 3  # an excerpt loses one at each end, and needs as much left
 
 
-def best_copy(first: Signal, second: Signal, span: tuple[int, int], reach: int) -> tuple[Peak, float]:
+def best_copy(first: Whitened, second: Signal, span: tuple[int, int], reach: int) -> tuple[Peak, float]:
     """The lag at which one decimated track is most nearly a copy of the other, and how many times more the
     next best delay leaves unexplained.
 
@@ -26,9 +32,9 @@ def best_copy(first: Signal, second: Signal, span: tuple[int, int], reach: int) 
     margin = reach + _STFT.size // 2
     start = _loudest_start(first, span)
     stop = min(start + _EXCERPT, span[1])
-    if stop - start < 3 * margin:
+    if stop - start < _LEAST_MARGINS * margin:
         return Peak(0, 0), 1.0
-    inner, around = _partials(np.vstack([signal.read(start, stop) for signal in (first, second)]))
+    inner, around = _partials(np.vstack([signal.read(start, stop) for signal in (first.plain, second)]))
     excerpt, size = inner[reach:-reach], fft.next_fast_len(len(around), real=True)
     products = fft.irfft(fft.rfft(around, size) * fft.rfft(excerpt, size).conj(), size)[: 2 * reach + 1]
     running = np.concatenate([[0], np.cumsum(around**2)])
@@ -49,6 +55,6 @@ def _partials(pair: Block) -> Values:
     return np.asarray(filtered[:, len(taps) : pair.shape[1]])
 
 
-def _loudest_start(signal: Signal, span: tuple[int, int]) -> int:
-    starts = np.unique(np.linspace(span[0], max(span[1] - _EXCERPT, span[0]), 8).astype(int)).tolist()
-    return int(max(starts, key=lambda at: float(np.square(signal.read(at, at + _EXCERPT)).sum())))
+def _loudest_start(track: Whitened, span: tuple[int, int]) -> int:
+    starts = np.linspace(span[0], max(span[1] - _EXCERPT, span[0]), 8).astype(int)
+    return int(starts[track.energy(starts, _EXCERPT).argmax()])

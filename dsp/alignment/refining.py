@@ -1,4 +1,8 @@
-"""The last fraction of a sample: a maximum-likelihood fit to the phase of the cross-spectrum."""
+"""A delay and a drift to a fraction of a sample, from a rough course and the tracks at their own rate.
+
+It is a maximum-likelihood fit to the phase of the cross-spectrum, in a few well-matched blocks.
+See "How it works" in docs/align.md.
+"""
 
 from dataclasses import replace
 
@@ -9,14 +13,20 @@ from scipy import fft
 from dsp.alignment.correlation import Peak, best_of_parts, highest_peaks
 from dsp.alignment.course import Course, Values
 from dsp.alignment.retiming import retimed
+from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Signal
+from dsp.spectra.batches import Frames, spectra_at
 from dsp.spectra.stft import Stft, hann, scaled_size
 
 _FRAMES = 8
 _MOST_BLOCKS = 32
 _TOP = 0.9  # of Nyquist, where the interpolator is still exact
-_BETTER_LOBE = 1.15
+_BETTER_LOBE = 1.15  # how much higher another lobe must be, so that noise does not choose
+# The effective number of blocks that can correct a known drift, and that can prove a new one.
+_BLOCKS_TO_CORRECT, _BLOCKS_TO_PROVE = 1.0001, 2.5
+_SURE_SLOPE = 5  # standard errors
+_LEAST_DRIFT_SAMPLES = 0.01  # RMS over the track; less is rounding
 _WHOLE = 1e-3  # a delay this near a whole number of samples is one, and needs no interpolation
 
 
@@ -36,19 +46,22 @@ def refine(
     low, high = half + max(-course.delay, 0), min(first.frames, second.frames - course.delay) - half
     centres = np.clip(centres, low, high) if high - low > first.rate else centres
 
-    def measure(centre: int) -> NDArray[np.complex128]:
-        samples = np.vstack([signal.read(centre - half, centre + half) for signal in (first, moved)])
-        a, b = stft.analyze(samples)[:, :, :bins]
-        sums = [(a * b.conj()).sum(axis=0), (a * a.conj()).sum(axis=0), (b * b.conj()).sum(axis=0)]
-        return np.array(sums, np.complex128)
+    def measure(centre: int) -> Values:
+        starts = np.arange(_FRAMES) * stft.hop
+        a, b = (
+            spectra_at(each.read(centre - half, centre + half)[0], starts, stft.window, size)
+            for each in (first, moved)
+        )
+        return _products(a, b)[:, :bins]
 
     sums = np.array(list(context.alone().map(measure, centres.round().astype(int).tolist())))
-    cross, powers = sums[:, 0], np.prod(sums[:, 1:].real.sum(axis=0), axis=0)
+    cross, powers = sums[:, 0] + 1j * sums[:, 1], np.prod(sums[:, 2:].sum(axis=0), axis=0)
     frequency = 2 * np.pi * np.arange(bins) / size
     delay, polarity = _best_lobe(cross, powers, size, slack) if slack else (0, 1)
     cross, drift = polarity * cross, 0.0
     for _ in range(4):
-        turned = cross * np.exp(-1j * np.outer(delay + drift * centres, frequency)).astype(np.complex64)
+        angles = np.outer(delay + drift * centres, frequency).astype(np.float32)
+        turned = cross * (np.cos(angles) - 1j * np.sin(angles))
         weights = _weights(turned, powers)
         information = np.maximum(turned.real @ (weights * frequency**2), 0) + 1e-30
         errors = np.clip(turned.imag @ (weights * frequency) / information, -2, 2)
@@ -64,6 +77,20 @@ def block_centres(centres: Values, shares: Values, segment: float) -> Values:
     per_segment = min(max(_MOST_BLOCKS // len(centres), 1), 3)
     best = centres[best_of_parts(shares, _MOST_BLOCKS // per_segment)]
     return np.add.outer(best, (np.arange(per_segment) - (per_segment - 1) / 2) * segment / 3).ravel()
+
+
+@kernel
+def _products(first: Frames, second: Frames) -> Values:
+    """Summed over the frames: the cross-spectrum's real and imaginary parts, and each side's power."""
+    sums = np.zeros((4, first.shape[2]))
+    for frame in range(len(first)):
+        for k in range(first.shape[2]):
+            a, b, c, d = first[frame, 0, k], first[frame, 1, k], second[frame, 0, k], second[frame, 1, k]
+            sums[0, k] += a * c + b * d
+            sums[1, k] += b * c - a * d
+            sums[2, k] += a * a + b * b
+            sums[3, k] += c * c + d * d
+    return sums
 
 
 def _coherence(total: NDArray[np.complex128], powers: Values) -> Values:
@@ -94,11 +121,11 @@ def _fit(times: Values, delays: Values, weights: Values, known_drift: float) -> 
     weights = weights / weights.sum()
     middle, mean = weights @ times, weights @ delays
     spread, blocks = weights @ (times - middle) ** 2, 1 / (weights @ weights)
-    if spread <= 0 or blocks < (1.0001 if known_drift else 2.5):
+    if spread <= 0 or blocks < (_BLOCKS_TO_CORRECT if known_drift else _BLOCKS_TO_PROVE):
         return float(mean), 0.0
     slope = weights @ ((times - middle) * (delays - mean)) / spread
     scatter = weights @ (delays - mean - slope * (times - middle)) ** 2
-    least = max(25 * scatter / max(blocks - 2, 0.5), 0.01**2)
+    least = max(_SURE_SLOPE**2 * scatter / max(blocks - 2, 0.5), _LEAST_DRIFT_SAMPLES**2)
     if (known_drift + slope) ** 2 * spread < least and known_drift**2 * spread < 1:
         slope = -known_drift
     return float(mean - slope * middle), float(slope)

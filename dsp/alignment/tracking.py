@@ -1,10 +1,13 @@
-"""Following a source that moves: the best smooth path through short blocks' correlations."""
+"""The delay of a source that moves, from the cross-correlations of short blocks of two whitened tracks.
+
+Viterbi's algorithm finds the best path through them, which is then smoothed. See "How it works" in
+docs/align.md.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import smoothed
@@ -12,14 +15,16 @@ from dsp.alignment.retiming import ROUGH_TAPS, retimed
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Signal
+from dsp.spectra.batches import correlations, spectra_at, spectra_of
 
 _BLOCK = 1024  # 85 ms
-_SIZE = 1536
-REACH = (_SIZE - _BLOCK) // 2  # 21 ms, or 7 m
+REACH = 256  # 21 ms, or 7 m
+_WIDE, _SIZE = _BLOCK + 2 * REACH, 2048
 _FASTEST = 3  # lags for each block: 1 m/s
+_MOVING = 0.1  # lags for each block: 3 cm/s
 _STEP_COST = 0.02  # keeps the path still when there is nothing to follow
-_STIFFNESS = 4.0
-_STRETCH, _LOOK_AROUND = 512, 64
+_STIFFNESS = 4.0  # smooths over about half a second
+_STRETCH, _LOOK_AROUND = 512, 64  # blocks: each stretch's path has settled by the time that it counts
 
 
 def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], context: Context) -> Course:
@@ -36,6 +41,14 @@ def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], c
     return course
 
 
+def keeps_moving(course: Course) -> bool:
+    """Whether a course from `follow` changes speed most of the time, as neither drift nor a jump does."""
+    if course.wander is None:
+        return False
+    speeds = np.diff(course.wander)
+    return bool(np.median(np.abs(speeds - np.median(speeds))) > _MOVING)
+
+
 def _path(first: Signal, second: Signal, start: int, count: int, reach: int, context: Context) -> Values:
     """Rows of each block's lag on the best path, and of its correlation there."""
 
@@ -44,12 +57,12 @@ def _path(first: Signal, second: Signal, start: int, count: int, reach: int, con
         begin, end = start + low * _BLOCK, start + high * _BLOCK
         blocks = first.read(begin, end).reshape(-1, _BLOCK)
         around = second.read(begin - REACH, end + REACH)[0]
-        wide = np.lib.stride_tricks.sliding_window_view(around, _SIZE)[::_BLOCK]
-        curves = fft.irfft(fft.rfft(blocks, _SIZE).conj() * fft.rfft(wide))[
-            :, REACH - reach : REACH + reach + 1
-        ]
+        wide = np.lib.stride_tricks.sliding_window_view(around, _WIDE)[::_BLOCK]
+        spectra = spectra_at(around, np.arange(len(blocks)) * _BLOCK, np.ones(_WIDE, np.float32), _SIZE)
+        curves = correlations(spectra_of(blocks, _SIZE), spectra, _SIZE, 2 * REACH + 2)
+        curves = curves[:, REACH - reach : REACH + reach + 1]
         scale = np.sqrt(
-            np.einsum("ij,ij->i", blocks, blocks) * np.einsum("ij,ij->i", wide, wide) * _BLOCK / _SIZE
+            np.einsum("ij,ij->i", blocks, blocks) * np.einsum("ij,ij->i", wide, wide) * _BLOCK / _WIDE
         )
         # A block that is nearly silent must not weigh as much as a full one.
         return _viterbi(curves / (scale + scale.max() / 20 + 1e-12)[:, None])[:, block - low :][:, :_STRETCH]

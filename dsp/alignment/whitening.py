@@ -1,26 +1,33 @@
-"""A track reduced to what matters for finding delays: one channel at a low rate, plain and whitened."""
+"""A track reduced to what matters for finding delays: one channel at about 12 kHz, with a flat spectrum.
+
+Each bin of a short-time spectrum is divided by its own recent peak, which makes a correlation's peak sharp.
+See "How it works" in docs/align.md.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.compiled import vectors
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
-from dsp.core.signals import Block, Signal, StretchedSignal
-from dsp.core.spool import spooled
+from dsp.core.signals import Block, Signal
+from dsp.core.spool import Spool
 from dsp.spectra.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 from dsp.spectra.stft import Stft, hann
 
 _RATE = 12_000
-_TAPS_PER_STEP = 16
-_RUN = 1024
+_TAPS_PER_STEP = vectors.WIDTH
 _STFT = Stft(np.sqrt(hann(512)), 256)
 _TOP_BIN = 224  # the decimator lets aliases through above this
 _RELEASE = 0.8  # share of a bin's remembered power that is left after one hop
 _WARM_UP = 32 * _STFT.hop
-_FADE = 120
+_STRETCH = 1 << 19  # whitened at a time, so that the warm-up counts for little
+_FADE = 120  # 10 ms
+_CANCELLING = 0.5  # a sum with less of its channels' power has lost too much to time by
+_LOUD = 0.25  # of the loudest channel's power
 _ENERGY_STEP = 1024
 _FLOOR = 1e-6  # bins this far under the whole frame hold leakage and codec noise
 
@@ -33,12 +40,15 @@ class Whitened:
     mono: Signal
     """At the track's own rate."""
     plain: Signal
+    """Decimated as it is read."""
     white: Signal
     """Each bin divided by the recent peak of its own level. That is the phase transform of GCC-PHAT with a
     memory: a loud partial counts for no more than any other bin, and an onset for more than the ringing
     and reverberation after it."""
     step: int
     """Samples of the track for each of the decimated one."""
+    running_energy: NDArray[np.float64]
+    """Of `plain`, up to each multiple of _ENERGY_STEP."""
 
     @property
     def rate(self) -> float:
@@ -46,22 +56,32 @@ class Whitened:
 
     def energy(self, starts: NDArray[np.int64], length: int) -> NDArray[np.float64]:
         """Roughly how much of the decimated track lies in each of these ranges."""
-        grid = np.arange(len(self._running_energy)) * _ENERGY_STEP
-        return np.asarray(
-            np.diff(np.interp([starts, starts + length], grid, self._running_energy), axis=0)[0]
-        )
-
-    @cached_property
-    def _running_energy(self) -> NDArray[np.float64]:
-        blocks = (self.plain.read(start, start + self.plain.stride) for start, _ in self.plain.spans())
-        energies = [np.square(block).reshape(-1, _ENERGY_STEP).sum(axis=1) for block in blocks]
-        return np.cumsum(np.concatenate([[0], *energies]), dtype=np.float64)
+        grid = np.arange(len(self.running_energy)) * _ENERGY_STEP
+        return np.asarray(np.diff(np.interp([starts, starts + length], grid, self.running_energy), axis=0)[0])
 
 
 def whiten(track: Signal, context: Context) -> Whitened:
     mono, step = one_channel(track), max(round(track.rate / _RATE), 1)
-    plain = spooled(Decimated(mono, step), context.part(0, 0.5))
-    return Whitened(mono, plain, spooled(_PeakNormalized(plain), context.part(0.5, 1)), step)
+    plain = Decimated(mono, step)
+    white, energies = Spool(rate=plain.rate, channels=1, context=context), [np.zeros(1, np.float32)]
+    for block, energy in context.map(partial(_stretch, plain), range(0, plain.frames, _STRETCH)):
+        white.append(block)
+        energies.append(energy)
+    return Whitened(mono, plain, white, step, np.cumsum(np.concatenate(energies), dtype=np.float64))
+
+
+def _stretch(plain: Signal, start: int) -> tuple[Block, Samples]:
+    """One stretch whitened, and its energy beforehand in steps of _ENERGY_STEP."""
+    stop = min(start + _STRETCH, plain.frames)
+    steps = -(-(stop - start) // _ENERGY_STEP)
+    first, last = _STFT.samples_under(_STFT.frames_touching(start - _WARM_UP, start + steps * _ENERGY_STEP))
+    # In short reads, which stay in the cache and take little memory however many channels are behind them.
+    length = max(plain.stride // 4, _ENERGY_STEP)
+    samples = np.hstack([plain.read(at, min(at + length, last))[0] for at in range(first, last, length)])
+    white, spectrum = np.zeros_like(samples), aligned_zeros(2, spectrum_width(_STFT.size))
+    _whiten(Fourier.of_size(_STFT.size), samples, _STFT.window, spectrum, white)
+    own = samples[start - first :][: steps * _ENERGY_STEP].reshape(steps, _ENERGY_STEP)
+    return white[None, start - first : stop - first], np.einsum("ij,ij->i", own, own)
 
 
 def one_channel(track: Signal) -> Signal:
@@ -71,8 +91,8 @@ def one_channel(track: Signal) -> Signal:
     starts = np.linspace(0, max(track.frames - 4096, 0), 32).astype(int)
     excerpts = track.excerpts(np.unique(starts).tolist(), 4096).reshape(track.channels, -1)
     powers = np.square(excerpts, dtype=np.float64).sum(axis=1)
-    if np.square(excerpts.sum(axis=0), dtype=np.float64).sum() < powers.sum() / 2:
-        return track.select([int(np.argmax(powers > powers.max() / 4))])
+    if np.square(excerpts.sum(axis=0), dtype=np.float64).sum() < _CANCELLING * powers.sum():
+        return track.select([int(np.argmax(powers > _LOUD * powers.max()))])
     return _Summed(track)
 
 
@@ -108,36 +128,14 @@ class Decimated(Signal):
         return block[None]
 
 
-class _PeakNormalized(StretchedSignal):
-    def __init__(self, plain: Signal) -> None:
-        super().__init__(rate=plain.rate, channels=1, frames=plain.frames)
-        self._plain = plain
-
-    def _render(self, start: int, stop: int) -> Block:
-        first, last = _STFT.samples_under(_STFT.frames_touching(start - _WARM_UP, stop))
-        white, spectrum = np.zeros(last - first, np.float32), aligned_zeros(2, spectrum_width(_STFT.size))
-        _whiten(Fourier.of_size(_STFT.size), self._plain.read(first, last)[0], _STFT.window, spectrum, white)
-        return white[None, start - first : stop - first]
-
-
 @kernel
-def _decimate(samples: NDArray[np.float32], taps: NDArray[np.float32], step: int) -> NDArray[np.float32]:
-    """One phase of the filter at a time, over runs that stay in cache."""
-    result = np.zeros((len(samples) - len(taps)) // step, np.float32)
-    picked = np.zeros(_RUN + _TAPS_PER_STEP, np.float32)
-    for start in range(0, len(result), _RUN):
-        run = result[start : start + _RUN]
-        for phase in range(step):
-            source, stride = samples[start * step + phase :], np.uint64(step)
-            for index in range(
-                np.uint64(len(run) + _TAPS_PER_STEP - 1)
-            ):  # unsigned, so with no wrap-around check
-                picked[index] = source[index * stride]
-            for tap in range(0, _TAPS_PER_STEP, 4):
-                row, own = picked[tap:], taps[tap * step + phase :]
-                a, b, c, d = own[0], own[step], own[2 * step], own[3 * step]
-                for n in range(len(run)):
-                    run[n] += a * row[n] + b * row[n + 1] + c * row[n + 2] + d * row[n + 3]
+def _decimate(samples: Samples, taps: Samples, step: int) -> Samples:
+    result = np.empty((len(samples) - len(taps)) // step, np.float32)
+    for n in range(len(result)):
+        total = vectors.filled(0.0)
+        for tap in range(0, len(taps), vectors.WIDTH):
+            total = vectors.add_product(total, vectors.load(samples, n * step + tap), vectors.load(taps, tap))
+        result[n] = vectors.summed(total)
     return result
 
 

@@ -15,10 +15,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+TINY = 1e-18
+"""Gives an empty bin a phase. Its square is still a normal float."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _PARTS = ir.ArrayType(_VECTOR, 2)
 _FUSED = ["contract"]
+_ESTIMATED = ["contract", "arcp", "afn", "reassoc", "nsz", "ninf"]
 
 
 class _LanesType(types.Type):
@@ -65,6 +68,22 @@ def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), build
 
 
+def _load_real(_: Any, array: Any, index: Any) -> Any:
+    """`array[index : index + LANES]` of a single row, with no imaginary parts."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        row = context.make_array(array)(context, builder, values[0])
+        item = cgutils.get_item_pointer(context, builder, array, row, [values[1]])
+        real = builder.load(builder.bitcast(item, _VECTOR.as_pointer()), align=4)
+        return cgutils.pack_array(builder, [real, _filled(0)])
+
+    return _lanes(array, types.intp), build
+
+
+def _filled(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * LANES)
+
+
 def _unary(formula: Callable[..., list[Any]]) -> Any:
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return cgutils.pack_array(builder, formula(builder, *_parts(builder, values[0])))
@@ -97,16 +116,29 @@ def _product(builder: Any, a: Any, b: Any) -> list[Any]:
     ]
 
 
+def _with_magnitude(builder: Any, a: Any, magnitude: Any) -> list[Any]:
+    """The phases of `a`, with the real parts of `magnitude` as their lengths."""
+    real, imaginary, least = builder.fadd(a[0], _filled(TINY)), a[1], _filled(TINY * TINY)
+    power = builder.fadd(*(builder.fmul(x, x, flags=_FUSED) for x in (real, imaginary)), flags=_FUSED)
+    power = builder.select(builder.fcmp_ordered(">", power, least), power, least)
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    root = cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f32")
+    gain = builder.fdiv(magnitude[0], builder.call(root, [power], fastmath=_ESTIMATED), flags=_ESTIMATED)
+    return [builder.fmul(gain, real), builder.fmul(gain, imaginary)]
+
+
 _operator(operator.add, lambda builder, a, b: [builder.fadd(a[i], b[i], flags=_FUSED) for i in range(2)])
 _operator(operator.sub, lambda builder, a, b: [builder.fsub(a[i], b[i], flags=_FUSED) for i in range(2)])
 _operator(operator.mul, _product)
 
 load: Any = intrinsic(_load)
+load_real: Any = intrinsic(_load_real)
 store: Any = intrinsic(_store)
 
 conjugate = _unary(lambda builder, real, imaginary: [real, builder.fneg(imaginary)])
 times_i = _unary(lambda builder, real, imaginary: [builder.fneg(imaginary), real])
 backwards = _unary(lambda builder, *parts: [_shuffled(builder, p, p, range(LANES)[::-1]) for p in parts])
+with_magnitude = _binary(_with_magnitude)
 
 zip_low = _picker([0, 8, 1, 9, 2, 10, 3, 11])
 zip_high = _picker([4, 12, 5, 13, 6, 14, 7, 15])

@@ -42,10 +42,17 @@ class Signal(ABC):
             block[:, first - start : last - start] = self._read(first, last)
         return block
 
+    def read_into(self, start: int, block: Block) -> None:
+        """Fill `block`, whose rows may lie apart, from frame `start` on. Some signals need no copy for it."""
+        block[:] = self.read(start, start + block.shape[1])
+
     def excerpts(self, starts: Sequence[int], length: int) -> NDArray[np.float32]:
         """Shaped (channels, starts, length). `starts` ascend, and excerpts that overlap are read at once."""
         if starts[-1] - starts[0] >= len(starts) * length:
-            return np.stack([self.read(start, start + length) for start in starts], axis=1)
+            excerpts = np.empty((self.channels, len(starts), length), np.float32)
+            for index, start in enumerate(starts):
+                self.read_into(start, excerpts[:, index])
+            return excerpts
         block = self.read(starts[0], starts[-1] + length)
         return np.stack([block[:, start - starts[0] :][:, :length] for start in starts], axis=1)
 
@@ -100,8 +107,17 @@ class Stacked(Signal):
         self.stride = min(self.stride, *(part.stride for part in parts))
 
     def _read(self, start: int, stop: int) -> Block:
-        blocks = [part.read(start, stop) for part in self._parts]
-        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        if len(self._parts) == 1:
+            return self._parts[0].read(start, stop)
+        block = np.empty((self.channels, stop - start), np.float32)
+        self.read_into(start, block)
+        return block
+
+    def read_into(self, start: int, block: Block) -> None:
+        channel = 0
+        for part in self._parts:
+            part.read_into(start, block[channel : channel + part.channels])
+            channel += part.channels
 
     def select(self, channels: Sequence[int]) -> Signal:
         """Reads only the parts that hold these channels. The result ends where they end."""

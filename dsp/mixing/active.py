@@ -1,4 +1,8 @@
-"""The active down-mix, as Adami, Habets and Herre (ICASSP 2014) describe it in section 3.2."""
+"""The active down-mix: the plain sum of the inputs' spectra, equalized to their summed energy.
+
+Adami, Habets and Herre describe it in section 3.2 of "Down-mixing using coherence suppression" (ICASSP 2014).
+See docs/methods.md.
+"""
 
 from typing import Literal
 

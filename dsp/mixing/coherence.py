@@ -1,4 +1,8 @@
-"""Down-mixing by coherence suppression: Adami, Habets and Herre, ICASSP 2014."""
+"""A down-mix of the inputs' spectra, in which what each shares with the reference is suppressed first.
+
+From Adami, Habets and Herre, "Down-mixing using coherence suppression" (ICASSP 2014), whose equation numbers
+the comments give. See docs/methods.md.
+"""
 
 from typing import Literal, NamedTuple
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from dsp.compiled.summing import weighted_sum
 from dsp.core.signals import Block, StretchedSignal
-from dsp.mixing.plain import weighted_sum
 from dsp.mixing.routing import Routing
 from dsp.spectra.fourier import SMALLEST_SIZE, Samples, aligned_zeros
 from dsp.spectra.stft import Stft, scaled_size

@@ -1,6 +1,7 @@
-"""Passes from one signal to another that has the same short-time magnitudes but other phases.
+"""A passage from one signal to another that has the same short-time magnitudes but other phases.
 
-A cut would click, and a cross-fade would dip wherever the two are opposed.
+A cut would click, and a cross-fade would dip wherever the two are opposed. So each bin is turned from
+one phase to the other. `magnitude` joins its stretches this way; see docs/methods.md.
 """
 
 import numpy as np

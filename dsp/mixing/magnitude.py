@@ -1,4 +1,8 @@
-"""Magnitude mixing: Gnann and Spiertz, DAFx 2008."""
+"""A mix whose short-time magnitudes are the sum of the inputs', with phases estimated to fit them.
+
+From Gnann and Spiertz, "Comb-filter free audio mixing using STFT magnitude spectra and phase estimation"
+(DAFx 2008). See docs/methods.md.
+"""
 
 from typing import Literal
 

@@ -2,10 +2,9 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
-from dsp.compiled.kernels import kernel
+from dsp.compiled.summing import weighted_sum
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
 from dsp.mixing.method import Method
@@ -30,16 +29,3 @@ class PlainSum(Signal):
 
     def _read(self, start: int, stop: int) -> Block:
         return weighted_sum(self._routing.matrix, self._routing.inputs.read(start, stop))
-
-
-@kernel
-def weighted_sum(matrix: Block, block: Block) -> Block:
-    """`matrix @ block`, with rounding that does not depend on the block's length as that of BLAS does."""
-    total = np.zeros((len(matrix), block.shape[1]), np.float32)
-    for output in range(len(matrix)):
-        for channel in range(len(block)):
-            gain, source, target = matrix[output, channel], block[channel], total[output]
-            if gain != 0:
-                for n in range(len(source)):
-                    target[n] += gain * source[n]
-    return total

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.core.signals import Signal
+from dsp.quality.cancellation import Powers
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Routing:
     """The tracks are the channels of one programme, and so are on one clock already."""
     groups: tuple[tuple[int, ...], ...] = ()
     """Tracks that were found to share a sound, each group's leader first."""
+    plain_powers: tuple[Powers, Powers] | None = None
+    """What `Meter.overall` reads before these very inputs are mixed, if that is known already."""
 
     def feeders(self, output: int) -> list[int]:
         """The input channels that an output hears, the reference's first."""

@@ -1,4 +1,8 @@
-"""Magnitude mixing's phase estimator: RTISI with look-ahead, as Gnann and Spiertz modify it (section 3)."""
+"""Samples from short-time magnitudes, by real-time iterative spectrogram inversion (RTISI) with look-ahead.
+
+This is the form in section 3 of Gnann and Spiertz, "Comb-filter free audio mixing using STFT magnitude
+spectra and phase estimation" (DAFx 2008), whose equation and figure numbers the comments give.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +11,16 @@ import numpy as np
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
 from dsp.mixing.framed import Feed
-from dsp.spectra.fourier import Fourier, Samples, Spectrum, aligned_zeros, forward, inverse, spectrum_width
+from dsp.spectra.fourier import (
+    Fourier,
+    Samples,
+    Spectrum,
+    aligned_zeros,
+    forward,
+    impose_magnitudes,
+    inverse,
+    spectrum_width,
+)
 
 OVERLAP = 4
 """Frames that cover each sample."""
@@ -16,8 +29,6 @@ _CANCELLED = np.float32(1e-2)
 """A plain sum this far under the summed magnitudes (40 dB) is mostly noise, and its phase is of no use."""
 _STRONGER = np.float32(1.5)
 """The margin by which an input must lead, so that noise does not choose between two of opposite polarity."""
-_TINY = np.float32(1e-18)
-"""Gives an empty bin a phase. Its square is still a normal float."""
 
 
 def scaled_hamming(size: int) -> Samples:
@@ -73,7 +84,8 @@ def estimate(
         if blind and newest >= OVERLAP - 1:
             start[:] = 0
         buffer.rows[slot] = 0
-        _replace_row(buffer, slot, start, total[newest * hop :])
+        inverse(buffer.fourier, start, buffer.window, buffer.frame)
+        _replace_row(buffer.rows[slot], buffer.frame, total[newest * hop :])
         for _ in range(iterations):
             for later in range(min(open_rows, newest - OVERLAP + 2)):
                 row = newest - later
@@ -85,19 +97,14 @@ def estimate(
 @kernel
 def constrain(buffer: Buffer, slot: int, compensation: Samples, total: Samples) -> None:
     """The M-constrained transform of section 3.3: a row takes the phase of the sum of rows, `total`."""
-    spectrum, magnitudes = buffer.spectrum, buffer.magnitudes[slot]
-    forward(buffer.fourier, total, compensation, spectrum)
-    for k in range(len(magnitudes)):
-        real, imaginary = spectrum[0, k] + _TINY, spectrum[1, k]
-        gain = magnitudes[k] / np.sqrt(max(real * real + imaginary * imaginary, _TINY * _TINY))
-        spectrum[0, k], spectrum[1, k] = gain * real, gain * imaginary
-    _replace_row(buffer, slot, spectrum, total)
+    impose_magnitudes(
+        buffer.fourier, total, compensation, buffer.magnitudes[slot], buffer.window, buffer.frame
+    )
+    _replace_row(buffer.rows[slot], buffer.frame, total)
 
 
 @kernel
-def _replace_row(buffer: Buffer, slot: int, spectrum: Spectrum, total: Samples) -> None:
-    row, frame = buffer.rows[slot], buffer.frame
-    inverse(buffer.fourier, spectrum, buffer.window, frame)
+def _replace_row(row: Samples, frame: Samples, total: Samples) -> None:
     for n in range(len(row)):
         total[n] += frame[n] - row[n]
         row[n] = frame[n]

@@ -27,6 +27,7 @@ from dsp.quality.cancellation import Meter, Powers, band_losses, moment_losses
 _MOST_LISTED = 5
 # Two copies this alike comb audibly, also when the teeth are too fine for any band to show them.
 _ECHO_STRENGTH, _ECHO_MS = 0.5, 5
+_MOST_OF_A_TRACK = 0.5  # a shorter match far away may be a chorus or a jingle
 
 
 class Moment(Findings):
@@ -159,11 +160,16 @@ def _worst_moments(
 def _echoes(moves: Moves) -> list[int]:
     """Tracks that a plain sum would hold out of time with their reference."""
     placements, least = moves.alignment.placements, _ECHO_MS / 1000 * moves.production.rate
+    signals = moves.production.signals
     late = {track for track in moves.movable if abs(placements[track].course.delay) > least}
     partly = {
         doubt.track
         for doubt in moves.alignment.doubts
-        if doubt.kind == "beyond_limit" and placements[doubt.track].related
+        if doubt.kind == "beyond_limit"
+        and (
+            placements[doubt.track].related
+            or doubt.stop - doubt.start > _MOST_OF_A_TRACK * signals[doubt.track].frames
+        )
     }
     return sorted(
         moves.far | partly | {track for track in late if placements[track].strength > _ECHO_STRENGTH}

@@ -25,7 +25,7 @@ from dsp.sync.placing import place
 _HARMLESS_DELAY_SAMPLES = 16
 _HARMLESS_LEVEL_DB = 0.25
 _HARMLESS_LENGTH_SAMPLES = 48
-_HIGHEST_PEAK = 1000
+_HIGHEST_PEAK = 1000  # 60 dB over full scale: such floats are integers that were never scaled
 
 _IMPAIRMENTS = (
     "imperceptible",

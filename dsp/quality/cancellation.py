@@ -1,18 +1,23 @@
 """How far a mix lies under the summed power of what went into it, by band and by moment.
 
-Unrelated sounds add up to their summed power, so they lose 0 dB. Two equal copies in phase lose -3 dB.
+Unrelated sounds add up to their summed power, so they lose 0 dB. Two equal copies in phase lose -3 dB. Powers
+are summed in sixth-octave bands of long FFT frames. See "The report" in docs/auto.md.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import ndimage
 
+from dsp.compiled.kernels import kernel
+from dsp.compiled.summing import weighted_sum
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
-from dsp.spectra.stft import Spectra, hann, scaled_size
+from dsp.spectra.batches import Frames, spectra_at
+from dsp.spectra.stft import hann, scaled_size
 
 Values = NDArray[np.float64]
 
@@ -27,7 +32,7 @@ _AUDIBLE = 10**-4.5  # of the loudest band
 _MOMENT_FROM_HZ = 200  # below this, unrelated notes beat slowly enough to cancel for a moment
 _MOMENT_FRAMES = 5  # about a second
 _AUDIBLE_MOMENT = 1e-3  # of the loudest
-_SAMPLES_PER_BATCH = 1 << 19
+_SAMPLES_PER_BATCH = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,7 @@ class Meter:
 
         def measure(starts: list[int]) -> Values:
             spectra = self._spectra(inputs, starts)
-            plain = np.stack([_weighted_sum(gains, spectra) for gains in matrix])
+            plain = weighted_sum(matrix, spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:])
             apart = np.einsum("oc,cfb->ofb", np.square(matrix, dtype=np.float64), self._bands(spectra))
             return np.concatenate([apart, self._bands(plain)])
 
@@ -96,12 +101,26 @@ class Meter:
             moments.append(powers[:, :, self._moment_from :].sum(axis=2))
         return Powers(bands, np.hstack(moments))
 
-    def _spectra(self, signal: Signal, starts: list[int]) -> Spectra:
-        return fft.rfft(signal.excerpts(starts, len(self._window)) * self._window)[:, :, : self._edges[-1]]
+    def _spectra(self, signal: Signal, starts: list[int]) -> Frames:
+        """Shaped (channels, frames, 2, width)."""
+        size = len(self._window)
+        excerpts = signal.excerpts(starts, size)
+        spectra = spectra_at(excerpts.ravel(), np.arange(0, excerpts.size, size), self._window, size)
+        return spectra.reshape(signal.channels, len(starts), 2, -1)
 
-    def _bands(self, spectra: Spectra) -> Values:
-        parts = np.square(spectra.view(np.float32))
-        return np.add.reduceat(parts, 2 * self._edges[:-1], axis=2).astype(np.float64)
+    def _bands(self, spectra: Frames) -> Values:
+        powers = _band_powers(spectra.reshape(-1, *spectra.shape[2:]), self._edges)
+        return powers.reshape(*spectra.shape[:2], -1)
+
+
+_overall: WeakKeyDictionary[Signal, Powers] = WeakKeyDictionary()
+
+
+def overall_powers(mix: Signal, context: Context) -> Powers:
+    """By `Meter.overall`. A method and the report may both ask, and the mix is measured once."""
+    if mix not in _overall:
+        _overall[mix] = Meter.overall(mix.rate, mix.frames).after(mix, context)
+    return _overall[mix]
 
 
 def loss_db(apart: Values, mixed: Values) -> Values:
@@ -125,8 +144,14 @@ def moment_losses(apart: Powers, mixed: Powers) -> Values:
     return np.asarray(np.where(audible, loss_db(wanted, obtained), 0).max(axis=0))
 
 
-def _weighted_sum(gains: Block, spectra: Spectra) -> Spectra:
-    total = np.zeros(spectra.shape[1:], np.complex64)
-    for channel in np.flatnonzero(gains):
-        total += gains[channel] * spectra[channel]
-    return total
+@kernel
+def _band_powers(spectra: Frames, edges: NDArray[np.int64]) -> Values:
+    powers = np.empty((len(spectra), len(edges) - 1))
+    for frame in range(len(spectra)):
+        for band in range(len(edges) - 1):
+            real, imaginary = spectra[frame, 0, edges[band] :], spectra[frame, 1, edges[band] :]
+            total = np.float32(0)
+            for k in range(max(edges[band + 1] - edges[band], 1)):
+                total += real[k] * real[k] + imaginary[k] * imaginary[k]
+            powers[frame, band] = total
+    return powers

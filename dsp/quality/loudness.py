@@ -1,4 +1,7 @@
-"""Integrated loudness and true peak, by ITU-R BS.1770-4."""
+"""Integrated loudness and true peak, from K-weighted gated blocks and from oversampled samples.
+
+Equation, table and annex numbers are those of ITU-R BS.1770-4.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Quick looks for differences of level and timing, which PEAQ takes for distortion."""
+"""Differences of level and timing between two signals, which PEAQ would take for distortion.
+
+Level is the mean square, and timing the peak of one excerpt's whitened cross-correlation. See "Inputs that do
+not match" in docs/compare.md.
+"""
 
 from dataclasses import dataclass
 
@@ -13,6 +17,8 @@ _EXCERPT = 1 << 16
 _EXCERPTS_AT_ONCE = 8  # with less to do, threads spend their time handing over the GIL
 # Likeness runs from 0 to 1. The best of many delays can reach the lower figure by chance.
 _LIKENESS_IN_STEP, _LIKENESS_AT_A_DELAY = 0.08, 0.35
+_ABOUT_AS_WELL = 0.5  # of the best delay's likeness
+_NOISE_FLOOR = 0.1  # of the mean magnitude
 
 
 @dataclass(frozen=True)
@@ -61,9 +67,9 @@ def rough_delay(reference: Signal, test: Signal, channel: int, start: int) -> in
     if not magnitude.any():
         return None
     # Whitening sharpens the peak. The floor keeps it from raising bins that hold only noise.
-    cross /= magnitude + 0.1 * magnitude.mean()
+    cross /= magnitude + _NOISE_FLOOR * magnitude.mean()
     likeness = np.abs(fft.irfft(cross)) / np.abs(cross).mean()
     best = int(likeness.argmax())
-    if likeness[0] > max(likeness[best] / 2, _LIKENESS_IN_STEP):
+    if likeness[0] > max(_ABOUT_AS_WELL * likeness[best], _LIKENESS_IN_STEP):
         return 0
     return (best + size // 2) % size - size // 2 if likeness[best] > _LIKENESS_AT_A_DELAY else None

@@ -1,4 +1,4 @@
-"""The short-time Fourier transform, a batch of frames at a time."""
+"""The short-time Fourier transform of a block of samples, and its inverse by weighted overlap-add."""
 
 from dataclasses import dataclass
 

@@ -11,7 +11,7 @@ from dsp.files.writing.options import OutputOptions
 from dsp.quality.loudness import Loudness
 
 _USUAL_CEILING_DBTP = -1
-_HEADROOM_DB = 0.1
+_HEADROOM_DB = 0.1  # so that rounding and dither cannot reach full scale
 
 
 class OutputLevels(Findings):

@@ -36,8 +36,8 @@ _ENCODING_COSTS = {"wav": 1, "flac": 4}
 _LOSSY_COST = 40
 
 _LOSSY_ATTEMPTS = 5
-_LOSSY_MARGIN_DB = 0.3
-_LOSSY_TOLERANCE_LU = 0.2
+_LOSSY_MARGIN_DB = 0.3  # a codec's peaks do not follow the gain exactly; it doubles with each attempt
+_LOSSY_TOLERANCE_LU = 0.2  # a smaller miss is not worth encoding again
 
 
 def write_track(

@@ -1,4 +1,8 @@
-"""`auto`: once delays are taken out, a plain sum that is repaired where it would still cancel."""
+"""`auto`: once delays are taken out, a plain sum that is repaired where it would still cancel.
+
+Channels that share a sound form `chains`. A `survey` plans each chain's `repair`, and `make_up` fills any
+band that is still short. See "How it works" in docs/auto.md.
+"""
 
 from typing import ClassVar, Literal
 
@@ -15,7 +19,7 @@ from dsp.mixing.auto.survey import survey
 from dsp.mixing.method import Method
 from dsp.mixing.plain import PlainSum
 from dsp.mixing.routing import Routing
-from dsp.quality.cancellation import Meter, band_losses, moment_losses
+from dsp.quality.cancellation import Meter, Powers, band_losses, moment_losses
 
 # `analyze` fails a loss of 3 dB. A note at a band's edge reads a decibel or more apart on other meters.
 _BAND_DB, _MOMENT_DB = 1.75, 2.5
@@ -60,7 +64,9 @@ def _with_repairs(routing: Routing, chains: list[Chain], context: Context) -> Ro
     """The routing with one repaired channel in place of each chain that needs it."""
     rest, parts, outputs = routing.matrix.copy(), [], []
     for index, chain in enumerate(chains):
-        if (part := _repair(chain, context.share(index, len(chains)))) is not None:
+        is_all = len(routing.matrix) == 1 and len(chain.channels) == len(routing.feeders(0))
+        known = routing.plain_powers if is_all else None
+        if (part := _repair(chain, known, context.share(index, len(chains)))) is not None:
             rest[chain.output, chain.channels] = 0
             parts.append(part)
             outputs.append(chain.output)
@@ -81,13 +87,13 @@ def _cancels(chain: Chain, context: Context) -> bool:
     return bool(np.any(band_losses(*powers) > _BAND_DB) or np.any(moment_losses(*powers) > _MOMENT_DB))
 
 
-def _repair(chain: Chain, context: Context) -> Signal | None:
+def _repair(chain: Chain, known: tuple[Powers, Powers] | None, context: Context) -> Signal | None:
     """A chain's mix, or None if nothing in it cancels."""
     meter = Meter.overall(chain.inputs.rate, chain.frames)
-    apart, plain = meter.before(chain.inputs, chain.gains[None], context.part(0, 0.05))
+    apart, plain = known or meter.before(chain.inputs, chain.gains[None], context.part(0, 0.05))
     before = band_losses(apart, plain)
     plan = survey(chain, meter.centres_hz, before, context.part(0.05, 0.3))
     if plan.is_plain:
         return None
     mix = spooled(Repaired(chain, plan), context.part(0.3, 0.95))
-    return made_up(mix, meter, apart, before, context.part(0.95, 1))
+    return made_up(mix, meter.centres_hz, apart, before, context.part(0.95, 1))

@@ -1,25 +1,23 @@
 """Two ways to add a channel to the mix so far, bin by bin, as if it had arrived in phase.
 
 Both go from the plain sum to the repaired one by the larger of a frame's amount and a bin's, less the
-share of the bin that is the channel's own noise.
+share of the bin that is the channel's own noise. Their frames are a quarter of a frame apart.
+See "How it works" in docs/auto.md.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
+from dsp.spectra.batches import Frames
 from dsp.spectra.fourier import Fourier, Samples, forward
-
-Frames = NDArray[np.float32]
-"""Spectra shaped (frames, 2, width), a quarter of a frame apart."""
 
 REACH = 8
 """Frames on each side over which `add_turned` averages."""
 
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-18)
-_NEIGHBOUR = np.float32(0.25)
-_MOST_RATIO = np.float32(30)
+_NEIGHBOUR = np.float32(0.25)  # the weight of the next bin and the next frame in a level
+_MOST_RATIO = np.float32(30)  # a mix 30 dB under the channel is mostly noise
 _LEAD = np.float32(1.4)  # so that the phase does not flicker between two equal copies
 
 

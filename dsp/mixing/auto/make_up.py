@@ -1,33 +1,37 @@
-"""A repair can dig a notch of its own, where frames whose phases disagree overlap. This fills it."""
+"""An equalizer for a repaired mix, from the losses that are measured in its bands.
+
+A repair can dig a notch of its own, where frames whose phases disagree overlap. A minimum-phase filter fills
+it. See "How it works" in docs/auto.md.
+"""
 
 import numpy as np
 from scipy import fft
 
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
-from dsp.quality.cancellation import Meter, Powers, Values, band_losses
+from dsp.quality.cancellation import Powers, Values, band_losses, overall_powers
 from dsp.spectra.stft import hann, scaled_size
 
-_TAPS = 16_384
-_TOLERATED_DB = 0.5
-_MARGIN_DB = 0.3
-_MOST_BOOST_DB = 15
+_TAPS = 16_384  # fine enough for a sixth of an octave at 50 Hz
+_TOLERATED_DB = 0.5  # less is not heard
+_MARGIN_DB = 0.3  # so that the next round seldom finds a remainder
+_MOST_BOOST_DB = 15  # a deeper notch holds little but noise
 _SPILL = 30  # times its own power, that a band's boost may add at its neighbour's edge
 _ROUNDS = 4
 
 
-def made_up(mix: Signal, meter: Meter, apart: Powers, before_db: Values, context: Context) -> Signal:
+def made_up(mix: Signal, centres_hz: Values, apart: Powers, before_db: Values, context: Context) -> Signal:
     """Raise each band that loses more than the plain sum's worst one did, or more than half a decibel."""
     allowed = min(np.fmax.reduce(before_db), _TOLERATED_DB)
     result, boosts = mix, np.zeros(len(before_db))
     for step in range(_ROUNDS):
         excess = np.nan_to_num(
-            band_losses(apart, meter.after(result, context.share(step, _ROUNDS))) - allowed, nan=-np.inf
+            band_losses(apart, overall_powers(result, context.share(step, _ROUNDS))) - allowed, nan=-np.inf
         )
         if not np.any(excess > 0):
             break
         boosts = np.minimum(boosts + np.maximum(excess + _MARGIN_DB, 0), _MOST_BOOST_DB)
-        result = _boosted(mix, meter.centres_hz, boosts, apart.bands[0] + 1e-30)
+        result = _boosted(mix, centres_hz, boosts, apart.bands[0] + 1e-30)
     return result
 
 

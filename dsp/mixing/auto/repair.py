@@ -1,14 +1,19 @@
-"""A chain's mix, frame by frame."""
+"""A chain's mix, from its channels' short-time spectra and the survey's plan.
+
+The leader's frames are the start, and each other channel is added to them in turn.
+See "How it works" in docs/auto.md.
+"""
 
 import numpy as np
 
 from dsp.compiled.kernels import kernel
+from dsp.compiled.summing import weighted_sum
 from dsp.core.signals import Block, StretchedSignal
-from dsp.mixing.auto.adding import REACH, Frames, add_magnitudes, add_turned
+from dsp.mixing.auto.adding import REACH, add_magnitudes, add_turned
 from dsp.mixing.auto.chains import Chain
 from dsp.mixing.auto.survey import Plan
-from dsp.mixing.plain import weighted_sum
-from dsp.spectra.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
+from dsp.spectra.batches import Frames, spectra_at
+from dsp.spectra.fourier import Fourier, Samples, add_inverse
 
 _LEAST_FRAMES = 128  # in a stretch, so that its margins count for little
 _OVERLAPPED_POWER = np.float32(1.5)  # of four Hann windows
@@ -32,9 +37,9 @@ class Repaired(StretchedSignal):
         by_frame = plan.at(np.array(frames) * stft.hop + stft.size // 2)
         if not (by_frame.any() or plan.by_bin.any()):
             return weighted_sum(chain.gains[None], chain.inputs.read(start, stop))
-        fourier, mix = Fourier.of_size(stft.size), aligned_zeros(len(frames), 2, spectrum_width(stft.size))
+        fourier = Fourier.of_size(stft.size)
         leader, *others = chain.inputs.read(*stft.samples_under(frames))
-        _analyze(fourier, leader, chain.windows[0], mix)
+        mix = spectra_at(leader, np.arange(len(frames)) * stft.hop, chain.windows[0], stft.size)
         for index, samples in enumerate(others):
             add = add_magnitudes if plan.covered[index] else add_turned
             add(
@@ -50,12 +55,6 @@ class Repaired(StretchedSignal):
         total = np.zeros(last - first, np.float32)
         _synthesize(fourier, mix[margin:-margin], stft.window / _OVERLAPPED_POWER, total)
         return total[None, start - first : stop - first]
-
-
-@kernel
-def _analyze(fourier: Fourier, samples: Samples, window: Samples, mix: Frames) -> None:
-    for frame in range(len(mix)):
-        forward(fourier, samples[frame * len(window) // 4 :], window, mix[frame])
 
 
 @kernel

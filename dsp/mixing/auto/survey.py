@@ -1,4 +1,8 @@
-"""A first pass that decides when, at which frequencies and how each channel of a chain is repaired."""
+"""When, at which frequencies and how each channel of a chain is repaired.
+
+It is decided from the evidence in `tiles` and from the bands that a plain sum loses.
+See "How it works" in docs/auto.md.
+"""
 
 from dataclasses import dataclass
 
@@ -17,8 +21,8 @@ from dsp.spectra.fourier import spectrum_width
 # under 0.07. Within two seconds of such proof, far weaker evidence shows how far the fault reaches.
 _PROOF, _PROOF_TILES = 0.09, 12
 _EVIDENCE, _LINGER_TILES = (0.005, 0.01), 2
-_NOTCH_DB = (0.3, 0.8)
-_MOST_EXPOSED = 0.1
+_NOTCH_DB = (0.3, 0.8)  # a band's loss, from what unrelated sounds show by chance to a full repair
+_MOST_EXPOSED = 0.1  # of a channel. With more of its own, a borrowed phase would be heard
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Each channel of a chain against the plain sum of those before it, in tiles of 170 ms."""
+"""Evidence that a channel is out of phase, from its cross-spectrum with the plain sum of those before it.
+
+It is taken in tiles of 170 ms, along with how much of the channel is its own sound or its own noise.
+See "How it works" in docs/auto.md.
+"""
 
 from dataclasses import dataclass
 
@@ -17,10 +21,10 @@ Rows = NDArray[np.float32]
 
 _TILE_FRAMES = 8  # half-overlapping
 _LOWEST_HZ, _KNEE_HZ, _HIGHEST_HZ = 40, 500, 12_000
-_OPPOSED = np.float32(-0.8)
-_EXPOSED = np.float32(5.5)  # 7.4 dB
-_NOISE_BINS = 16
-_CHANCE_COHERENCE = (0.2, 0.3)
+_OPPOSED = np.float32(-0.8)  # a cosine: within 37 degrees of opposite, and coherent
+_EXPOSED = np.float32(5.5)  # 7.4 dB over the others, which then hold too little of it to lend a phase
+_NOISE_BINS = 16  # averaged, so that the quietest tile is no mere dip
+_CHANCE_COHERENCE = (0.2, 0.3)  # unrelated noise shows about 1 / _TILE_FRAMES
 _TINY = np.float32(1e-18)
 
 

@@ -14,9 +14,7 @@ from dsp.mixing.plain import Sum
 from dsp.mixing.routing import Routing
 from dsp.operations.base import RenderingSpec
 from dsp.operations.reports.losses import Cancellation
-from dsp.operations.reports.summary import (
-    summary_of,
-)
+from dsp.operations.reports.summary import summary_of
 from dsp.operations.reports.timing import TimingReport
 from dsp.operations.reports.wording import counted
 from dsp.operations.steps.bleeding import BleedReport
@@ -24,7 +22,7 @@ from dsp.operations.steps.channels import find_channel_faults
 from dsp.operations.steps.moves import TimingOptions
 from dsp.operations.steps.preparing import Choices, prepare
 from dsp.operations.steps.production import Production
-from dsp.quality.cancellation import Meter
+from dsp.quality.cancellation import Meter, overall_powers
 
 
 class MixdownReport(TimingReport):
@@ -88,18 +86,22 @@ class MixdownSpec(TimingOptions, RenderingSpec):
             prepare(given, production, choices, context.part(0.02, timing)),
             context.part(timing, 1),
         )
-        mixing, debled = 0.75 if method.surveys else 0, prepared.debled
-        mix = method.mix(prepared.routing, rest.part(0, mixing))
-        details, cancellation = ["They were added as they are."], None
-        if method != Sum():
-            mix, meter = spooled(mix, rest.part(mixing, 0.94)), Meter.overall(mix.rate, mix.frames)
-            before = meter.before(prepared.plain.inputs, given.matrix, rest.part(0.94, 0.98))
+        mixing, debled = 0.79 if method.surveys else 0.04, prepared.debled
+        routing, details, cancellation = prepared.routing, ["They were added as they are."], None
+        if method == Sum():
+            mix = method.mix(routing, rest)
+        else:
+            meter = Meter.overall(routing.inputs.rate, routing.inputs.frames)
+            before = meter.before(prepared.plain.inputs, given.matrix, rest.part(0, 0.04))
+            if routing.inputs is prepared.plain.inputs:
+                routing = replace(routing, plain_powers=before)
+            mix = spooled(method.mix(routing, rest.part(0.04, mixing)), rest.part(mixing, 0.98))
             cleaned = (
                 meter.before(debled.routing.inputs, given.matrix, rest.part(0.98, 0.99))[0]
                 if debled
                 else None
             )
-            cancellation = Cancellation.of(meter, *before, meter.after(mix, rest.part(0.99, 1)), cleaned)
+            cancellation = Cancellation.of(meter, *before, overall_powers(mix, rest.part(0.99, 1)), cleaned)
             details = [*prepared.details, cancellation.sentence()]
         heard = len(given.tracks) - len(given.unheard)
         done = (

@@ -19,8 +19,9 @@ from dsp.operations.steps.production import Production
 
 # This costs 0.3 dB at 20 kHz. Below it, all but exact copies are more likely panned than delayed.
 _LEAST_SAMPLES = 0.2
-_EXACT_COPY, _MOSTLY_COPY = 0.95, 0.7
-_ACROSS_A_TABLE_SECONDS = 0.02
+_EXACT_COPY, _LEAST_SAMPLES_OF_A_COPY = 0.95, 0.02  # a match's strength, and the delay then worth taking out
+_MOSTLY_COPY = 0.7  # a weaker match in one programme is an effect's echo
+_ACROSS_A_TABLE_SECONDS = 0.02  # 7 m
 _RINGING = 64  # samples by which the interpolator spreads a track's ends
 
 
@@ -193,5 +194,5 @@ def _worth_moving(placement: Placement, signal: Signal, in_sync: bool) -> bool:
         and abs(placement.other_delay) > abs(course.delay + placement.other_delay)
     ):
         return False  # the other sound would end up further out than it is now
-    least = _LEAST_SAMPLES / 10 if placement.strength > _EXACT_COPY else _LEAST_SAMPLES
+    least = _LEAST_SAMPLES_OF_A_COPY if placement.strength > _EXACT_COPY else _LEAST_SAMPLES
     return bool(course.polarity < 0 or farthest > least)

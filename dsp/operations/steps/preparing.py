@@ -19,7 +19,7 @@ from dsp.operations.steps.bleeding import Debled, at_one_table, without_bleed
 from dsp.operations.steps.moves import Moves
 from dsp.operations.steps.production import Production
 
-_NOTICEABLE_MS = 0.1
+_NOTICEABLE_MS = 0.1  # its first notch is at 5 kHz
 
 
 @dataclass(frozen=True)

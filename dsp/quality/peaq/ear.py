@@ -1,4 +1,7 @@
-"""The ear model, from samples to the excitation of each band in one frame."""
+"""The ear model, from samples to the excitation of each band in one frame.
+
+Part of the basic model of ITU-R BS.1387. See "How it works" in docs/compare.md.
+"""
 
 from functools import cache
 

@@ -1,4 +1,7 @@
-"""Which frames count, and everything about a frame that does not depend on the frames before it."""
+"""Which frames count, and each one's excitation, noise, bandwidths and harmonic error, from its samples.
+
+Part of the basic model of ITU-R BS.1387. See "How it works" in docs/compare.md.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,6 +24,10 @@ _LAGS = 256
 _LAG_WINDOW = np.sqrt(8 / 3) * np.hanning(_LAGS) / _LAGS
 _TOP_BIN = 921  # 21.6 kHz: whatever lies above is taken for the noise floor
 _AUDIO_BINS = range(1, 854)  # 20 Hz to 20 kHz
+# The standard's thresholds. Levels are given in steps of 16 bits.
+_SOUND = 200 / FULL_SCALE  # the sum of five samples' magnitudes
+_ENERGY = 8000 / FULL_SCALE**2  # in half a frame, for its harmonic error to count
+_REFERENCE_OVER_FLOOR, _TEST_OVER_FLOOR = 10, 10**0.5  # 10 and 5 dB
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,7 @@ def sounding_frames(reference: Signal, context: Context) -> range:
 def _hold_sound(samples: Block) -> NDArray[np.bool_]:
     size = np.abs(samples, dtype=np.float64)
     five_in_a_row = size[:, :-4] + size[:, 1:-3] + size[:, 2:-2] + size[:, 3:-1] + size[:, 4:]
-    loud = np.any(five_in_a_row >= 200 / FULL_SCALE, axis=0)
+    loud = np.any(five_in_a_row >= _SOUND, axis=0)
     # GstPEAQ passes over the run that starts at a frame's first sample.
     return np.asarray(sliding_window_view(loud, FRAME - 4)[::HOP, 1:].any(axis=1))
 
@@ -83,7 +90,7 @@ def measure(reference: Signal, test: Signal, frames: range) -> Measures:
         noise=ear.noise_pattern(power),
         bandwidth=_bandwidths(power),
         harmonic_structure=_harmonic_structure(power),
-        has_energy=energy.max(axis=0) >= 8000 / FULL_SCALE**2,
+        has_energy=energy.max(axis=0) >= _ENERGY,
         spectral_distance_db=_spectral_distance_db(power),
     )
 
@@ -96,10 +103,10 @@ def _bandwidths(power: Values) -> Values:
         reference, test = power[0, channel, frame], power[1, channel, frame]
         floor = test[_TOP_BIN : FRAME // 2].max()
         width = _TOP_BIN
-        while width and reference[width - 1] <= 10 * floor:
+        while width and reference[width - 1] <= _REFERENCE_OVER_FLOOR * floor:
             width -= 1
         widths[0, channel, frame] = width
-        while width and test[width - 1] < 10**0.5 * floor:
+        while width and test[width - 1] < _TEST_OVER_FLOOR * floor:
             width -= 1
         widths[1, channel, frame] = width
     return widths

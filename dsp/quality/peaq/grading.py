@@ -1,4 +1,7 @@
-"""One pass over a pair of signals, in constant memory."""
+"""The grade of a test against its reference, in one pass and in constant memory.
+
+Part of the basic model of ITU-R BS.1387. See "How it works" in docs/compare.md.
+"""
 
 from dataclasses import dataclass
 from functools import partial

@@ -1,4 +1,7 @@
-"""The stages that remember earlier frames: forward masking, adaptation and modulation."""
+"""Forward masking, adaptation and modulation, from the excitation of each frame and of those before it.
+
+Part of the basic model of ITU-R BS.1387. See "How it works" in docs/compare.md.
+"""
 
 from dataclasses import dataclass
 

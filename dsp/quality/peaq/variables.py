@@ -1,4 +1,7 @@
-"""The eleven model output variables (MOVs): what each takes from a frame, and how it is averaged."""
+"""The eleven model output variables (MOVs): what each takes from a frame, and how it is averaged.
+
+Part of the basic model of ITU-R BS.1387. See "How it works" in docs/compare.md.
+"""
 
 from collections import defaultdict
 
@@ -17,7 +20,10 @@ WINDOW_FRAMES = 4
 """The sliding window of WinModDiff1B."""
 
 _NARROWEST_BINS = 346  # 8.1 kHz: a frame of the reference with less says nothing about lost bandwidth
-_LOUDNESS_DELAY_FRAMES = 3
+# The standard's thresholds.
+_DISTURBED = 10**0.15  # noise 1.5 dB over the mask, in any band
+_AUDIBLE_SONE, _LOUDNESS_DELAY_FRAMES = 0.1, 3  # noise loudness counts from 50 ms after both are this loud
+_DETECTED = 0.5  # a probability
 _MASK_OFFSET = 10 ** (np.maximum(3, np.arange(BANDS) / 16) / 10)
 _QUIET_THRESHOLD = 10 ** (0.364 * (CENTRES_HZ / 1000) ** -0.8)
 _THRESHOLD_INDEX = 10 ** (
@@ -67,7 +73,7 @@ class Variables:
         means["test bandwidth"].add(measures.bandwidth[1], wide)
         noise_to_mask = measures.noise * _MASK_OFFSET / masker
         means["noise to mask"].add(noise_to_mask.mean(axis=-1), chosen)
-        means["disturbed"].add(noise_to_mask.max(axis=-1) > 10**0.15, chosen)
+        means["disturbed"].add(noise_to_mask.max(axis=-1) > _DISTURBED, chosen)
         means["harmonic structure"].add(measures.harmonic_structure, chosen & measures.has_energy)
 
     def _add_modulation(self, patterns: Patterns, chosen: Chosen) -> None:
@@ -89,7 +95,7 @@ class Variables:
 
     def _add_noise_loudness(self, patterns: Patterns, numbers: NDArray[np.intp], chosen: Chosen) -> None:
         if self._first_audible is None:
-            audible = (_loudness_sone(patterns.excitation) > 0.1).all(axis=0).any(axis=0)
+            audible = (_loudness_sone(patterns.excitation) > _AUDIBLE_SONE).all(axis=0).any(axis=0)
             if not audible.any():
                 return
             self._first_audible = int(numbers[audible][0])
@@ -98,7 +104,7 @@ class Variables:
 
     def _add_detection(self, excitation: Values) -> None:
         probability, steps = _detection(excitation)
-        self._means["steps"].add(steps, probability > 0.5)
+        self._means["steps"].add(steps, probability > _DETECTED)
         for value in probability.tolist():
             self._detection = 0.9 * self._detection + 0.1 * value
             self._highest_detection = max(self._highest_detection, self._detection)

@@ -4,6 +4,7 @@ import soundfile
 import soxr
 from scipy import signal
 
+from dsp.alignment.aligning import NearMatches
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.sync.placing import place
@@ -50,6 +51,26 @@ def test_follows_a_source_that_moves():
     samples = np.arange(RATE // 2, 7 * RATE, 1000)
     arrivals = np.round(samples + course.at(samples)).astype(int)
     np.testing.assert_allclose(course.at(samples), 48 * ms[arrivals], atol=0.5)
+
+
+def near_matches(*tracks):
+    return NearMatches.of([ArraySignal(track, RATE) for track in tracks], [0, 1], [(0, 1)], np.inf, Context())
+
+
+def test_a_source_that_keeps_moving_is_not_taken_for_a_jump():
+    voice = babble(12)
+    seconds = np.arange(len(voice)) / RATE
+    ms = np.interp(seconds, [0, 3, 4.5, 12], [3, 3, 6, 6]) + 0.2 * np.sin(2 * np.pi * 0.3 * seconds)
+    assert not near_matches(voice, warped(voice, ms)).may_jump((0, 1))
+    assert near_matches(voice, np.where(seconds < 4, delayed(voice, 3), delayed(voice, 6))).may_jump((0, 1))
+
+
+def test_a_held_note_does_not_interrupt_a_match():
+    seconds = np.arange(5 * RATE) / RATE
+    phase = 2 * np.pi * 220 * seconds + 1 * np.sin(2 * np.pi * 4.3 * seconds)
+    note = sum(0.1 / partial * np.sin(partial * phase) for partial in range(1, 3))
+    track = np.hstack([VOICE, note, OTHER])
+    assert near_matches(track, delayed(track, 2)).holds_throughout((0, 1))
 
 
 def test_a_phase_response_is_neither_a_second_source_nor_an_inversion():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.spectra.fourier import Fourier, forward, inverse, spectrum_width
+from dsp.spectra.fourier import Fourier, forward, impose_magnitudes, inverse, spectrum_width
 from tests.dsp.mixing.helpers import noise
 from tests.media import null_db
 
@@ -36,6 +36,20 @@ def test_inverse_is_numpys_inverse(size, padding):
     inverse(Fourier.of_size(size), spectrum, window, frame)
 
     assert null_db(samples[: len(window)] * window, frame) > 125
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("level", [1, 0], ids=["noise", "silence"])
+def test_imposed_magnitudes_keep_the_phases(size, level):
+    samples, analysis, synthesis = noise(3, size)
+    magnitudes = np.abs(noise(1, spectrum_width(size))[0])
+    frame = np.zeros_like(synthesis)
+
+    impose_magnitudes(Fourier.of_size(size), level * samples, analysis, magnitudes, synthesis, frame)
+
+    phases = np.angle(np.fft.rfft(level * samples.astype(float) * analysis) + 1e-30)
+    expected = np.fft.irfft(magnitudes[: len(phases)] * np.exp(1j * phases)) * synthesis
+    assert null_db(expected, frame) > 100
 
 
 @pytest.mark.parametrize("size", [0, 32, 96])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.compiled.kernels import kernel
+from dsp.compiled.vectors import word_at
 from dsp.core.signals import Block, Signal, stride_for
 from dsp.files.reading.recording import LOUDEST_SAMPLE
 from dsp.files.reading.source import Source
@@ -55,21 +56,31 @@ class PcmSignal(Signal):
         return PcmSignal(self._source, self._encoding, rate=self.rate, stored=self._stored, wanted=wanted)
 
     def _read(self, start: int, stop: int) -> Block:
-        block = self.as_stored(start, stop)
+        block = np.empty((self.channels, stop - start), np.float32)
+        self.read_into(start, block)
+        return block
+
+    def read_into(self, start: int, block: Block) -> None:
+        if not 0 <= start < start + block.shape[1] <= self.frames:
+            super().read_into(start, block)
+            return
+        self._decode(start, block)
         if self._encoding.kind == "float":
             silence_invalid(block)
-        return block
 
     def as_stored(self, start: int, stop: int) -> Block:
         """Like `read`, with any samples that are not finite left in."""
-        size = (stop - start) * self._frame_size
+        block = np.empty((self.channels, stop - start), np.float32)
+        self._decode(start, block)
+        return block
+
+    def _decode(self, start: int, block: Block) -> None:
+        size = block.shape[1] * self._frame_size
         data = self._source.read(start * self._frame_size, size)
         if len(data) < size:
             raise OSError(f"{self._source.name} shrank while it was being read")
-        block = np.empty((self.channels, stop - start), np.float32)
         for row, channel in zip(block, self._wanted, strict=True):
             _convert(data, channel * self._encoding.width, self._frame_size, self._encoding, row)
-        return block
 
 
 def silence_invalid(block: Block) -> tuple[int, int]:
@@ -103,8 +114,12 @@ def _convert(data: bytes, first: int, step: int, encoding: Encoding, row: Block)
 
 @kernel
 def _convert_24_bits(data: NDArray[np.uint8], step: int, big_endian: bool, row: Block) -> None:
+    # One load takes a sample and the byte after it, which the last sample may not have.
+    words = 0 if big_endian else max(len(row) - 1, 0)
+    for n in range(words):
+        row[n] = np.float32(np.int32(word_at(data, n * step) << 8)) * np.float32(2.0**-31)
     low, middle, high = (data[2:], data[1:], data[0:]) if big_endian else (data[0:], data[1:], data[2:])
-    for n in range(len(row)):
+    for n in range(words, len(row)):
         at = np.uint64(n * step)  # unsigned, so that no index is tested for being negative
         value = np.int32(np.int8(high[at])) << 16 | np.int32(middle[at]) << 8 | np.int32(low[at])
         row[n] = np.float32(value) * np.float32(2.0**-23)
