@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 RUNNABLE := .venv/runnable
 INSTALLED := .venv/installed
 
-.PHONY: install run test lint format lock
+.PHONY: install run test test-quick lint format lock
 
 install: $(INSTALLED)
 
@@ -26,6 +26,15 @@ run: $(RUNNABLE)
 test: install
 	$(BIN)/python -c 'from dsp.running.warming import warm_up; warm_up()'
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The methods, the operations and the Python functions: no server, and under a minute once kernels are compiled.
+QUICK := tests/contract tests/uncomb/test_files.py $(addprefix tests/dsp/, core spectra shifting \
+	alignment/test_gcc_phat.py alignment/test_retiming.py running/test_arrays.py \
+	$(patsubst %,mixing/test_%.py,coherence framed magnitude) \
+	$(patsubst %,operations/test_%.py,align analyze downmix mix shift))
+
+test-quick: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK) $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
