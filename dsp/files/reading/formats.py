@@ -6,9 +6,9 @@ from pathlib import Path
 
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.reading.chunks import CAF, PLACEHOLDERS
 from dsp.files.reading.ffmpeg.containers import open_container
 from dsp.files.reading.ffmpeg.demuxing import no_such_stream
+from dsp.files.reading.ffmpeg.extents import caf_share_held
 from dsp.files.reading.ffmpeg.flac import has_flac_frames, open_flac
 from dsp.files.reading.options import StreamChoice
 from dsp.files.reading.pcm_formats.aiff_header import read_aiff_header
@@ -60,7 +60,7 @@ def _open(source: Source, stream: StreamChoice, limits: Limits) -> Recording:
         recording = found
     else:
         try:
-            return open_container(source, stream, limits, cut_short=_is_short_caf(source))
+            return open_container(source, stream, limits, cut_short=caf_share_held(source) < 1)
         except UncombError as error:
             if error.code != "not_audio" or not has_flac_frames(source):
                 raise
@@ -68,8 +68,3 @@ def _open(source: Source, stream: StreamChoice, limits: Limits) -> Recording:
     if stream and stream != "all":
         raise no_such_stream(source.name, stream, 1)
     return recording
-
-
-def _is_short_caf(source: Source) -> bool:
-    data = CAF.index(source, 8, needed=()).get(b"data") if source.read(0, 4) == b"caff" else None
-    return data is not None and source.size - data.start < data.size < PLACEHOLDERS[-1].start

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import av
 
-from dsp.files.reading.chunks import CAF
+from dsp.files.reading.chunks import CAF, PLACEHOLDERS
 from dsp.files.reading.ffmpeg import ogg
 from dsp.files.reading.ffmpeg.clocks import Packet
 from dsp.files.reading.ffmpeg.demuxing import BARE_FRAMES, Demuxer
 from dsp.files.reading.ffmpeg.trimming import trim_of
+from dsp.files.reading.source import Source
 
 LONGEST_PADDING = 4096
 SLACK_SECONDS = 0.25
@@ -62,9 +63,20 @@ def stated_extent(demuxer: Demuxer, first: Packet, rate: int) -> Extent:
         case "matroska" if skipped and (head := stream.codec_context.extradata or b"")[:8] == b"OpusHead":
             # From audio under 48 kHz, FFmpeg 5 states too small a delay. The codec's own header has it right.
             return Extent(priming=max(int.from_bytes(head[10:12], "little") - skipped, 0))
-        case "wv" | "ape" | "mxf" | "caf":
+        case "caf":
+            # FFmpeg gives the length of what is there, and not the one that the file states.
+            return Extent(frames and round(frames / caf_share_held(source)))
+        case "wv" | "ape" | "mxf":
             return Extent(frames)
     return Extent()
+
+
+def caf_share_held(source: Source) -> float:
+    """How much of the audio that a CAF file announces is there. 1 for any other file."""
+    data = CAF.index(source, 8, needed=()).get(b"data") if source.read(0, 4) == b"caff" else None
+    if data is None or not 0 < source.size - data.start < data.size < PLACEHOLDERS[-1].start:
+        return 1
+    return (source.size - data.start) / data.size
 
 
 def stated_seconds(demuxer: Demuxer, extent: Extent, rate: int) -> float | None:
