@@ -8,7 +8,6 @@ from dsp.files.reading.ffmpeg.demuxing import (
     start_of,
 )
 from dsp.files.reading.ffmpeg.splicing import Run, Spliced
-from dsp.files.reading.recording import clock
 from dsp.files.writing.remuxing import open_film, packets_of, source_of
 from dsp.media.tracks import Picture, Track
 
@@ -23,7 +22,7 @@ def cut_to_picture(track: Track, name: str, context: Context) -> Track:
     signal, rate = track.signal, track.signal.rate
     first, frames = round(picture.start_seconds * rate), max(round(picture.seconds * rate), 1)
     lost = [
-        f"{clock((stop - start) / rate)} {side}"
+        f"{(stop - start) / rate:.1f} s {side}"
         for side, start, stop in (("before", 0, first), ("after", first + frames, signal.frames))
         if stop - start > _NEGLIGIBLE_SECONDS * rate
         and abs(signal.excerpts(range(start, stop, (stop - start) // 16), 1024)).max() > _AUDIBLE_PEAK
@@ -31,7 +30,7 @@ def cut_to_picture(track: Track, name: str, context: Context) -> Track:
     if lost:
         context.warn(
             "cut_to_picture",
-            f"{name} lasts as long as its picture, so the sound of {' and '.join(lost)} it was left out. "
+            f"{name} lasts as long as its picture, so the sound was cut: {' and '.join(lost)} it. "
             "To keep that, choose an audio format.",
         )
     cut = Spliced([Run(signal, first, 0, frames)], frames)

@@ -170,7 +170,7 @@ def test_a_camera_gets_the_recorders_sound(tmp_path):
     result = run_job(tmp_path, "mix", files, inputs=[{"mute": True}, {}], output={"format": "mov"})
     assert sound_against_picture(result.files[0].path) == pytest.approx(X[:, 3 * RATE : 5 * RATE], abs=0.01)
     assert list(warnings_of(result)) == ["cut_to_picture"]
-    assert "0:03.000 before and 0:01.000 after" in warnings_of(result)["cut_to_picture"]
+    assert "3.0 s before and 1.0 s after" in warnings_of(result)["cut_to_picture"]
     assert result.report["summary"][0].endswith("1 thing needs attention.")
 
 
