@@ -43,6 +43,8 @@ class Runner:
         except OUTAGES as error:
             log.warning("the database is away", extra={"cause": cause_of(error)})
         finally:
+            # An idle process waits in a read, and would never get to its handler if that were restarted.
+            signal.siginterrupt(signal.SIGTERM, True)
             self._is_working = False
         if self._is_stopping:
             self._broker.flush()

@@ -62,6 +62,8 @@ def test_help_imports_none_of_the_heavy_libraries():
 
 
 def test_ctrl_c_stops_every_child_and_a_restart_finds_everything(own, peer):
+    # Longer than `stop` waits: neither Ctrl-C nor an idle worker may use it up.
+    own.environment["UNCOMB_DRAIN_SECONDS"] = "200"
     with Client(own.start().url) as api:
         take = api.upload(noise(1))
         done = api.run(sum_of(take))
