@@ -121,7 +121,9 @@ class _Search:
             for track, mono in enumerate(self.monos)
         }
         self._index = Index(list(self._patterns.values()))
-        self.links = self._links_of(list(self._patterns.values()), context.part(0.7, 1))
+        # Among many clips, the longest is found by the others' probes, and its own would find the same.
+        queries = sorted(self._patterns.values(), key=lambda pattern: -len(pattern.cells))
+        self.links = self._links_of(queries[len(queries) > _FEW :], context.part(0.7, 1))
         self._by_pair: dict[frozenset[int], list[Link]] = defaultdict(list)
         for link in self.links:
             self._by_pair[frozenset(link.pair)].append(link)
