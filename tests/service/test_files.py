@@ -214,7 +214,8 @@ def test_a_decoders_crash_costs_only_its_own_upload(api, deployment):
 
     for idle in probers():
         idle.kill()
-    until(lambda: not probers(), "their end")
+        # Its parent can see that it has ended only when its last thread has.
+        until(lambda idle=idle: idle.status() == "zombie" and idle.num_threads() == 1, "its end")
     # Those that died idle cost nothing.
     api.upload(noise(1))
     [prober] = probers()
