@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from dsp.alignment.arrival import direct_sound, middle_of_swell
+from dsp.alignment.arrival import direct_sound, likely_lag
 from dsp.alignment.confidence import SURE_CLARITY
 from dsp.alignment.course import Course, Values
 from dsp.alignment.jumps import SEGMENT, Span, unbroken_spans
@@ -162,7 +162,7 @@ def _exact(first: Whitened, second: Whitened, span: Span, rough: Placement, cont
     correction = abs(float((match.course.at(ends) - span.course.at(ends)).mean())) / first.rate
     most = _MOST_CORRECTION_SECONDS if match.strength > _COPY else _MOST_WEAK_CORRECTION_SECONDS
     if not (match.sure or match.correlation.clarity > SURE_CLARITY) or correction > most:
-        return along(span.course.plus(middle_of_swell(span.curve, first.rate)))
+        return along(span.course.plus(likely_lag(span.curve, first.rate)))
     found = finish(first, second, match, context)
     course, middle = found.course, first.step * sum(ends) / 2
     # In a room each block's own frequencies colour its delay, which can pass for drift.

@@ -52,6 +52,11 @@ def test_analyze_does_not_call_that_in_time():
     assert (report.mono_compatible, len(report.tracks[1].pieces)) == (False, 2)
 
 
+def test_two_channels_that_are_far_apart_are_not_mono_compatible():
+    result = dsp.analyze(np.stack([cut((0, 12)), cut((0.4, 12.4))]), RATE)
+    assert (result.report.mono_compatible, codes(result)) == (False, ["offset_not_applied"])
+
+
 def test_a_step_of_a_wireless_link_is_followed():
     late = np.concatenate([np.zeros(70), TALK[: 20 * RATE], TALK[20 * RATE - 64 : -134]])
     mix = dsp.mix([TALK, late], RATE).audio
