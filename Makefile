@@ -22,10 +22,11 @@ $(INSTALLED): $(RUNNABLE)
 run: $(RUNNABLE)
 	$(BIN)/uncomb serve $(ARGS)
 
-# The kernels are compiled first, or each process that a test starts would do it for itself.
+# The kernels and the bytecode are compiled first, or each process that a test starts would do it for itself.
 test: install
+	$(BIN)/python -m compileall -q contract dsp service store testbed uncomb worker
 	$(BIN)/python -c 'from dsp.running.warming import warm_up; warm_up()'
-	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 # The methods, the operations and the Python functions: no server, and under a minute once kernels are compiled.
 QUICK := tests/contract tests/uncomb/test_files.py $(addprefix tests/dsp/, core spectra shifting \

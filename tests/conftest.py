@@ -7,12 +7,6 @@ from testbed.stack.deployments import Embedded
 from tests.peer import Peer
 
 
-def pytest_collection_modifyitems(items):
-    """Tests of servers spend much of their time waiting, so they start first and the others fill the
-    cores."""
-    items.sort(key=lambda item: not item.nodeid.startswith(("tests/service", "tests/page")))
-
-
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One `uncomb serve` with default settings and no keys, at `service.url`, shared by all tests.
