@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from contract.urls import redact_spec
-from dsp.core.context import Notice
+from dsp.core.findings import Notice
 from store import tables
 from store.errors import ProblemError
 from store.queue import DeliveryState

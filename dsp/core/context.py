@@ -1,4 +1,4 @@
-"""What a piece of work needs from whoever runs it: threads, scratch space, progress and warnings."""
+"""What a piece of work needs from whoever runs it: threads, scratch space, progress and findings."""
 
 import os
 from collections import deque
@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import JsonValue
 
+from dsp.core.findings import Finding, Notice, Severity, warnings_of
 from dsp.core.signals import Block, Signal
 
 Item = TypeVar("Item")
@@ -22,15 +23,6 @@ MOST_THREADS = 8
 # glibc keeps twice the largest block that was ever freed, and hands the rest back to the system. Without this
 # one, each batch would fault its working arrays in afresh, and threads would queue to do so.
 np.empty(16 << 20, np.uint8)
-
-
-class Notice(BaseModel, frozen=True):
-    """Something that the user should know about a result."""
-
-    code: str = Field(description="Stable name, for programs.", examples=["gain_reduced"])
-    message: str = Field(
-        description="What happened, in words.", examples=["The mix was turned down 2.1 dB so as not to clip."]
-    )
 
 
 def usable_cores() -> int:
@@ -45,11 +37,32 @@ class Context:
     """Called between blocks, on the calling thread, with 0 to 1. It cancels the work by raising."""
     threads: Callable[[], int] = usable_cores
     """How many cores the work may use now. Asked again for each block."""
-    warnings: list[Notice] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
-    def warn(self, code: str, message: str) -> None:
-        if (notice := Notice(code=code, message=message)) not in self.warnings:
-            self.warnings.append(notice)
+    @property
+    def warnings(self) -> list[Notice]:
+        return warnings_of(self.findings)
+
+    def tell(
+        self,
+        severity: Severity,
+        code: str,
+        message: str,
+        tracks: Sequence[int] = (),
+        /,
+        *,
+        remark: str | None = None,
+        **values: JsonValue,
+    ) -> None:
+        """Note a finding, unless the same has been noted already."""
+        finding = Finding(
+            code=code, severity=severity, tracks=list(tracks), values=values, message=message, remark=remark
+        )
+        if finding not in self.findings:
+            self.findings.append(finding)
+
+    def warn(self, code: str, message: str, tracks: Sequence[int] = (), /, **values: JsonValue) -> None:
+        self.tell("warning", code, message, tracks, remark=None, **values)
 
     def part(self, start: float, stop: float) -> "Context":
         """The context of a step that takes this share of the progress."""

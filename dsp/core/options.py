@@ -28,7 +28,7 @@ class Options(BaseModel):
         return [name for name in names if getattr(self, name) != type(self).model_fields[name].default]
 
 
-class Findings(BaseModel):
+class ReportPart(BaseModel):
     """The base of every report, and of its parts."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)

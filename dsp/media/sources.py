@@ -5,13 +5,13 @@ from typing import Self
 
 from pydantic import Field
 
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.media.layouts import layout_name
 from dsp.media.timecode import Timecode, TimecodeSource
 from dsp.media.tracks import Track
 
 
-class SourceTimecode(Findings):
+class SourceTimecode(ReportPart):
     seconds: float = Field(description="Of the first sample, in real seconds since midnight.")
     source: TimecodeSource = Field(description="Where it was read.")
     frame_rate: Fraction | None = Field(description="Frames a second, such as 30000/1001.")
@@ -26,7 +26,7 @@ class SourceTimecode(Findings):
         return Timecode(self.seconds, self.source, self.frame_rate, self.drop_frame)
 
 
-class SourcePicture(Findings):
+class SourcePicture(ReportPart):
     width: int
     height: int
     frame_rate: Fraction = Field(description="Frames a second, such as 30000/1001.")
@@ -34,7 +34,7 @@ class SourcePicture(Findings):
     seconds: float
 
 
-class Source(Findings):
+class Source(ReportPart):
     input: int = Field(description="Its input, counted from 0.")
     file: int = Field(description="The first input with the same file.")
     file_name: str

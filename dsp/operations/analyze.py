@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dsp.core.context import Context
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.files.reading.options import TrackOptions
 from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, Spec
@@ -30,7 +30,7 @@ _ECHO_STRENGTH, _ECHO_MS = 0.5, 5
 _MOST_OF_A_TRACK = 0.5  # a shorter match far away may be a chorus or a jingle
 
 
-class Moment(Findings):
+class Moment(ReportPart):
     """A stretch in which a plain sum loses more than `max_loss_db`, over all that is above 200 Hz."""
 
     start_seconds: float = Field(description="Where it starts.", examples=[61.3])

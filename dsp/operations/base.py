@@ -3,22 +3,35 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from pydantic import Field
 
 from dsp.core.context import Context
-from dsp.core.options import Findings, Options
+from dsp.core.findings import Finding, in_order, summary_of
+from dsp.core.options import Options, ReportPart
 from dsp.files.reading.options import InputOptions
 from dsp.files.writing.options import OutputOptions
 from dsp.media.tracks import Track
 
 
-class Report(Findings):
+class Report(ReportPart):
     summary: list[str] = Field(
         description="The findings in plain words: first what was done, then what needs attention, "
         "then the rest.",
         examples=[["Mixed 2 tracks.", "camera.mp4 starts at 2:02.9; lost 0.25 s at 1:10."]],
     )
+    findings: list[Finding] = Field(
+        default=[],
+        description="Everything that was found or done, as data. The summary, the tracks' remarks and the "
+        "warnings are made from it. Jobs of releases that had no findings lack it.",
+        examples=[[{"code": "mixed", "severity": "result", "message": "Mixed 2 tracks."}]],
+    )
+
+
+def told(context: Context) -> dict[str, Any]:
+    """The fields that every report has."""
+    return {"summary": summary_of(context.findings), "findings": in_order(context.findings)}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pydantic import Field
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.core.context import Context
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.core.resampling import resampled
 from dsp.core.signals import Block, Signal
 from dsp.core.spool import spooled
@@ -36,7 +36,7 @@ _IMPAIRMENTS = (
 )
 
 
-class ModelOutputs(Findings):
+class ModelOutputs(ReportPart):
     """PEAQ's model output variables, by the standard's names."""
 
     BandwidthRefB: float = Field(

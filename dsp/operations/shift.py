@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from dsp.core.context import Context
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
 from dsp.media.tracks import Track
@@ -19,7 +19,7 @@ from dsp.shifting.sideband import Shifted, movable_band
 _AUDIBLE = Band(20, 20_000)
 
 
-class DroppedBand(Findings):
+class DroppedBand(ReportPart):
     low_hz: float = Field(description="Lower edge, in Hz.", examples=[0])
     high_hz: float = Field(description="Upper edge, in Hz.", examples=[105])
 

@@ -11,7 +11,8 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.core.context import Context, Notice
+from dsp.core.context import Context
+from dsp.core.findings import Notice
 from dsp.core.signals import ArraySignal, Signal
 from dsp.errors import UncombError
 from dsp.files.limits import Limits

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dsp.core.context import Context, Notice
+from dsp.core.context import Context
+from dsp.core.findings import Notice
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.reading.probing import AudioInfo

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field
 
-from dsp.core.options import Findings, Options
+from dsp.core.options import Options, ReportPart
 from dsp.core.signals import Signal
 from dsp.errors import UncombError
 
@@ -40,7 +40,7 @@ class RangeOptions(Options):
         return range(start, max(round(end * signal.rate), start + 1))
 
 
-class RangeFindings(Findings):
+class RangeFindings(ReportPart):
     start_seconds: float = Field(description="Where the range starts.", examples=[1.5])
     end_seconds: float = Field(description="Where it ends.", examples=[4.0])
     duration: float = Field(description="The whole file's length as decoded, in seconds.", examples=[10.0])

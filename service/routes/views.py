@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.views.examples import Microphone
 from dsp.views.preview import PreviewOptions, preview
 from dsp.views.ranges import RangeOptions
@@ -75,7 +75,7 @@ async def _of_job(request: Request, job: Finished, make: Callable[..., Value], o
     )
 
 
-def _json(found: Findings) -> Response:
+def _json(found: ReportPart) -> Response:
     return Response(found.model_dump_json(), headers=_KEEP, media_type="application/json")
 
 

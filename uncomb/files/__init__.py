@@ -16,7 +16,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from dsp.core.context import MOST_THREADS, Context, Notice
+from dsp.core.context import MOST_THREADS, Context
+from dsp.core.findings import Notice
 from dsp.operations.table import OPERATIONS, valid_spec
 from uncomb.files.folders import as_given, find_inputs
 from uncomb.files.implied import with_implied

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from dsp.core.context import Context
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.files.writing.options import OutputOptions
 from dsp.quality.loudness import Loudness
 
@@ -14,7 +14,7 @@ _USUAL_CEILING_DBTP = -1
 _HEADROOM_DB = 0.1  # so that rounding and dither cannot reach full scale
 
 
-class OutputLevels(Findings):
+class OutputLevels(ReportPart):
     """What was measured of one output file."""
 
     name: str = Field(description="The file's name.", examples=["mix.wav"])

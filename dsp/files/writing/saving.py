@@ -112,7 +112,7 @@ def _encode_lossy(
     for attempt in range(_LOSSY_ATTEMPTS):
         step = context.part(1 - 0.3**attempt, 1 - 0.3 ** (attempt + 1))
         encode(track, target, gain.factor, path, step.part(0, 0.85))
-        checking = replace(step.part(0.85, 0.95), warnings=[])
+        checking = replace(step.part(0.85, 0.95), findings=[])
         limits = Limits(max_seconds=math.inf, max_channels=track.signal.channels)
         found = _measure(
             open_track(path, path.name, InputOptions(), checking, limits), options, step.part(0.95, 1)

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.quality.cancellation import Meter, Powers, Values, band_losses
 
 
-class Band(Findings):
+class Band(ReportPart):
     """A sixth of an octave. Its loss is how far a mix lies under the tracks' summed power, in dB:
     0 for unrelated sounds, -3 for two equal copies in phase, and 60 at most."""
 
@@ -21,7 +21,7 @@ class RepairedBand(Band):
     after_db: float = Field(description="The loss in this mix.", examples=[-2.9])
 
 
-class Cancellation(Findings):
+class Cancellation(ReportPart):
     """What a plain sum would have lost, and what this mix loses."""
 
     before_db: float = Field(description="The worst band's loss in a plain sum.", examples=[9.6])

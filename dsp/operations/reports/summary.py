@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from dsp.alignment.matching import NEAR_SECONDS
 from dsp.alignment.pieces import extent
 from dsp.alignment.placement import Alignment, Doubt
-from dsp.core.context import Context, Notice
+from dsp.core.context import Context
+from dsp.core.findings import Notice
 from dsp.operations.reports.timing import TrackTiming
 from dsp.operations.reports.wording import clock_time, counted, duration, listed
 from dsp.operations.steps.production import TIMECODE_PRECISION, Production

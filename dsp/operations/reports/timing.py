@@ -8,7 +8,7 @@ from pydantic import Field
 from dsp.alignment.confidence import Basis
 from dsp.alignment.pieces import Piece
 from dsp.alignment.placement import Alignment
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.operations.base import Report
 from dsp.operations.reports.remarks import remarks_on
 from dsp.operations.steps.production import Production
@@ -16,14 +16,14 @@ from dsp.operations.steps.production import Production
 _MOST_POINTS = 200
 
 
-class CoursePoint(Findings):
+class CoursePoint(ReportPart):
     """The delay at one time."""
 
     seconds: float = Field(description="Time on the reference's clock.", examples=[12.5])
     delay_ms: float = Field(description="The delay then.", examples=[3.1])
 
 
-class PieceTiming(Findings):
+class PieceTiming(ReportPart):
     """An unbroken stretch of a track."""
 
     from_seconds: float = Field(description="Where it starts in the file.", examples=[0])
@@ -35,7 +35,7 @@ class PieceTiming(Findings):
     )
 
 
-class TrackTiming(Findings):
+class TrackTiming(ReportPart):
     """Where one track lies against its reference."""
 
     label: str = Field(description="What the report's other fields call the track.", examples=["Track 2"])

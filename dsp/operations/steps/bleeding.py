@@ -11,7 +11,7 @@ from dsp.alignment.placement import Alignment, Placement
 from dsp.bleed.removal import Cleaned, remove_bleed
 from dsp.bleed.study import MOST_MICROPHONES, Study, study
 from dsp.core.context import Context
-from dsp.core.options import Findings
+from dsp.core.options import ReportPart
 from dsp.core.signals import Signal, Stacked
 from dsp.mixing.routing import Routing
 from dsp.operations.reports.wording import clock_time, counted, listed
@@ -21,14 +21,14 @@ _LEAST_DB, _NO_BLEED_DB = -100.0, -60
 _STUDY_SHARE = 0.2  # of the progress
 
 
-class Turn(Findings):
+class Turn(ReportPart):
     """A stretch in which a track's own source sounds. Pauses of up to half a second are part of it."""
 
     start_seconds: float = Field(description="Where it starts, on the reference's clock.", examples=[3.02])
     end_seconds: float = Field(description="Where it ends.", examples=[7.14])
 
 
-class TrackBleed(Findings):
+class TrackBleed(ReportPart):
     """How much of the other sources one track holds, and when its own sounds."""
 
     label: str = Field(description="What the summary calls the track.", examples=["Track 2"])
@@ -48,7 +48,7 @@ class TrackBleed(Findings):
     )
 
 
-class BleedReport(Findings):
+class BleedReport(ReportPart):
     """Each source's sound in the other sources' microphones."""
 
     removed: bool = Field(
