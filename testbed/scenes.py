@@ -35,7 +35,10 @@ class Scene:
 
 def recordings() -> Path:
     if not (folder := os.environ.get("UNCOMB_TEST_AUDIO")):
-        raise SystemExit("This needs real recordings: set UNCOMB_TEST_AUDIO to their folder.")
+        raise SystemExit(
+            "This needs real recordings: set UNCOMB_TEST_AUDIO to their folder. "
+            "A test also needs @pytest.mark.recordings."
+        )
     return Path(folder)
 
 

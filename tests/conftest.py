@@ -1,10 +1,29 @@
-"""Real servers for the tests."""
+"""Real servers and real recordings for the tests."""
+
+import os
 
 import pytest
 
 from testbed.stack.backends import running_backends
 from testbed.stack.deployments import Embedded
 from tests.peer import Peer
+
+RECORDINGS = "UNCOMB_TEST_AUDIO"
+FOLDER = os.environ.get(RECORDINGS)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", f"recordings: reads the real recordings in {RECORDINGS}")
+
+
+def pytest_runtest_setup(item):
+    """Only a marked test is told where the recordings are, so one that lacks the mark fails everywhere."""
+    if not item.get_closest_marker("recordings"):
+        os.environ.pop(RECORDINGS, None)
+    elif FOLDER:
+        os.environ[RECORDINGS] = FOLDER
+    else:
+        pytest.skip(f"needs real recordings: set {RECORDINGS} to their folder")
 
 
 @pytest.fixture(scope="session")

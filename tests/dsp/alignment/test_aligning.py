@@ -8,8 +8,7 @@ from dsp.alignment.aligning import NearMatches
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.sync.placing import place
-from testbed.scenes import RATE, delayed, turned, warped
-from tests.recordings import recordings
+from testbed.scenes import RATE, delayed, recordings, turned, warped
 from tests.sounds import babble, noisy, tone
 
 VOICE, OTHER = babble(8), babble(8, seed=1)
@@ -153,6 +152,7 @@ def test_times_a_track_through_another_that_hears_both():
     assert aligned(tracks, pinned={1}).placements[2].reference != 0
 
 
+@pytest.mark.recordings
 def test_times_a_real_drum_hit_by_its_onset():
     folder = recordings() / "multimic" / "drum_snare_hard"
     (top, rate), (bottom, _) = (soundfile.read(folder / f"Snare_{side}.flac") for side in ("top", "bottom"))

@@ -7,7 +7,6 @@ from scipy import signal, stats
 from testbed import rooms
 from testbed.rooms import RATE
 from tests.dsp.bleed.helpers import cleaned, db, during, recorded, voices
-from tests.recordings import recordings
 
 # The guest's turns begin after a pause, hard on the host's heels, and under the host.
 HOST = [(0.5, 4), (8.2, 11), (13.2, 16), (21, 29)]
@@ -20,10 +19,10 @@ MURMURS = {
 }  # when, and how far under speech; the last is just after the host ends
 
 
-@pytest.fixture(scope="module", params=["synthetic", "recorded"])
+@pytest.fixture(scope="module", params=["synthetic", pytest.param("recorded", marks=pytest.mark.recordings)])
 def scene(request):
     """The tracks, each one's own voice, and the cleaned tracks."""
-    speech = voices(2) if request.param == "synthetic" else recordings() and rooms.talkers()[:2]
+    speech = voices(2) if request.param == "synthetic" else rooms.talkers()[:2]
     dry = np.zeros((2, 30 * RATE))
     for track, sound, turns in zip(dry, speech, (HOST, GUEST), strict=True):
         for number, (start, end) in enumerate(turns):

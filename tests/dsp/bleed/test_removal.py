@@ -12,9 +12,8 @@ from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from testbed import rooms
 from testbed.rooms import RATE, clean_db
-from testbed.scenes import load
+from testbed.scenes import load, recordings
 from tests.dsp.bleed.helpers import ROOM, cleaned, db, during, recorded, seats, studied, table, talk, voices
-from tests.recordings import recordings
 
 
 def improvements(tracks, own, rate=RATE):
@@ -129,12 +128,13 @@ def test_a_microphone_that_is_muted_or_bumped():
     assert min(map(clean_db, during(own, 60, 100), during(cleaned(tracks), 60, 100))) > 18
 
 
+@pytest.mark.recordings
 def test_moving_heads_and_overlapping_speech():
-    recordings()
     scene = rooms.table("argument", rooms.talkers(), np.random.default_rng(7), seconds=24)
     assert clean_db(scene.own.sum(axis=0), cleaned(scene.tracks).sum(axis=0)) > 19
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("room", ["air_meeting_2.8m", "air_lecture_2.25m"])
 def test_48_khz_speech_in_a_measured_room(room):
     responses = soundfile.read(recordings() / "rirs" / f"{room}.wav")[0].T
@@ -146,6 +146,7 @@ def test_48_khz_speech_in_a_measured_room(room):
     assert improvements(tracks, own, 48_000).min() > 10
 
 
+@pytest.mark.recordings
 def test_real_headsets():
     folder, falls = recordings() / "headsets", []
     for name, turns in json.loads((folder / "turns.json").read_text()).items():
@@ -159,11 +160,11 @@ def test_real_headsets():
     assert np.mean(falls) > 11
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize(
     "names", [("guitar_acoustic_48k", "cello_phrase", "tabla"), ("singing_female", "guitar_acoustic_48k")]
 )
 def test_instruments_that_play_at_once(names):
-    recordings()
     dry = [np.tile(soxr.resample(load(name), 48_000, RATE), 2) for name in names]
     tracks, own = recorded(dry, *seats(len(dry), radius=0.8, near=0.25))
     assert improvements(tracks, own).min() > 3

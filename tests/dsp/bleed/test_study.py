@@ -8,8 +8,8 @@ from dsp.bleed.study import study
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from testbed.rooms import RATE
+from testbed.scenes import recordings
 from tests.dsp.bleed.helpers import NOISE, recorded, seats, studied, table, talk, voices
-from tests.recordings import recordings
 
 
 def noisy(tracks):
@@ -86,6 +86,7 @@ def test_two_channels_on_one_talker_do_not_leak_into_each_other(tracks):
     assert paths == {(0, 2), (1, 2), (2, 0), (2, 1)}
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize(
     "name", ["stereo/knolls.ogg", "stereo/elvish-theme.ogg", "sources/mix_jazz_vibe_ace.flac"]
 )
@@ -94,6 +95,7 @@ def test_finished_music_has_nothing_to_separate(name):
     assert studied(sides.T, rate) is None
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("name", ["drum_snare_hard", "piano_close_decca", "sax_two_mics"])
 def test_microphones_on_one_instrument_have_nothing_to_separate(name):
     takes = [

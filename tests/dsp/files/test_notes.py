@@ -7,6 +7,7 @@ from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.operations.shift import ShiftSpec
 from dsp.running.execution import InputFile, execute
+from testbed.scenes import recordings
 from tests.media import (
     RATE,
     bext_chunk,
@@ -21,7 +22,6 @@ from tests.media import (
     picture,
     read,
 )
-from tests.recordings import recordings
 
 X = noise(0.2, 2)
 DESCRIPTION = "sSCENE=Café 4\r\nsTRK3=Boom\r\nsTRK5=Lav\r\nsNOTE=\r\n"
@@ -82,6 +82,7 @@ def test_channel_names(notes, names):
     assert read(broadcast_wave(X, notes)).info.channel_names == names
 
 
+@pytest.mark.recordings
 def test_real_recorders_notes_pass_through(tmp_path):
     paths = [
         path for path in sorted((recordings() / "formats" / "bwf").iterdir()) if WavInfoReader(path).ixml

@@ -8,8 +8,7 @@ from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.mixing.auto import Auto
 from dsp.mixing.routing import Routing
-from testbed.scenes import RATE, colour_db, delayed, notch_db, null_db, turned, warped
-from tests.recordings import recordings
+from testbed.scenes import RATE, colour_db, delayed, notch_db, null_db, recordings, turned, warped
 from tests.sounds import babble, noisy, tone
 
 X, Y, Z = (babble(6, seed) for seed in range(3))
@@ -136,6 +135,7 @@ def test_any_rate_length_and_level(rate, frames, level):
         assert null_db(2 * x, result.audio) > 20
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("name", ["drum_kick", "drum_snare_hard", "piano_close_decca", "sax_two_mics"])
 @pytest.mark.parametrize("step", [1, -1, -2])
 def test_real_microphones_lose_no_band(name, step):

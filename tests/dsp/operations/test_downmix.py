@@ -13,9 +13,9 @@ from dsp.files.reading.options import InputOptions
 from dsp.media.layouts import LAYOUTS, SPEAKERS
 from dsp.media.tracks import Track
 from dsp.operations.downmix import DownmixSpec
+from testbed.scenes import recordings
 from tests.dsp.mixing.helpers import RATE, noise
 from tests.media import null_db
-from tests.recordings import recordings
 
 H = 0.5**0.5
 
@@ -178,6 +178,7 @@ def test_the_reference_is_a_channel(reference, sign):
     assert null_db(sign * H * x, downmix(source, method="coherence", reference=reference)[0][0]) > 20
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("method", ["sum", "active", "coherence", "magnitude"])
 @pytest.mark.parametrize(
     ("name", "speakers"),
@@ -219,6 +220,7 @@ def test_a_note_that_cancels_between_unrelated_sides_is_repaired():
     assert np.sum(abs(np.fft.rfft(mono[0])[near]) ** 2) > 0.4 * np.sum(abs(np.fft.rfft(note)[near]) ** 2)
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("name", ["suspense", "into_the_shadows"])
 def test_what_analyze_fails_is_repaired(name):
     sides, rate = soundfile.read(recordings() / "stereo" / f"{name}.ogg")

@@ -7,7 +7,6 @@ from dsp.core.signals import ArraySignal
 from dsp.errors import UncombError
 from dsp.quality.peaq import RATE, frames, grade
 from tests.dsp.quality.literal_peaq import model_outputs
-from tests.recordings import recordings
 
 
 def music(seconds, seed=0):
@@ -41,9 +40,9 @@ def hard_pair(case):
     ]
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("source", benchmark.SOURCES)
 def test_agrees_with_gstpeaq_to_its_last_printed_digit(source):
-    recordings()
     rows = list(benchmark.distances(source))
     assert len(rows) == 7
     for row in rows:

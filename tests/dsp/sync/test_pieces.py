@@ -10,9 +10,9 @@ from scipy import ndimage, signal
 
 from dsp.alignment import jumps
 from testbed.rooms import RATE, conversation, talkers
+from testbed.scenes import recordings
 from testbed.shoots import Clip, Event
 from tests.dsp.sync.scenes import assert_in_place, errors_ms, interview, placing, voice
-from tests.recordings import recordings
 from tests.sounds import noisy as with_noise
 
 EVENT, CLEAR, NOISY = interview()
@@ -123,6 +123,7 @@ def test_a_foreign_end_is_doubted():
     )
 
 
+@pytest.mark.recordings
 def test_real_voices_in_a_real_room():
     dry = conversation(talkers()[:2], 50, np.random.default_rng(0)).sum(axis=0)
     for path in sorted((recordings() / "rirs").iterdir())[::3]:
@@ -134,6 +135,7 @@ def test_real_voices_in_a_real_room():
         assert_in_place(clip, placing(dry, clip).placements[1])
 
 
+@pytest.mark.recordings
 def test_real_music_across_a_room():
     stereo, rate = soundfile.read(recordings() / "music" / "sugar_plum.ogg", 60 * 44_100)
     music = soxr.resample(stereo.mean(axis=1), rate, RATE)

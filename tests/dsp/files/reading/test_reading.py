@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from dsp.files.limits import Limits
 from dsp.media.layouts import LAYOUTS
+from testbed.scenes import recordings
 from tests.media import (
     TONES,
     chunk,
@@ -22,9 +23,9 @@ from tests.media import (
     sound_file,
     tones,
 )
-from tests.recordings import recordings
 
 
+@pytest.mark.recordings
 def test_public_format_files():
     folder = recordings() / "formats"
     rows = list(csv.DictReader((folder / "EXPECTED.tsv").read_text().splitlines(), delimiter="\t"))

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dsp.media.layouts import LAYOUTS
+from testbed.scenes import recordings
 from tests.media import RATE, TONES, made, noise, picture, pitches, read, tones
-from tests.recordings import recordings
 
 X = noise(1, 4)
 MONOS = {f"t{index}": channel[None] for index, channel in enumerate(X)}
@@ -67,6 +67,7 @@ def test_raw_dv():
     assert (reading.info.format, reading.track.timecode.seconds) == ("dv", 36_000.2)
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize("container", ["ac3", "mkv", "spdif"])
 def test_ac3_is_not_compressed(container):
     data = (recordings() / "reported" / "dynamic_range_words.ac3").read_bytes()

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import butter, lfilter
 
 from dsp.media.timecode import Timecode
+from testbed.scenes import recordings
 from tests.media import (
     RATE,
     bext_chunk,
@@ -18,7 +19,6 @@ from tests.media import (
     read,
     sound_file,
 )
-from tests.recordings import recordings
 
 FILM, NTSC = Fraction(24_000, 1001), Fraction(30_000, 1001)
 # An hour is 86,400 frames at 24 and 108,000 at 30, of which drop-frame skips 108.
@@ -119,6 +119,7 @@ def test_a_time_stamp_in_ixml_alone():
     assert read(broadcast_wave(noise(0.1), bext_chunk(stamp=0))).track.timecode is None
 
 
+@pytest.mark.recordings
 @pytest.mark.parametrize(
     ("name", "source", "label", "frame_rate"),
     [

@@ -8,9 +8,9 @@ import pytest
 from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.media.layouts import LAYOUTS
+from testbed.scenes import recordings
 from tests.jobs_on_files import run_job, warnings_of
 from tests.media import RATE, ffprobe, made, noise, picture, pitches, place_of, tones, with_edits
-from tests.recordings import recordings
 
 X = noise(6)
 H264 = "-c:v libx264 -preset veryfast -bf 3 -pix_fmt yuv420p"
@@ -155,6 +155,7 @@ def test_a_picture_whose_timing_a_copy_would_lose_is_refused(tmp_path):
             redone(tmp_path, data, "mp4")
 
 
+@pytest.mark.recordings
 def test_a_real_camera(tmp_path):
     data = (recordings() / "recorders" / "gopro_max.mp4").read_bytes()
     path, warnings = redone(tmp_path, data, "mp4")
