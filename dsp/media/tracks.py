@@ -72,6 +72,18 @@ class Origin:
 
 
 @dataclass(frozen=True)
+class Seam:
+    """Where a device closed one file and went on, on the same clock, in the next."""
+
+    track: int
+    """The part before, by its index among the job's tracks."""
+    seconds: float
+    """Where the next part's first sample lies on that track's clock."""
+    precision: float = 0
+    """By how many seconds that may be off."""
+
+
+@dataclass(frozen=True)
 class Track:
     name: str
     """An input's file name, with the channel's if it is a single one; or an output's, with no extension."""
@@ -91,6 +103,8 @@ class Track:
     """The lower rate that Opus was made from. It always decodes to 48 kHz."""
     origin: Origin | None = None
     """None for an array. An output has that of its source."""
+    continues: Seam | None = None
+    """Of an input that is a later part of a recording which its device split."""
     start_seconds: float = 0
     """Of an output: where its first sample lies on its reference's clock."""
 
