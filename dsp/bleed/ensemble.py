@@ -4,16 +4,15 @@ No player has the floor, so `owners` has no frames to go by. But notes seldom sh
 comparison of levels bin by bin, among the bins in which each microphone is strong.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
 from dsp.bleed.grid import TINY, Flags, Grid
 from dsp.bleed.hearing import Hearing
-from dsp.bleed.owners import fitted_gains
+from dsp.bleed.owners import Owners, fitted_gains
 from dsp.core.signals import Block
 
 _MOST_FRAMES = 1000
@@ -27,16 +26,9 @@ _LEAST_OWNED = 0.2  # of its strong cells; an overhead or a room microphone lead
 _PRIOR_CELLS = 30  # a band with fewer owned cells than this leans on the other bands
 
 
-@dataclass(frozen=True)
-class Ensemble:
-    leaks: Flags
-    """As in `Owners`."""
-    gains_db: NDArray[np.float64]
-    ratios: Block
-    """For each leak in turn, by band: the power in the far microphone over that in the source's own."""
-
-
-def find_ensemble(excerpts: Excerpts, hearing: Hearing, together: Flags, grid: Grid) -> Ensemble:
+def find_ensemble(
+    excerpts: Excerpts, hearing: Hearing, owners: Owners, together: Flags, grid: Grid
+) -> Owners:
     step = excerpts.cells.shape[1] // _MOST_FRAMES + 1
     levels = np.array(
         [10 * np.log10(ndimage.uniform_filter(each, 3).clip(0) + TINY) for each in excerpts.cells]
@@ -63,10 +55,18 @@ def find_ensemble(excerpts: Excerpts, hearing: Hearing, together: Flags, grid: G
         owned[source] &= leads(source, mic) > offsets[source, mic] + _MARGIN * separation[source, mic]
     plays = np.array([each.sum() > _LEAST_OWNED * len(each) for each in owned])
     rivals &= np.outer(plays, plays)
-    leaks, ratios = rivals & hearing.heard, []
+    leaks, ratios = rivals & hearing.heard, np.zeros((*rivals.shape, len(grid.band_hz)), np.float32)
     for source, mic in np.argwhere(leaks):
         found = leads(source, mic)[owned[source]]
         bands = np.searchsorted(grid.band_edges, places[source][1][owned[source]], "right") - 1
         sums, counts = (np.bincount(bands, each, len(grid.band_hz)) for each in (found, None))
-        ratios.append(10 ** (-(sums + _PRIOR_CELLS * found.mean()) / (counts + _PRIOR_CELLS) / 10))
-    return Ensemble(leaks, fitted_gains(offsets, rivals), np.array(ratios, np.float32))
+        ratios[source, mic] = 10 ** (-(sums + _PRIOR_CELLS * found.mean()) / (counts + _PRIOR_CELLS) / 10)
+    return replace(
+        owners,
+        owned=excerpts.running & excerpts.settled & (plays[:, None] | owners.owned),
+        leaks=leaks,
+        gains_db=fitted_gains(offsets, rivals),
+        separation_db=separation,
+        overlap=np.ones(rivals.shape),
+        ratios=ratios,
+    )

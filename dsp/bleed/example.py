@@ -11,7 +11,7 @@ _HIGHEST_HZ = 5000
 
 
 def voice(seconds: float, pitch_hz: float, rate: int, rng: np.random.Generator) -> NDArray[np.float64]:
-    """Syllables of gliding harmonics under moving formants, with some breath, at -26 dBFS."""
+    """Syllables of gliding harmonics under moving formants, with consonants between, at -26 dBFS."""
     syllable = np.arange(round(seconds * rate)) / rate * _SYLLABLES_PER_SECOND
     knots = np.arange(int(syllable[-1]) + 2)
 
@@ -25,6 +25,7 @@ def voice(seconds: float, pitch_hz: float, rate: int, rng: np.random.Generator) 
         resonance = 0.1 + (1 / (1 + ((harmonic * pitch - formants) / 150) ** 2)).sum(axis=0)
         sound += resonance / harmonic * np.sin(harmonic * phase)
     sound *= wandering(0.3, 1) * np.sin(np.pi * syllable) ** 2
+    sound += rng.normal(0, 0.1 * sound.std(), len(sound)) * np.cos(np.pi * syllable) ** 8
     return np.asarray(0.05 * sound / sound.std())
 
 

@@ -70,6 +70,8 @@ class Scan:
 class Excerpts:
     """The chosen excerpts, end to end."""
 
+    starts: list[int]
+    """Each one's first frame in the recording."""
     spectra: Spectra
     """Of the single bins."""
     cells: Powers
@@ -132,7 +134,7 @@ def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> 
             settled[frames][: grid.frames_in(_SETTLING_SECONDS)] = False
     bands = grid.in_bands(cells)
     running = ndimage.minimum_filter1d(bands.sum(axis=2), _STEP_FRAMES + 3, axis=1) > TINY
-    return Excerpts(spectra, cells, bands, running, settled)
+    return Excerpts([index * length for index in chosen], spectra, cells, bands, running, settled)
 
 
 @kernel

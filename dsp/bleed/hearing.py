@@ -40,7 +40,7 @@ class Hearing:
     """By frame as well: both hold the same sound. They do not while one is muted, or is bumped."""
 
 
-def fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Powers:
+def _fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Powers:
     """The log power of the bins of a voice's harmonics, less that of their neighbours."""
     bins = slice(*np.searchsorted(grid.cell_hz[: grid.single], _PATTERN_HZ))
     powers = excerpts.cells[:, :, bins]
@@ -50,7 +50,8 @@ def fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Powers:
     return np.asarray(levels, np.float32)
 
 
-def find_hearing(structure: Powers, grid: Grid) -> Hearing:
+def find_hearing(excerpts: Excerpts, noise: Noise, grid: Grid) -> Hearing:
+    structure = _fine_structure(excerpts, noise, grid)
     mics, width = len(structure), structure.shape[2]
     patterns = (structure[:, _RISE_FRAMES:] - structure[:, :-_RISE_FRAMES]).reshape(mics, -1)
     size, reach = patterns.shape[1], grid.frames_in(LATEST_SECONDS)

@@ -27,7 +27,7 @@ _SYLLABLE_SECONDS = 0.16
 _DECAY_SECONDS, _DECAYED_DB = 0.4, 4  # reverberation is much the same everywhere, so it has no owner
 _LOUD_RANGE_DB, _OVER_NOISE_DB = 20, 6
 _LEAST_SECONDS = 0.2  # of sound, for an extreme to count and for a source to exist
-_LEAST_SEPARATION_DB = 2.0  # between the extremes; the usual separation is then about 1 dB
+LEAST_SEPARATION_DB = 2.0  # between the extremes; the usual separation is then about 1 dB
 _MARGIN = 0.25  # of the separation, by which an owner leads every other microphone
 _SAME_PLACE = 0.55  # the likeness of two cross-spectra; sources a seat apart stay under 0.3
 _TWINS_DB = 5  # microphones on one source are separated by less than this
@@ -37,6 +37,7 @@ _LEAST_SHARED = 0.04  # of a source's frames; with less, the leak runs only the 
 _DIRECT, _APART_SECONDS = 0.08, 0.0004  # just over the highest correlation by chance, and 14 cm of path
 _DRIER, _CLOSE_DB = 1.15, 8  # with more separation, a compressor is the likelier cause of a slow fall
 _DRYNESS_HZ, _STEEPEST_DB = (200, 3000), 15
+_HARMONICS_HZ, _TWO_SOURCES_DB = (100, 2000), 5  # a room's resonances alone give up to 4.3 dB
 _IN_PHASE = 0.8
 _MOST_FRAMES = 200  # for a cross-spectrum
 _STRONG_QUANTILE = 0.6
@@ -60,6 +61,10 @@ class Owners:
     """How much louder a source typically is in its own microphone, as the mean of both ways."""
     crosses: NDArray[np.complex64]
     """By single bin, the complex coherence in the frames that the first one owns."""
+    overlap: Values
+    """The share of the time in which either is loud in which both sound."""
+    ratios: Block | None = None
+    """Where nobody has the floor: by band, the power in the far microphone over that in the source's own."""
 
 
 def levels_db(bands: Powers, grid: Grid) -> Block:
@@ -110,7 +115,8 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
         )
         typical[source, mic] = np.median(leads[source, mic, samples[source, mic]])
     gains = fitted_gains((typical - typical.T) / 2, rivals)
-    return Owners(owned, samples, leaks, gains, (typical + typical.T) / 2, crosses)
+    overlap = _overlap(excerpts, loud, owned, rivals, hearing, grid)
+    return Owners(owned, samples, leaks, gains, (typical + typical.T) / 2, crosses, overlap)
 
 
 def fitted_gains(offsets_db: Values, known: Flags) -> Values:
@@ -151,12 +157,12 @@ def _contests(
         for frames in (loud[:, None], loud[:, None] & hearing.shared)
     )
     # Where a leak runs one way only, the other one's own voice is in no frame that both share.
-    both_ways = (in_common + in_common.T) / 2 > _LEAST_SEPARATION_DB
+    both_ways = (in_common + in_common.T) / 2 > LEAST_SEPARATION_DB
     ranked = np.where(both_ways, in_common, anywhere)
     rivals = (hearing.heard | hearing.heard.T) & np.isfinite(ranked + ranked.T)
     extremes = np.where(rivals, ranked, 0)
     separation, offsets = (extremes + extremes.T) / 2, (extremes - extremes.T) / 2
-    rivals &= separation > _LEAST_SEPARATION_DB
+    rivals &= separation > LEAST_SEPARATION_DB
     ahead = leads > (offsets + _MARGIN * separation)[:, :, None]
     # Then that voice must stand over the leak. Otherwise this is a second recording of the same event, which
     # leads only where the first has stopped or is deaf to someone.
@@ -169,6 +175,26 @@ def _contests(
             over_db = np.median(levels[mic, own]) - np.median(levels[mic, leak])
             leaked_into[mic, other] = over_db > (_OVER_A_LATE_LEAK_DB if late else _OVER_A_LEAK_DB)
     return rivals & (leaked_into | leaked_into.T), ahead, separation
+
+
+def _overlap(
+    excerpts: Excerpts, loud: Flags, owned: Flags, rivals: Flags, hearing: Hearing, grid: Grid
+) -> Values:
+    """One source gives two microphones much the same harmonics, whatever their gains. Two sources do not."""
+    overlap, used = np.zeros(rivals.shape), np.flatnonzero(rivals.any(axis=1))
+    harmonics = excerpts.cells[used, :, slice(*np.searchsorted(grid.cell_hz, _HARMONICS_HZ))]
+    shares = ndimage.uniform_filter1d(harmonics, grid.frames_in(_SYLLABLE_SECONDS), axis=1).clip(TINY)
+    shares /= shares.sum(axis=2, keepdims=True)
+    logs = 10 * np.log10(shares)
+    for first, second in np.argwhere(np.triu(rivals[np.ix_(used, used)])):
+        a, b = used[first], used[second]
+        theirs = (loud[a] | loud[b]) & ~owned[rivals[a] & rivals[b]].any(axis=0)
+        both = theirs & loud[a] & loud[b]
+        for lag in {-hearing.lags[a, b], hearing.lags[b, a]}:
+            differences = (each[first] - np.roll(each[second], lag, axis=0) for each in (shares, logs))
+            both &= np.einsum("fk,fk->f", *differences) > _TWO_SOURCES_DB  # Kullback-Leibler, both ways
+        overlap[a, b] = overlap[b, a] = both.sum() / max(theirs.sum(), 1)
+    return overlap
 
 
 def _leads(levels: Block, hearing: Hearing) -> Block:

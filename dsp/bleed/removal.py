@@ -4,6 +4,7 @@ In each stretch: find when each source sounds, estimate it, subtract its copies 
 and mask what the subtraction left.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,12 @@ from numpy.typing import NDArray
 
 from dsp.bleed.cancelling import BLOCK, REACH, cancel
 from dsp.bleed.direction import elsewhere
+from dsp.bleed.fitting import Model, fitted
 from dsp.bleed.grid import TINY, Flags, Powers, Spectra
 from dsp.bleed.leakage import Leakage, predict
 from dsp.bleed.masking import NOISE_KEPT, final_gains, first_estimate, synthesize, tally
 from dsp.bleed.presence import Presence, find_presence
-from dsp.bleed.study import Study
+from dsp.bleed.study import Leak, Study
 from dsp.bleed.turns import Turn, Turns, speaking
 from dsp.bleed.voicing import find_voice, without_stray_sounds
 from dsp.core.context import Context
@@ -24,7 +26,6 @@ from dsp.core.spool import Spool
 from dsp.spectra.fourier import Fourier
 
 _MARGIN = BLOCK * REACH  # frames; it also covers the latest leak and the room's decay
-_WORTH_IT = 0.5  # of the bleed's power, at most, must be left in some microphone
 _STRETCH_SAMPLES = 1 << 22  # over all microphones
 _STRETCH_BLOCKS = (2 * REACH, 64)
 
@@ -51,24 +52,33 @@ class _Stretch:
 
 
 def remove_bleed(
-    signal: Signal, study: Study, context: Context, *, most_db: float | None = None, render: bool = True
-) -> list[Cleaned] | None:
-    """One for each of the study's channels, or None if it achieves next to nothing.
+    signal: Signal,
+    study: Study,
+    leaks: Sequence[Leak],
+    context: Context,
+    *,
+    most_db: float | None = None,
+    render: bool = True,
+) -> dict[int, Cleaned]:
+    """Take out these of the study's leaks. Gives each channel of the signal that has a part in them.
 
     `most_db` limits how far anything is turned down.
     """
-    mics, grid = signal.select(study.channels), study.grid
+    if not leaks or study.measured is None:
+        return {}
+    model = fitted(study.measured, leaks)
+    mics, grid = signal.select(model.channels), model.grid
     left_in = 0.0 if most_db is None else 10 ** (-most_db / 20)
-    leaky = np.unique(study.leakage.mics).tolist() if render else []
-    by_cell = study.leakage._replace(weights=grid.in_cells(study.leakage.weights))
+    leaky = np.unique(model.leakage.mics).tolist() if render else []
+    by_cell = model.leakage._replace(weights=grid.in_cells(model.leakage.weights))
     length = BLOCK * int(np.clip(_STRETCH_SAMPLES // (mics.channels * grid.hop * BLOCK), *_STRETCH_BLOCKS))
     frames = range(grid.frame_count(mics))
     spools = {mic: Spool(rate=mics.rate, channels=1, context=context) for mic in leaky}
     tails = dict.fromkeys(leaky, np.zeros(grid.hop, np.float32))
-    powers, turns = np.zeros((mics.channels, 3)), [Turns(grid) for _ in study.channels]
+    powers, turns = np.zeros((mics.channels, 3)), [Turns(grid) for _ in model.channels]
 
     def work(first: int) -> _Stretch:
-        return _stretch(mics, study, by_cell, frames[first : first + length], leaky)
+        return _stretch(mics, model, by_cell, frames[first : first + length], leaky)
 
     for first, stretch in zip(frames[::length], context.map(work, frames[::length]), strict=True):
         powers += stretch.powers
@@ -81,35 +91,33 @@ def remove_bleed(
             if left_in:
                 done += left_in * (mics.select([mic]).read(spool.frames, spool.frames + done.shape[1]) - done)
             spool.append(done)
-    own, before, after = powers.T / study.scales.astype(float) ** 2
-    if np.all(after >= _WORTH_IT * before):
-        return None
+    own, before, after = powers.T / model.scales.astype(float) ** 2
     after = (left_in * np.sqrt(before) + (1 - left_in) * np.sqrt(after)) ** 2
     seconds = mics.frames / mics.rate
-    return [
-        Cleaned(
+    return {
+        channel: Cleaned(
             spools.get(mic) or mics.select([mic]),
             own[mic],
             before[mic],
             after[mic],
             turns[mic].until(seconds),
         )
-        for mic in range(mics.channels)
-    ]
+        for mic, channel in enumerate(model.channels)
+    }
 
 
-def _stretch(mics: Signal, study: Study, by_cell: Leakage, frames: range, rendered: list[int]) -> _Stretch:
-    grid, noise, inner = study.grid, study.noise, slice(_MARGIN, -_MARGIN)
+def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, rendered: list[int]) -> _Stretch:
+    grid, noise, inner = model.grid, model.noise, slice(_MARGIN, -_MARGIN)
     around = range(frames.start - _MARGIN, frames.stop + _MARGIN)
-    spectra, powers = grid.analyze(mics, study.scales, around, bins=grid.width)
-    bands, others = grid.in_bands(powers), elsewhere(spectra, study.directions)
-    presence = find_presence(bands, others, noise.bands, study.leakage, study.gains_db, grid)
+    spectra, powers = grid.analyze(mics, model.scales, around, bins=grid.width)
+    bands, others = grid.in_bands(powers), elsewhere(spectra, model.directions)
+    presence = find_presence(bands, others, noise.bands, model.leakage, model.gains_db, grid)
     amounts, sounding = presence.amounts, presence.amounts > 0
-    own, sources = _sources(spectra, powers, presence, by_cell, study)
+    own, sources = _sources(spectra, powers, presence, by_cell, model)
     bleed = predict(by_cell, own, sounding)
-    voice = find_voice(own, bleed, presence, study.speech_powers, grid)
+    voice = find_voice(own, bleed, presence, model.speech_powers, grid)
     heard = np.zeros((mics.channels, mics.channels), bool)
-    heard[by_cell.sources, by_cell.mics] = study.speech_powers[by_cell.mics] > 0
+    heard[by_cell.sources, by_cell.mics] = model.speech_powers[by_cell.mics] > 0
     wanted = without_stray_sounds(amounts, voice, heard, grid)
     fourier, samples, totals = Fourier.of_size(len(grid.window)), {}, np.zeros((mics.channels, 3))
     gains = np.empty((len(frames), len(grid.cell_hz)), np.float32)
@@ -136,16 +144,16 @@ def _stretch(mics: Signal, study: Study, by_cell: Leakage, frames: range, render
         totals[mic, 2] = tally(*views, gains)[1]
         if mic in rendered:
             samples[mic] = np.zeros((len(frames) + 1) * grid.hop, np.float32)
-            window = grid.window / study.scales[mic]
+            window = grid.window / model.scales[mic]
             synthesize(fourier, spectra[mic, inner], gains, grid.single, window, samples[mic])
     return _Stretch(samples, totals, (voice & speaking(presence, noise.bands))[:, inner])
 
 
 def _sources(
-    spectra: Spectra, powers: Powers, presence: Presence, by_cell: Leakage, study: Study
+    spectra: Spectra, powers: Powers, presence: Presence, by_cell: Leakage, model: Model
 ) -> tuple[Powers, Spectra]:
     """Each source's power by cell and spectrum by single bin, in the frames where it sounds."""
-    grid, amounts = study.grid, presence.amounts
+    grid, amounts = model.grid, presence.amounts
     shares = presence.own / (presence.own + presence.bleed + TINY)
     own = np.asarray(np.repeat(shares, np.diff(grid.band_edges), axis=2), np.float32)
     own *= powers

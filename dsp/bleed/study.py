@@ -1,108 +1,140 @@
-"""What there is to know about a recording's bleed before any of it is taken out."""
+"""What there is to know about a recording's bleed. Nothing is decided here, and nothing is taken out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.bleed.direction import Directions, elsewhere, learn_directions
 from dsp.bleed.ensemble import find_ensemble
-from dsp.bleed.excerpts import read_excerpts, scan
-from dsp.bleed.grid import Grid
-from dsp.bleed.hearing import LATEST_SECONDS, find_hearing, fine_structure
-from dsp.bleed.leakage import Leakage, first_guess, refitted
+from dsp.bleed.excerpts import Excerpts, read_excerpts, scan
+from dsp.bleed.grid import Flags, Grid
+from dsp.bleed.hearing import LATEST_SECONDS, Hearing, find_hearing
 from dsp.bleed.noise import Noise, measure_noise
-from dsp.bleed.owners import find_owners, leak_ratios
-from dsp.bleed.presence import find_presence
-from dsp.bleed.talkers import CLEAR_DB, find_talkers, talkers_leaks
-from dsp.bleed.voicing import voice_power
+from dsp.bleed.owners import LEAST_SEPARATION_DB, Owners, find_owners
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
+from dsp.voice.detector import STEP_SECONDS, voice_probabilities
+
+Role = Literal["auto", "speech", "music"]
 
 MOST_MICROPHONES = 32
 """The memory for excerpts grows as the square."""
+CLEAR_DB = 3.0
+"""The separation of close microphones. A spaced pair has less."""
+TAKING_TURNS = 1 / 3
+"""The most overlap of people who take turns. Arguments reach about a sixth, and duets start near a half."""
 
 _LOWEST_RATE = 4000
-_ROUNDS = 3
-_LEVEL_TELLS_DB = 4.5  # with more separation, direction would only cost quiet words under a louder voice
+_HEARD_EXCERPTS = 2  # of each track, for the voice detector
+
+
+@dataclass(frozen=True)
+class Leak:
+    """One track's own source, heard in another track that has a source of its own too."""
+
+    source: int
+    mic: int
+    separation_db: float
+    """How much louder a source typically is in its own microphone, as the mean of both ways."""
+    delay_seconds: float
+    overlap: float
+    """The share of their sounding time in which both sound, so that neither has the floor."""
+    alongside: tuple[float, ...] = ()
+    """For each track, the share of this source's time in which it sounds too, with a sound of its own."""
+    coherence: float = 0.0
+    """How much of the leak is a fixed filter of the source: 1 if there is no room in it."""
+    in_phase: float = 0.0
+    """How much of it has no delay at all: 1 for a pan pot."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What removal starts from. Its microphones are `channels`, in that order."""
+
+    channels: list[int]
+    tracks: NDArray[np.intp]
+    """Each microphone's."""
+    grid: Grid
+    scales: Block
+    excerpts: Excerpts
+    noise: Noise
+    hearing: Hearing
+    owners: Owners
 
 
 @dataclass(frozen=True)
 class Study:
-    """Its microphones are those of `channels`, in that order."""
-
-    channels: list[int]
-    """Those that have a source of their own, and that leak or are leaked into."""
-    talkers: bool
-    """Some of them clearly have a talker each."""
-    near_ties: list[int]
-    """Channels whose source is hardly louder there than in another."""
-    grid: Grid
-    scales: Block
-    gains_db: NDArray[np.float64]
-    speech_powers: Block
-    """The usual power of each one's talker; 0 where the source is something else."""
-    noise: Noise
-    directions: Directions
-    leakage: Leakage
-    """By band."""
+    voices: list[float | None]
+    """For each track, the share of its own sound that is a voice. None if it has no leak, or has a role."""
+    leaks: list[Leak] = field(default_factory=list)
+    measured: Measured | None = None
+    """None if there are no leaks."""
 
 
-def study(signal: Signal, tracks: Sequence[int], context: Context, *, talkers_only: bool) -> Study | None:
-    """None if there is nothing to separate. Channels with one number in `tracks` share a source."""
-    if len(set(tracks)) < 2 or signal.rate < _LOWEST_RATE or signal.frames < 2 * LATEST_SECONDS * signal.rate:
-        return None
-    grid = Grid.at(signal.rate)
-    found = scan(signal, grid, context.part(0, 0.5))
-    if talkers_only and found.contrast_db < 2 * CLEAR_DB:
-        return None
-    excerpts = read_excerpts(signal, grid, found, context.part(0.5, 0.8))
-    noise = measure_noise(excerpts, grid)
-    structure = fine_structure(excerpts, noise, grid)
-    hearing = find_hearing(structure, grid)
-    if not hearing.heard.any():
-        return None
-    together = np.equal.outer(tracks, tracks)
+def study(
+    signal: Signal, tracks: Sequence[Sequence[int]], context: Context, *, roles: Sequence[Role]
+) -> Study:
+    """`tracks` has each track's channels of the signal. One with none takes no part."""
+    channels = [channel for own in tracks for channel in own]
+    homes, nothing = np.repeat(range(len(tracks)), list(map(len, tracks))), Study([None] * len(tracks))
+    if len(set(homes)) < 2 or len(channels) > MOST_MICROPHONES:
+        return nothing
+    if signal.rate < _LOWEST_RATE or signal.frames < 2 * LATEST_SECONDS * signal.rate:
+        return nothing
+    mics, grid = signal.select(channels), Grid.at(signal.rate)
+    found = scan(mics, grid, context.part(0, 0.5))
+    if found.contrast_db < 2 * LEAST_SEPARATION_DB:
+        return nothing
+    excerpts = read_excerpts(mics, grid, found, context.part(0.5, 1))
+    noise, together = measure_noise(excerpts, grid), np.equal.outer(homes, homes)
+    hearing = find_hearing(excerpts, noise, grid)
+    if not (hearing.heard & ~together).any():
+        return nothing
     owners = find_owners(excerpts, noise, hearing, together, grid)
-    talks = find_talkers(structure, owners, grid)
-    of_talkers = talkers_leaks(talks, hearing, owners)
-    leaks = of_talkers if talkers_only else owners.leaks
-    if (leaks & np.outer(talks, talks)).any():
-        tied, gains_db = leaks & (owners.separation_db < CLEAR_DB), owners.gains_db
-        directions = learn_directions(
-            excerpts.spectra, owners, leaks & (owners.separation_db < _LEVEL_TELLS_DB)
+    if not (owners.leaks & ((owners.overlap < TAKING_TURNS) | ~owners.leaks.T)).any():
+        owners = find_ensemble(excerpts, hearing, owners, together, grid)
+    if not owners.leaks.any():
+        return nothing
+    measured = Measured(channels, homes, grid, found.scales, excerpts, noise, hearing, owners)
+    leaks = _leaks(measured, len(tracks))
+    leaking = {track for leak in leaks for track in (leak.source, leak.mic)}
+    voices = [
+        _voice_share(mics, measured, track) if track in leaking and role == "auto" else None
+        for track, role in enumerate(roles)
+    ]
+    return Study(voices, leaks, measured)
+
+
+def _leaks(measured: Measured, count: int) -> list[Leak]:
+    """Between two tracks, the pair of channels that leaks most stands for all."""
+    owners, homes, grid = measured.owners, measured.tracks, measured.grid
+    sounds: Flags = np.array([owners.owned[homes == track].any(axis=0) for track in range(count)])
+    leaks = {}
+    for source, mic in sorted(np.argwhere(owners.leaks).tolist(), key=lambda at: -owners.separation_db[*at]):
+        cross, lag = owners.crosses[source, mic], measured.hearing.lags[source, mic]
+        within = np.fft.fftfreq(len(cross), grid.cell_hz[1])[np.abs(np.fft.ifft(cross)).argmax()]
+        leaks[homes[source], homes[mic]] = Leak(
+            source=int(homes[source]),
+            mic=int(homes[mic]),
+            separation_db=float(owners.separation_db[source, mic]),
+            delay_seconds=float(lag * grid.hop / grid.rate + within),
+            overlap=float(owners.overlap[source, mic]),
+            alongside=tuple(sounds[:, owners.owned[source]].mean(axis=1).tolist()),
+            coherence=float(np.abs(cross).mean()),
+            in_phase=float(abs(cross.real.mean())) if lag == 0 else 0.0,
         )
-        leakage = first_guess(
-            leaks, leak_ratios(excerpts.bands, hearing, owners.samples, leaks), hearing, grid
-        )
-        others = elsewhere(excerpts.spectra, directions)
-        for index in range(_ROUNDS):
-            context.on_progress(0.8 + 0.2 * index / _ROUNDS)
-            presence = find_presence(excerpts.bands, others, noise.bands, leakage, gains_db, grid)
-            trust = ((1 - presence.amounts) ** 2 * excerpts.running * excerpts.settled)[:, :, None]
-            leakage = refitted(leakage, excerpts.bands, noise.bands, presence.own, trust)
-    elif not talkers_only and (ensemble := find_ensemble(excerpts, hearing, together, grid)).leaks.any():
-        # Players seldom pause, so a refit would take one's quiet notes for another's bleed.
-        leaks, gains_db, tied = ensemble.leaks, ensemble.gains_db, np.zeros_like(leaks)
-        directions = learn_directions(excerpts.spectra, owners, tied)
-        leakage = first_guess(leaks, ensemble.ratios, hearing, grid)
-    else:
-        return None
-    kept = np.flatnonzero(leaks.any(axis=0) | leaks.any(axis=1))
-    powers = voice_power(excerpts.bands, grid)
-    speech = [np.median(powers[mic, owners.owned[mic]]) if talks[mic] else 0 for mic in kept]
-    return Study(
-        channels=kept.tolist(),
-        talkers=bool(of_talkers.any()),
-        near_ties=np.flatnonzero(tied.any(axis=1)).tolist(),
-        grid=grid,
-        scales=found.scales[kept],
-        gains_db=gains_db[kept],
-        speech_powers=np.array(speech, np.float32),
-        noise=Noise(noise.cells[kept], noise.bands[kept], noise.in_pauses[kept]),
-        directions=directions._replace(pairs=np.searchsorted(kept, directions.pairs)),
-        leakage=leakage._replace(
-            sources=np.searchsorted(kept, leakage.sources), mics=np.searchsorted(kept, leakage.mics)
-        ),
-    )
+    return [leaks[pair] for pair in sorted(leaks)]
+
+
+def _voice_share(mics: Signal, measured: Measured, track: int) -> float:
+    """Judged in the excerpts in which the track has the floor for longest, and only while it has."""
+    grid, starts = measured.grid, measured.excerpts.starts
+    mic = max(np.flatnonzero(measured.tracks == track), key=lambda each: measured.owners.owned[each].sum())
+    owned = measured.owners.owned[mic].reshape(len(starts), -1)
+    best, length = np.argsort(-owned.sum(axis=1), kind="stable")[:_HEARD_EXCERPTS], owned.shape[1]
+    ranges = [(starts[index] * grid.hop, (starts[index] + length) * grid.hop) for index in best]
+    heard = np.array(voice_probabilities(mics.select([int(mic)]), ranges))
+    steps = np.minimum(np.arange(length) * grid.hop / grid.rate // STEP_SECONDS, heard.shape[1] - 1)
+    return float(np.mean(heard[:, steps.astype(int)][owned[best]] > 0.5))

@@ -9,12 +9,13 @@ from pydantic import Field
 
 from dsp.alignment.placement import Alignment, Placement
 from dsp.bleed.removal import Cleaned, remove_bleed
-from dsp.bleed.study import MOST_MICROPHONES, Study, study
+from dsp.bleed.study import CLEAR_DB, MOST_MICROPHONES, Leak, Role, study
 from dsp.core.context import Context
 from dsp.core.options import ReportPart
 from dsp.core.signals import Signal, Stacked
 from dsp.mixing.routing import Routing
 from dsp.operations.reports.wording import clock_time, counted, listed
+from dsp.operations.steps.plan.conversation import in_conversation
 from dsp.operations.steps.production import Production
 
 _LEAST_DB, _NO_BLEED_DB = -100.0, -60
@@ -67,7 +68,8 @@ class Separation:
 
     tracks: Sequence[Sequence[int]]
     """The channels of each."""
-    study: Study
+    leaks: list[Leak]
+    talkers: bool
     cleaned: dict[int, Cleaned]
     """By channel."""
 
@@ -83,19 +85,12 @@ class Separation:
         render: bool = True,
     ) -> "Separation | None":
         """None if there is nothing to separate. A track with no channels takes no part."""
-        homes = {channel: track for track, channels in enumerate(tracks) for channel in channels}
-        if not 2 <= len(homes) <= MOST_MICROPHONES:
-            return None
-        channels, mics = list(homes), signal.select(list(homes))
-        found = study(mics, list(homes.values()), context.part(0, _STUDY_SHARE), talkers_only=talkers_only)
-        if found is None:
-            return None
-        cleaned = remove_bleed(mics, found, context.part(_STUDY_SHARE, 1), most_db=most_db, render=render)
-        if cleaned is None:
-            return None
-        return cls(
-            tracks, found, {channels[mic]: each for mic, each in zip(found.channels, cleaned, strict=True)}
-        )
+        roles: list[Role] = ["auto"] * len(tracks)
+        found = study(signal, tracks, context.part(0, _STUDY_SHARE), roles=roles)
+        of_talkers = in_conversation(found.voices, found.leaks, roles)
+        leaks, rest = of_talkers if talkers_only else found.leaks, context.part(_STUDY_SHARE, 1)
+        cleaned = remove_bleed(signal, found, leaks, rest, most_db=most_db, render=render)
+        return cls(tracks, leaks, bool(of_talkers), cleaned) if cleaned else None
 
     @property
     def separated(self) -> list[int]:
@@ -108,10 +103,8 @@ class Separation:
         return parts[0] if len(parts) == 1 else Stacked(parts)
 
     def warn_of_near_ties(self, production: Production, context: Context) -> None:
-        homes = [
-            name for name, channels in zip(production.called, self.tracks, strict=True) for _ in channels
-        ]
-        if tied := list(dict.fromkeys(homes[mic] for mic in self.study.near_ties)):
+        weak = sorted({leak.source for leak in self.leaks if leak.separation_db < CLEAR_DB})
+        if tied := [production.called[track] for track in weak]:
             context.warn(
                 "weak_separation",
                 f"The sources of {listed(tied)} are hardly louder in their own microphones than in the "
@@ -154,7 +147,7 @@ def without_bleed(
         f"{_sources(found, production)}, so their bleed was taken out: from {before} to about {after}.{undo}"
     ]
     inputs = found.channels(routing.inputs, range(routing.inputs.channels))
-    report = BleedReport(removed=True, talkers=found.study.talkers, tracks=bleeds)
+    report = BleedReport(removed=True, talkers=found.talkers, tracks=bleeds)
     return Debled(replace(routing, inputs=inputs), frozenset(found.separated), report, summary)
 
 
@@ -167,8 +160,8 @@ def measure_bleed(
         return None, []
     bleeds = bleed_of_tracks(found, production, 0)
     before, after = _worst(bleeds)
-    cure = "A mix or `debleed`" if found.study.talkers else "`debleed`"
-    return BleedReport(removed=False, talkers=found.study.talkers, tracks=bleeds), [
+    cure = "A mix or `debleed`" if found.talkers else "`debleed`"
+    return BleedReport(removed=False, talkers=found.talkers, tracks=bleeds), [
         f"{_sources(found, production)}. {cure} would take their bleed from {before} to about {after}."
     ]
 
@@ -250,7 +243,7 @@ def _heard(routing: Routing, left_out: frozenset[int] = frozenset()) -> list[lis
 
 def _sources(found: Separation, production: Production) -> str:
     names = listed([production.called[track] for track in found.separated])
-    return f"{names} each have a {'talker' if found.study.talkers else 'source'} of their own"
+    return f"{names} each have a {'talker' if found.talkers else 'source'} of their own"
 
 
 def _worst(tracks: Sequence[TrackBleed]) -> tuple[str, str]:

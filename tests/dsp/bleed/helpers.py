@@ -9,6 +9,7 @@ from dsp.bleed.removal import remove_bleed
 from dsp.bleed.study import study
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
+from dsp.operations.steps.plan.conversation import in_conversation
 from testbed.rooms import RATE, Room, conversation
 
 ROOM = Room((5.5, 4.2, 2.7), 0.3)
@@ -48,16 +49,26 @@ def table(count=2):
     return recorded(talk(count))
 
 
-def studied(tracks, rate=RATE, *, talkers_only=False):
-    signal = ArraySignal(np.asarray(tracks), rate)
-    return study(signal, range(len(tracks)), Context(), talkers_only=talkers_only)
+def studied(tracks, rate=RATE, channels=None):
+    channels = channels or [[channel] for channel in range(len(tracks))]
+    return study(ArraySignal(np.asarray(tracks), rate), channels, Context(), roles=["auto"] * len(channels))
+
+
+def taken_in_a_mix(tracks, rate=RATE):
+    found = studied(tracks, rate)
+    return in_conversation(found.voices, found.leaks, ["auto"] * len(tracks))
+
+
+def removed(tracks, rate=RATE):
+    found = studied(tracks, rate)
+    return remove_bleed(ArraySignal(np.array(tracks), rate), found, found.leaks, Context())
 
 
 def cleaned(tracks, rate=RATE):
-    tracks, found = np.array(tracks), studied(tracks, rate)
-    results = remove_bleed(ArraySignal(tracks.copy(), rate), found, Context())
-    tracks[found.channels] = [each.signal.read(0, tracks.shape[1])[0] for each in results]
-    return tracks
+    after = np.array(tracks)
+    for channel, each in removed(tracks, rate).items():
+        after[channel] = each.signal.read(0, after.shape[1])[0]
+    return after
 
 
 def db(x, reference):

@@ -13,7 +13,19 @@ from dsp.core.signals import ArraySignal
 from testbed import rooms
 from testbed.rooms import RATE, clean_db
 from testbed.scenes import load, recordings
-from tests.dsp.bleed.helpers import ROOM, cleaned, db, during, recorded, seats, studied, table, talk, voices
+from tests.dsp.bleed.helpers import (
+    ROOM,
+    cleaned,
+    db,
+    during,
+    recorded,
+    seats,
+    studied,
+    table,
+    taken_in_a_mix,
+    talk,
+    voices,
+)
 
 
 def improvements(tracks, own, rate=RATE):
@@ -52,7 +64,7 @@ def test_gains_do_not_matter():
 
 def test_threads_do_not_matter():
     source, found = ArraySignal(table()[0], RATE), studied(table()[0])
-    one, two = (remove_bleed(source, found, Context(threads=lambda n=n: n))[0] for n in (1, 2))
+    one, two = (remove_bleed(source, found, found.leaks, Context(threads=lambda n=n: n))[0] for n in (1, 2))
     assert np.array_equal(one.signal.read(0, source.frames), two.signal.read(0, source.frames))
 
 
@@ -168,4 +180,4 @@ def test_instruments_that_play_at_once(names):
     dry = [np.tile(soxr.resample(load(name), 48_000, RATE), 2) for name in names]
     tracks, own = recorded(dry, *seats(len(dry), radius=0.8, near=0.25))
     assert improvements(tracks, own).min() > 3
-    assert studied(tracks, talkers_only=True) is None
+    assert not taken_in_a_mix(tracks)

@@ -1,0 +1,1 @@
+"""Whether a sound is a voice."""
