@@ -16,7 +16,7 @@ from dsp.core.spool import spooled
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
 from dsp.media.tracks import Track
-from dsp.operations.base import Outcome, Report, Spec
+from dsp.operations.base import Outcome, Report, Spec, told
 from dsp.quality.mismatch import Level, measure_level, rough_delay
 from dsp.quality.peaq import RATE, check_length, grade
 from dsp.sync.placing import place
@@ -26,6 +26,8 @@ _HARMLESS_DELAY_SAMPLES = 16
 _HARMLESS_LEVEL_DB = 0.25
 _HARMLESS_LENGTH_SAMPLES = 48
 _HIGHEST_PEAK = 1000  # 60 dB over full scale: such floats are integers that were never scaled
+
+_TEST = 1  # its place among the inputs
 
 _IMPAIRMENTS = (
     "imperceptible",
@@ -104,21 +106,31 @@ class CompareSpec(Spec):
             test = _Excerpt(test, range(test.frames), gain=10 ** (-louder_db / 20))
         result = grade(reference, test, context.part(0.44, 1))
 
-        summary = [
+        context.tell(
+            "result",
+            "graded",
             f"The difference is {_IMPAIRMENTS[round(-result.odg)]} by PEAQ: ODG {result.odg:.2f}, "
             "on a scale from 0.2 (the same) to -4 (very annoying).",
-            f"The spectra differ by {result.log_spectral_distance_db:.1f} dB on average.",
-        ]
+            odg=result.odg,
+            impairment=_IMPAIRMENTS[round(-result.odg)],
+        )
+        distance = result.log_spectral_distance_db
+        words = f"The spectra differ by {distance:.1f} dB on average."
+        context.tell("info", "spectra_differ", words, distance_db=distance)
         difference = f"{abs(louder_db):.1f} dB {'louder' if louder_db > 0 else 'quieter'} than the reference"
         if self.match_level:
-            summary.append(f"The test was {difference}, and was brought to its level first.")
+            words = f"The test was {difference}, and was brought to its level first."
+            context.tell("info", "level_matched", words, [_TEST], louder_db=louder_db)
         elif abs(louder_db) > _HARMLESS_LEVEL_DB:
             context.warn(
                 "level_mismatch",
                 f"The test is {difference}, which counts against it. Set match_level to leave that out.",
+                [_TEST],
+                louder_db=louder_db,
             )
         if course:
-            summary.append(f"The test was {_timing(course.delay)}, and was aligned first.")
+            words = f"The test was {_timing(course.delay)}, and was aligned first."
+            context.tell("info", "aligned", words, [_TEST], delay_ms=1000 * course.delay / RATE)
         elif not self.align:
             _warn_of_delay(rough_delay(reference, test, *reference_level.loudest), context)
         if not result.found_bandwidth:
@@ -129,7 +141,7 @@ class CompareSpec(Spec):
             )
         return Outcome(
             CompareReport(
-                summary=summary,
+                **told(context),
                 odg=result.odg,
                 di=result.di,
                 movs=ModelOutputs(**result.movs),
@@ -155,13 +167,16 @@ def _comparable(tracks: Sequence[Track], context: Context) -> tuple[Signal, Sign
     widths = [track.signal.channels for track in tracks]
     counts = f"The reference has {widths[0]} channel{'s' * (widths[0] > 1)} and the test has {widths[1]}"
     if sorted(widths) == [1, 2]:
-        context.warn("channel_mismatch", f"{counts}, so the mono one was played on both sides.")
+        context.warn(
+            "channel_mismatch", f"{counts}, so the mono one was played on both sides.", channels=[*widths]
+        )
     elif widths[0] != widths[1]:
         raise UncombError("channel_mismatch", f"{counts}. Down-mix one to the other's layout first.")
     elif widths[0] > 2:
         context.warn(
             "many_channels",
             f"PEAQ is defined for mono and stereo. Its stereo rules were applied to {widths[0]} channels.",
+            channels=[*widths],
         )
     signals = []
     for index, (role, track) in enumerate(zip(("reference", "test"), tracks, strict=True)):
@@ -170,6 +185,9 @@ def _comparable(tracks: Sequence[Track], context: Context) -> tuple[Signal, Sign
                 "resampled",
                 f"The {role} was resampled from {track.signal.rate} Hz to the {RATE} Hz that PEAQ needs. "
                 "That can hide lost bandwidth and so raise the grade.",
+                [index],
+                from_hz=track.signal.rate,
+                to_hz=RATE,
             )
         signal = resampled(track.signal, RATE, context.share(index, 2))
         signals.append(signal if signal.channels == max(widths) else signal.select([0, 0]))
@@ -183,9 +201,13 @@ def _course(reference: Signal, test: Signal, context: Context) -> Course | None:
                 "test_in_pieces",
                 "The test has dropouts or edits. It was timed by its longest piece, "
                 "so the rest grades badly.",
+                [_TEST],
+                pieces=len(placement.pieces),
             )
         return max(placement.pieces, key=lambda piece: np.ptp(piece.in_track(test.frames))).course
-    context.warn("unrelated", "No delay makes the test match the reference, so it was graded where it is.")
+    context.warn(
+        "unrelated", "No delay makes the test match the reference, so it was graded where it is.", [_TEST]
+    )
     return None
 
 
@@ -200,6 +222,10 @@ def _in_common(reference: Signal, test: Signal, course: Course, context: Context
             "length_mismatch",
             f"The test is {abs(excess) / RATE:.3f} s {'longer' if excess > 0 else 'shorter'} than the "
             f"reference, so they were compared from {common.start / RATE:.3f} to {common.stop / RATE:.3f} s.",
+            [_TEST],
+            longer_seconds=excess / RATE,
+            start_seconds=common.start / RATE,
+            end_seconds=common.stop / RATE,
         )
     if not course.is_identity:
         test = spooled(retimed(test, course, common.stop), context)
@@ -229,11 +255,14 @@ def _warn_of_delay(delay: int | None, context: Context) -> None:
             "unrelated",
             "The test's waveform does not resemble the reference's. If it is the same recording and starts "
             "at another time, set align.",
+            [_TEST],
         )
     elif abs(delay) > _HARMLESS_DELAY_SAMPLES:
         context.warn(
             "misaligned",
             f"The test is about {_timing(delay)}, which counts against it. Set align to leave that out.",
+            [_TEST],
+            delay_ms=1000 * delay / RATE,
         )
 
 

@@ -10,7 +10,7 @@ from dsp.core.options import ReportPart
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
 from dsp.media.tracks import Track
-from dsp.operations.base import Outcome, RenderingSpec, Report
+from dsp.operations.base import Outcome, RenderingSpec, Report, told
 from dsp.shifting.method import Band, Splitter
 from dsp.shifting.methods import ShiftingMethod
 from dsp.shifting.sharp import Sharp
@@ -68,18 +68,14 @@ class ShiftSpec(RenderingSpec):
         splitter = self._splitter(track.signal.rate)
         low, high = splitter.band
         if not self.shift_hz:
-            signal, dropped, summary = track.signal, [], ["The shift is 0 Hz, so nothing was changed."]
+            signal, dropped = track.signal, []
+            context.tell("result", "unchanged", "The shift is 0 Hz, so nothing was changed.", shift_hz=0)
         else:
             signal = Shifted(track.signal, splitter, self.shift_hz)
             dropped = self._dropped(splitter.band, signal.rate, context)
-            direction = "up" if self.shift_hz > 0 else "down"
-            summary = [
-                f"The band from {low:g} to {high:g} Hz was moved {direction} by {abs(self.shift_hz):g} Hz."
-            ]
-            if (low, high) != self._wanted(signal.rate):
-                summary.append(f"The {self.method.name} method can cut only between two of its subbands.")
+            self._tell(splitter.band, signal.rate, context)
         report = ShiftReport(
-            summary=summary,
+            **told(context),
             method=self.method.name,
             shift_hz=self.shift_hz,
             low_hz=low,
@@ -87,6 +83,16 @@ class ShiftSpec(RenderingSpec):
             dropped=[DroppedBand(low_hz=band.low_hz, high_hz=band.high_hz) for band in dropped],
         )
         return Outcome(report, [track.output("shift", signal, track.layout, source=track)])
+
+    def _tell(self, band: Band, rate: int, context: Context) -> None:
+        (low, high), direction = band, "up" if self.shift_hz > 0 else "down"
+        words = f"The band from {low:g} to {high:g} Hz was moved {direction} by {abs(self.shift_hz):g} Hz."
+        context.tell("result", "shifted", words, shift_hz=self.shift_hz, low_hz=low, high_hz=high)
+        if band != (wanted := self._wanted(rate)):
+            words = f"The {self.method.name} method can cut only between two of its subbands."
+            context.tell(
+                "info", "band_rounded", words, asked_low_hz=wanted.low_hz, asked_high_hz=wanted.high_hz
+            )
 
     def _wanted(self, rate: int) -> Band:
         return Band(self.low_hz, min(self.high_hz or rate / 2, rate / 2))
@@ -125,5 +131,7 @@ class ShiftSpec(RenderingSpec):
                     "band_dropped",
                     f"What lay from {low:g} to {high:g} Hz was left out, since the shift would take it past "
                     f"{0 if self.shift_hz < 0 else rate / 2:g} Hz.",
+                    low_hz=low,
+                    high_hz=high,
                 )
         return dropped

@@ -19,7 +19,7 @@ from dsp.files.limits import Limits
 from dsp.files.reading.options import TrackOptions
 from dsp.media.tracks import Track
 from dsp.operations.analyze import AnalyzeReport
-from dsp.operations.base import Report, Spec
+from dsp.operations.base import Report, Spec, told
 from dsp.operations.compare import CompareReport
 from dsp.operations.debleed import DebleedReport
 from dsp.operations.downmix import DownmixReport
@@ -105,7 +105,10 @@ def _run(operation: str, arrays: dict[str, Audio], rate: Rates, options: dict[st
     outcome = spec.run(tracks, context)
     signals = [track.signal for track in outcome.outputs]
     outputs = [_rendered(signal, context) for signal in signals]
-    return Result(outputs, signals[0].rate if signals else rates[0], outcome.report, context.warnings)
+    report = outcome.report
+    if any(each.severity == "result" for each in context.findings):
+        report = report.model_copy(update=told(context))  # with what was found as the outputs were read
+    return Result(outputs, signals[0].rate if signals else rates[0], report, context.warnings)
 
 
 def _spec(operation: str, count: int, options: dict[str, Any]) -> Spec:

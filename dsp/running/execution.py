@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from dsp.core.context import Context
 from dsp.core.findings import Notice
@@ -16,12 +16,11 @@ from dsp.files.writing.picture_length import cut_to_picture
 from dsp.files.writing.saving import write_track
 from dsp.media.sources import SourceTimecode
 from dsp.media.tracks import Track
-from dsp.operations.base import RenderingSpec, Spec
-from dsp.operations.reports.summary import summary_of
+from dsp.operations.base import RenderingSpec, Report, Spec, told
 from dsp.running.foreseeing import check_outputs
 from dsp.running.inputs import InputFile, Inputs
 
-__all__ = ["InputFile", "OutputFile", "Result", "execute", "with_warnings"]
+__all__ = ["InputFile", "OutputFile", "Result", "execute"]
 
 # Shares of the progress. Uncompressed inputs are read where they lie, and so take next to none.
 _DECODING_SHARE, _OPENING_SHARE = 0.2, 0.02
@@ -44,6 +43,11 @@ class Result:
     `track` that it was made of or timed by, its `timecode`, and its `start_seconds` on the clock of that
     one's reference."""
     warnings: list[Notice]
+
+    def retold(self, context: Context) -> Self:
+        """With all that has been found by now: writing has findings too, after the operation has reported."""
+        words = Report(**told(context)).model_dump(mode="json")
+        return replace(self, report=self.report | words, warnings=context.warnings)
 
 
 class _Progress:
@@ -111,17 +115,22 @@ def execute(
     context.on_progress(1.0)
     sources = [source.model_dump(mode="json") for source in opened.sources(tracks)]
     report: dict[str, Any] = outcome.report.model_dump(mode="json") | {"outputs": levels, "sources": sources}
-    if any(warning.message not in report["summary"] for warning in context.warnings) and files:
-        report["summary"] = with_warnings(report["summary"], context.warnings)
-    return Result(files, report, context.warnings)
+    _tell_summary(report, context)
+    return Result(files, report, []).retold(context)
 
 
-def with_warnings(summary: list[str], warnings: Sequence[Notice]) -> list[str]:
-    """The summary with those that came after the operation had summed up, as in writing."""
-    if not summary:
-        return summary
-    done = re.sub(r"(; \d+ things? needs? attention)?\.$", "", summary[0])
-    return summary_of(done, warnings, summary[1:])
+def _tell_summary(report: dict[str, Any], context: Context) -> None:
+    """For the operations that do not tell their findings yet."""
+    if not report["summary"] or any(each.severity == "result" for each in context.findings):
+        return
+    first, *rest = report["summary"]
+    context.tell("result", "done", re.sub(r"; \d+ things? needs? attention\.$", ".", first))
+    remarks = [track.get("remarks") for track in report.get("tracks", [])]
+    for line in rest:
+        if line not in [each.message for each in context.warnings]:
+            tabled = any(each and line.endswith(f" {'; '.join(each)}.") for each in remarks)
+            tabled = tabled or " is on for " in line
+            context.tell("info", "noted", line, [0] * tabled, remark=line if tabled else None)
 
 
 def _with_split_inputs(spec: Spec, opened: Inputs) -> Spec:

@@ -72,12 +72,16 @@ class Inputs:
         )
 
     def load(self, context: Context) -> list[Track]:
-        return self._chosen(
-            [
-                load_track(file.name, recording, context.share(index, len(self._recordings)))
-                for index, ((file, _), recording) in enumerate(self._recordings.items())
-            ]
-        )
+        """What is found in a file is told of the tracks that come from it."""
+        wholes = []
+        for number, (key, recording) in enumerate(self._recordings.items()):
+            known = len(context.findings)
+            wholes.append(load_track(key[0].name, recording, context.share(number, len(self._recordings))))
+            about = {
+                "tracks": [track for track, index in enumerate(self._inputs) if self._keys[index] == key]
+            }
+            context.findings[known:] = [each.model_copy(update=about) for each in context.findings[known:]]
+        return self._chosen(wholes)
 
     def sources(self, tracks: Sequence[Track]) -> list[Source]:
         stated = (self._recordings[self._keys[index]].facts.timecode for index in self._inputs)

@@ -104,7 +104,7 @@ def _run(
         done = carry_out(operation, spec, request, inputs, destination, context)
     except OSError as error:
         raise in_words(error) from error
-    return Result(done.paths, done.result.report | {"summary": done.summary}, done.result.warnings)
+    return Result(done.paths, done.result.report, done.result.warnings)
 
 
 def _paths(places: Places) -> list[Path]:

@@ -71,5 +71,7 @@ def _probed(path: Path, context: Context) -> AudioInfo | None:
         return probe(path, as_text(path), Limits())
     except UncombError as error:
         if error.code not in _NOT_RECORDINGS or _RECORDING_NAME.search(path.name):
-            context.warn("file_skipped", f"{error.message} It was left out.")
+            context.warn(
+                "file_skipped", f"{error.message} It was left out.", file=as_text(path), reason=error.code
+            )
         return None

@@ -12,7 +12,7 @@ from dsp.core.context import Context, usable_cores
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.operations.base import RenderingSpec, Spec
-from dsp.running.execution import InputFile, Result, execute, with_warnings
+from dsp.running.execution import InputFile, Result, execute
 from uncomb.files.destination import Destination, NamedFiles
 from uncomb.files.request import Request, as_text
 from uncomb.files.timelines import check_timelines, make_timelines, save_timeline
@@ -24,12 +24,6 @@ class Done:
     paths: list[Path]
     timelines: dict[Path, float]
     """Each one's largest error, in seconds."""
-
-    @property
-    def summary(self) -> list[str]:
-        """The report's, with the warnings that came of writing."""
-        lines: list[str] = self.result.report["summary"]
-        return with_warnings(lines, self.result.warnings) if self.paths or self.timelines else lines
 
 
 def choose_destination(operation: str, spec: Spec, request: Request, first_stem: str) -> Destination | None:
@@ -61,7 +55,8 @@ def carry_out(
             destination.publish([file.path for file in result.files])
         for path, timeline in timelines.items():
             save_timeline(path, timeline.data)
-    return Done(result, paths, {path: timeline.error_seconds for path, timeline in timelines.items()})
+    errors = {path: timeline.error_seconds for path, timeline in timelines.items()}
+    return Done(result.retold(context), paths, errors)
 
 
 def input_file(path: Path) -> InputFile:

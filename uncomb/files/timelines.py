@@ -53,6 +53,9 @@ def make_timelines(
                 "timeline_drifts",
                 f"{as_text(path)} cannot follow the speed of {listed(written.drifting)}, which is up to "
                 f"{duration(written.error_seconds)} out at its ends.{cure}",
+                file=as_text(path),
+                clips=[*written.drifting],
+                error_seconds=written.error_seconds,
             )
     return timelines
 

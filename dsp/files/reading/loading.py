@@ -42,7 +42,7 @@ def load_track(name: str, recording: Recording, context: Context) -> Track:
     names = facts.channel_names if len(facts.channel_names or ()) == signal.channels else None
     ltc_channels, ltc = find_ltc(signal, context.part(1, 1))
     if b"<BWFXML" in facts.notes.ixml and parse_ixml(facts.notes.ixml) is None:
-        context.warn("damaged_notes", f"The iXML notes of {name} are damaged, and were left out.")
+        context.warn("damaged_notes", f"The iXML notes of {name} are damaged, and were left out.", file=name)
     return Track(
         name,
         signal,

@@ -68,7 +68,13 @@ def no_audio(name: str) -> UncombError:
 
 def warn_truncated(context: Context, name: str, seconds: float, stated_seconds: float | None) -> None:
     promise = f", though it says that it lasts {clock(stated_seconds)}" if stated_seconds else ""
-    context.warn("truncated_file", f"{name} breaks off at {clock(seconds)}{promise}. That much was read.")
+    context.warn(
+        "truncated_file",
+        f"{name} breaks off at {clock(seconds)}{promise}. That much was read.",
+        file=name,
+        seconds=seconds,
+        stated_seconds=stated_seconds,
+    )
 
 
 def warn_invalid_samples(context: Context, name: str, count: int, first_seconds: float) -> None:
@@ -76,4 +82,7 @@ def warn_invalid_samples(context: Context, name: str, count: int, first_seconds:
         "invalid_samples",
         f"{name} has samples that are not finite (NaN or infinity) or are absurdly large: {count} in all, "
         f"the first at {clock(first_seconds)}. They were read as silence.",
+        file=name,
+        count=count,
+        first_seconds=first_seconds,
     )

@@ -99,6 +99,7 @@ def warn_of_levels(levels: OutputLevels, gain: Gain, options: OutputOptions, con
         context.warn(
             "loudness_unmeasurable",
             f"{name} is too short (under 0.4 s) or too quiet to have a loudness, so it was not normalised.",
+            file=name,
         )
     if not gain.held_back_db:
         return
@@ -107,6 +108,10 @@ def warn_of_levels(levels: OutputLevels, gain: Gain, options: OutputOptions, con
             "loudness_not_reached",
             f"{name} is at {levels.loudness_lufs:.1f} LUFS, not {target:g}: any louder and its true peak "
             f"would pass {ceiling_dbtp(options):g} dBTP. Ask for a lower loudness or a higher true peak.",
+            file=name,
+            loudness_lufs=levels.loudness_lufs,
+            target_lufs=target,
+            ceiling_dbtp=ceiling_dbtp(options),
         )
     else:
         aim = (
@@ -114,7 +119,12 @@ def warn_of_levels(levels: OutputLevels, gain: Gain, options: OutputOptions, con
             if needs_loudness(options)
             else "so as not to clip"
         )
-        context.warn("gain_reduced", f"{name} was turned down {gain.held_back_db:.1f} dB {aim}.")
+        context.warn(
+            "gain_reduced",
+            f"{name} was turned down {gain.held_back_db:.1f} dB {aim}.",
+            file=name,
+            reduced_db=gain.held_back_db,
+        )
 
 
 def _db(amplitude: float) -> float:

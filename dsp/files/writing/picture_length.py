@@ -21,17 +21,21 @@ def cut_to_picture(track: Track, name: str, context: Context) -> Track:
     picture = replace(track.picture, seconds=_true_seconds(track.picture, name, context))
     signal, rate = track.signal, track.signal.rate
     first, frames = round(picture.start_seconds * rate), max(round(picture.seconds * rate), 1)
-    lost = [
-        f"{(stop - start) / rate:.1f} s {side}"
+    lost = {
+        side: (stop - start) / rate
         for side, start, stop in (("before", 0, first), ("after", first + frames, signal.frames))
         if stop - start > _NEGLIGIBLE_SECONDS * rate
         and abs(signal.excerpts(range(start, stop, (stop - start) // 16), 1024)).max() > _AUDIBLE_PEAK
-    ]
+    }
     if lost:
+        parts = " and ".join(f"{seconds:.1f} s {side}" for side, seconds in lost.items())
         context.warn(
             "cut_to_picture",
-            f"{name} lasts as long as its picture, so the sound was cut: {' and '.join(lost)} it. "
+            f"{name} lasts as long as its picture, so the sound was cut: {parts} it. "
             "To keep that, choose an audio format.",
+            file=name,
+            before_seconds=lost.get("before", 0),
+            after_seconds=lost.get("after", 0),
         )
     cut = Spliced([Run(signal, first, 0, frames)], frames)
     output = replace(track, picture=picture).output(

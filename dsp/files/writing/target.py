@@ -52,7 +52,11 @@ def choose_target(track: Track, name: str, options: OutputOptions, context: Cont
         )
         if rate != track.signal.rate and not options.sample_rate:
             context.warn(
-                "resampled", f"{name} is at {rate} Hz, as {options.coding} has no {track.signal.rate} Hz."
+                "resampled",
+                f"{name} is at {rate} Hz, as {options.coding} has no {track.signal.rate} Hz.",
+                file=name,
+                from_hz=track.signal.rate,
+                to_hz=rate,
             )
         stated = _lossy_layout(format, layout, channels, name, context)
         target = Target(format, file_name, rate, stated, None, _bit_rate(options, rate, channels, name))
@@ -60,6 +64,8 @@ def choose_target(track: Track, name: str, options: OutputOptions, context: Cont
         context.warn(
             "layout_dropped",
             f"{name} cannot state its layout, {layout_name(layout)}. Its channels are {' '.join(layout)}.",
+            file=name,
+            layout=layout_name(layout),
         )
     return target
 
@@ -80,6 +86,8 @@ def _lossy_layout(
                 "layout_assumed",
                 f"{name} was coded as {layout_name(meant)}, the usual layout of {channels} channels. "
                 "If they are separate microphones, choose wav or flac.",
+                file=name,
+                layout=layout_name(meant),
             )
         return meant
     if format == "opus":

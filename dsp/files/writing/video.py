@@ -69,9 +69,15 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
             "hidden_frames_shown",
             f"{name} shows frames that its source hides, since Matroska has no edit list. "
             "The sound is in sync, and silent there. mp4 and mov keep them hidden.",
+            file=name,
         )
     if lost:
-        context.warn("streams_left_out", f"{name} does not have its source's {', '.join(lost)}.")
+        context.warn(
+            "streams_left_out",
+            f"{name} does not have its source's {', '.join(lost)}.",
+            file=name,
+            streams=[*lost],
+        )
 
 
 def _index_options(streams: list[Stream], seconds: float, size: int, format: str) -> dict[str, str]:

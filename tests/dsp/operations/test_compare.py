@@ -39,6 +39,7 @@ def test_a_delay_is_named_and_align_takes_it_out(samples, words):
     report, warnings = compare(X, late, align=True)
     assert report.odg > 0.1
     assert words in report.summary[-1]
+    assert report.findings[-1].values["delay_ms"] == pytest.approx(1000 * samples / RATE, abs=0.01)
     assert not warnings
 
 
@@ -58,6 +59,10 @@ def test_a_gain_is_named_and_match_level_takes_it_out():
     report, warnings = compare(X, X / 2)
     assert report.odg < -0.3
     assert "6.0 dB quieter" in warnings["level_mismatch"]
+    graded, quieter, _ = report.findings
+    assert (graded.severity, graded.values["odg"]) == ("result", report.odg)
+    assert (quieter.tracks, quieter.values) == ([1], {"louder_db": pytest.approx(-6.02, abs=0.01)})
+    assert report.summary[:2] == [f"{graded.message} 1 thing needs attention.", quieter.message]
     report, warnings = compare(X, X / 2, match_level=True)
     assert report.odg > 0.2
     assert report.level_difference_db == pytest.approx(-6.02, abs=0.01)

@@ -134,3 +134,10 @@ def test_a_band_with_nothing_to_move_is_refused(options, words):
 def test_options_that_contradict_each_other_are_refused(options, words):
     with pytest.raises(ValidationError, match=words):
         ShiftSpec(inputs=[{}], shift_hz=10, **options)
+
+
+def test_it_tells_what_it_moved_and_what_it_dropped():
+    moved, dropped = run(tones(16_000, 440), 16_000, shift_hz=-300, high_hz=2000).report.findings
+    assert (moved.severity, moved.values) == ("result", {"shift_hz": -300, "low_hz": 0, "high_hz": 2000})
+    assert (dropped.severity, dropped.code) == ("warning", "band_dropped")
+    assert dropped.values == {"low_hz": 0, "high_hz": pytest.approx(300, abs=15)}

@@ -139,3 +139,17 @@ def test_a_cut_or_corrupt_file_gives_a_result_or_a_clear_error(tmp_path):
             assert soundfile.info(result.files[0].path).frames > 0, seed
             outcomes["warned" if result.warnings else "read"] += 1
     assert set(outcomes) == {"read", "warned", "refused"}
+
+
+def test_what_reading_and_writing_find_is_in_the_findings_the_summary_and_the_warnings(tmp_path):
+    whole = sound_file(np.full((1, 48_000), 0.75), subtype="PCM_16")
+    result = run(plain_sum([{}, {}], sample_format="int16"), tmp_path, whole, whole[:-48_000])
+    done, cut, reduced = (
+        each for each in result.report["findings"] if each["severity"] in ("result", "warning")
+    )
+    assert (cut["code"], cut["tracks"]) == ("truncated_file", [1])
+    assert cut["values"] == {"file": "take", "seconds": 0.5, "stated_seconds": 1}
+    assert reduced["values"]["reduced_db"] == pytest.approx(20 * np.log10(1.5), abs=0.15)
+    messages = [cut["message"], reduced["message"]]
+    assert result.report["summary"][:3] == [f"{done['message']} 2 things need attention.", *messages]
+    assert [warning.message for warning in result.warnings] == messages

@@ -46,7 +46,7 @@ def test_a_folder_becomes_a_timeline_of_its_real_files_and_nothing_else(capsys):
     )
     out, err = capsys.readouterr()
     assert out.splitlines() == [
-        "Placed 2 of 2 tracks against shoot/sound/take.wav; 1 thing needs attention.",
+        "Placed 2 of 2 tracks against shoot/sound/take.wav. 1 thing needs attention.",
         "  shoot/camera/C9.mov   starts at 0:01.0",
         "  shoot/camera/C10.mov  starts at 0:05.0",
         "  shoot/sound/take.wav  is the reference",
@@ -71,4 +71,4 @@ def test_messages_name_flags_and_the_real_output(capsys):
     assert main(["mix", "shoot/camera/C9.mov", "shoot/sound", "--gain-db", "20", "-o", "loud.wav"]) == 0
     out, err = capsys.readouterr()
     assert ("set --span to all" in err, "loud.wav was turned down" in err) == (True, True)
-    assert (out.splitlines()[0], "--span" in out) == ("Mixed 2 tracks; 2 things need attention.", False)
+    assert (out.splitlines()[0], "--span" in out) == ("Mixed 2 tracks. 2 things need attention.", False)

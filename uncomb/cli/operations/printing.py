@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 from unicodedata import combining, east_asian_width
 
+from dsp.core.findings import Finding, headline_of
 from dsp.errors import UncombError
 from uncomb.cli.operations.flags import Flags
 from uncomb.cli.operations.parser import Command
@@ -40,13 +41,12 @@ def progress_bar(operation: str, *, hidden: bool) -> Iterator[Callable[[float], 
 def print_result(done: Done, command: Command, flags: Flags) -> None:
     """One line on what was done, then what needs attention, then the tracks, and then the rest."""
     result, paths, timelines = done.result, done.paths, done.timelines
-    messages = [warning.message for warning in result.warnings]
-    headline, *rest = done.summary
+    findings = [Finding.model_validate(each) for each in result.report["findings"]]
     in_words = not (command.json or command.quiet)
     if in_words:
-        print(_printable(_with_flags(headline, flags)), flush=True)
-    for message in messages:
-        print(_printable(f"Warning: {_with_flags(message, flags)}"), file=sys.stderr)
+        print(_printable(_with_flags(headline_of(findings), flags)), flush=True)
+    for warning in result.warnings:
+        print(_printable(f"Warning: {_with_flags(warning.message, flags)}"), file=sys.stderr)
     if command.json:
         written = zip(paths, result.files, result.report["outputs"], strict=True)
         outputs = [{"path": str(path), **asdict(file.info), **levels} for path, file, levels in written]
@@ -60,13 +60,14 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
             ]
         print(json.dumps(result.report | more, indent=2))
     elif in_words:
-        tracks = result.report.get("tracks", [])
-        tabled = tuple(f" {'; '.join(track['remarks'])}." for track in tracks if track.get("remarks"))
+        table = _table(result.report.get("tracks", []))
         details = [
-            _with_flags(line, flags) for line in rest if line not in messages and not line.endswith(tabled)
+            _with_flags(each.message, flags)
+            for each in findings
+            if each.severity == "info" and not (table and each.remark and len(each.tracks) == 1)
         ]
         saved = [] if command.output in STANDARD_OUTPUT else _written(paths, timelines)
-        for line in [*_table(tracks), *details, *saved]:
+        for line in [*table, *details, *saved]:
             print(_printable(line))
     sys.stdout.flush()
 

@@ -77,6 +77,9 @@ def open_container(
                 "several_streams",
                 f"{source.name} has {count} audio streams, and number {number} was read. "
                 "Choose another with `stream`, which counts from 0, or `all`.",
+                file=source.name,
+                streams=count,
+                stream=number,
             )
         if seconds is None and family not in RESTARTING:
             with Demuxer(source, number, seeking=True) as whole:

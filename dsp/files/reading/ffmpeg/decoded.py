@@ -188,6 +188,11 @@ class Decoded:
             f"{self._name} changes from {first.shape} to {second.shape} at "
             f"{clock(start_seconds + second.start_seconds)}{', and again later' * bool(others)}. "
             f"All of it was read as {replace(widest, rate=rate)}.",
+            file=self._name,
+            first_seconds=start_seconds + second.start_seconds,
+            count=1 + len(others),
+            sample_rate=rate,
+            channels=widest.channels,
         )
         return Sound(Spliced(runs, frames), widest.layout)
 
@@ -211,14 +216,19 @@ class Decoded:
             ("audio_gaps", "was recorded with no audio", missing),
         ):
             if silences:
-                places = _places(silences, signal.rate)
+                spans = [(start / signal.rate, stop / signal.rate) for start, stop in silences]
                 self._context.warn(
-                    code, f"{self._name} {fault} {places}. Silence there keeps the rest in time."
+                    code,
+                    f"{self._name} {fault} {_places(spans)}. Silence there keeps the rest in time.",
+                    file=self._name,
+                    count=len(spans),
+                    seconds=sum(stop - start for start, stop in spans),
+                    first_places=[[start, stop] for start, stop in spans[:_PLACES_NAMED]],
                 )
 
 
-def _places(silences: Sequence[tuple[int, int]], rate: int) -> str:
-    named = [f"from {clock(a / rate)} to {clock(b / rate)}" for a, b in silences[:_PLACES_NAMED]]
+def _places(silences: Sequence[tuple[float, float]]) -> str:
+    named = [f"from {clock(a)} to {clock(b)}" for a, b in silences[:_PLACES_NAMED]]
     more = len(silences) - len(named)
     return ", ".join(named) + f" and in {more} more places" * bool(more)
 

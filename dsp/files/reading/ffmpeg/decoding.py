@@ -208,6 +208,8 @@ def _edit(name: str, media: Signal, edits: Sequence[Edit], origin: float | None,
                     "speed_ignored",
                     f"{name} is to be played faster or slower from {clock(max(start, 0) / rate)}. "
                     "Its sound was read at normal speed there. Export it from the editor to apply that.",
+                    file=name,
+                    start_seconds=max(start, 0) / rate,
                 )
         time += length
     if (frames := max((run.start + run.frames for run in runs if run.frames), default=0)) <= 0:
@@ -224,6 +226,8 @@ def _without_drift(name: str, signal: Signal, seconds: float, context: Context) 
         "clock_followed",
         f"The sound of {name} runs {1000 * abs(seconds):.0f} ms {'ahead of' if seconds > 0 else 'behind'} "
         "the file's own clock by its end. It was resampled to stay with the picture and the other streams.",
+        file=name,
+        ahead_ms=1000 * seconds,
     )
     spool = Spool(rate=signal.rate, channels=signal.channels, context=context)
     converter = soxr.ResampleStream(1, 1 + drift, signal.channels, dtype="float32", quality="HQ")
@@ -239,4 +243,7 @@ def _warn_of_joins(demuxer: Demuxer, origin: float | None, context: Context) -> 
             "clock_restarts",
             f"The clock of {demuxer.source.name} starts anew at {clock(seconds)}"
             f"{' and later' * (len(joins) > 1)}, as where two were joined. It was read on with no gap.",
+            file=demuxer.source.name,
+            first_seconds=seconds,
+            count=len(joins),
         )

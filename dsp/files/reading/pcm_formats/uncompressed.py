@@ -74,12 +74,18 @@ def open_uncompressed(source: Source, header: Header, encoding: Encoding) -> Rec
                 "wrong_length",
                 f"{name} says that it lasts {clock(stated_seconds)}, but its audio goes on to "
                 f"{clock(seconds)}. All of it was read.",
+                file=name,
+                seconds=seconds,
+                stated_seconds=stated_seconds,
             )
         if ignored:
             context.warn(
                 "ignored_data",
                 f"{name} has {ignored} bytes after the end of its audio at {clock(seconds)}. "
                 "They were left out.",
+                file=name,
+                bytes=ignored,
+                seconds=seconds,
             )
         if encoding.kind == "float":
             _find_invalid_samples(signal, name, context)

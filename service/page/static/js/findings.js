@@ -9,24 +9,13 @@ import { capital, clock, counted } from "./words.js";
 const MOST_ROWS = 12;
 
 export function findings(job, { tracks, bleed }) {
-  const { summary, sources } = job.report;
-  const warnings = job.warnings.map(({ message }) => message);
-  // The first release's summaries have no first line of that kind.
-  const [headline, ...rest] = sources ? summary : ["", ...summary];
-  const inTable = (line) =>
-    (bleed && / is on for [\d:]+, in \d+ turns?; /.test(line)) ||
-    job.report.tracks.some(({ remarks }) => remarks.length && line.endsWith(` ${remarks.join("; ")}.`));
-  const details = rest.filter((line) => !warnings.includes(line) && !(tracks.length && inTable(line)));
+  const { headline, details } = job.report.findings ? toldBy(job, tracks.length > 0) : summedUpBy(job);
   return el(
     "section.card",
     { "aria-label": "Findings" },
     headline &&
-      el(
-        "div.row.spread",
-        el("h2.headline", withLabels(headline.replace(/; \d+ things? needs? attention\.$/, "."))),
-        state(job, tracks),
-      ),
-    warnings.map((message) => el("p.notice", withLabels(message))),
+      el("div.row.spread", el("h2.headline", withLabels(headline)), job.report.findings && state(job, tracks)),
+    job.warnings.map(({ message }) => el("p.notice", withLabels(message))),
     tracks.length > 0 && trackTable(tracks, bleed),
     details.length > 0 &&
       el(
@@ -35,6 +24,19 @@ export function findings(job, { tracks, bleed }) {
       ),
     job.report.tracks?.length > 1 && folded("Exact figures", timings(job.report.tracks)),
   );
+}
+
+function toldBy({ report: { findings } }, hasTable) {
+  const inTable = ({ remark, tracks }) => hasTable && remark && tracks.length === 1;
+  const messages = (severity) =>
+    findings.filter((each) => each.severity === severity && !inTable(each)).map(({ message }) => message);
+  return { headline: messages("result").join(" "), details: messages("info") };
+}
+
+/** A job from before reports had findings. The first release's summaries have no headline either. */
+function summedUpBy({ report: { summary, sources }, warnings }) {
+  const [headline, ...rest] = sources ? summary : ["", ...summary];
+  return { headline, details: rest.filter((line) => !warnings.some(({ message }) => message === line)) };
 }
 
 function state(job, tracks) {
@@ -73,11 +75,10 @@ function trackTable(tracks, bleed) {
   const headings = [
     "Track",
     ...(bleed ? [bleed.removed ? "Bleed" : "Bleed, if removed", "Own sound"] : []),
-    "Timing",
+    "Findings",
   ];
   if (tracks.length <= MOST_ROWS) return table("Tracks", headings, tracks.map(row));
-  const isOdd = ({ pieces, remarks }) =>
-    pieces.length > 1 || remarks.some((remark) => remark.startsWith("runs"));
+  const isOdd = ({ pieces, codes }) => pieces.length > 1 || codes.includes("speed");
   const weight = (track) => (track.flag ? 3 : track.isReference ? 2 : Number(isOdd(track)));
   const notable = tracks.filter(weight).sort((a, b) => weight(b) - weight(a));
   return [
@@ -94,7 +95,7 @@ function timings(tracks) {
       `${track.delay_ms.toFixed(3)} ms`,
       exact ? (track.polarity < 0 ? "Inverted" : "Same") : "Unknown",
       `${track.drift_ppm.toFixed(1)} ppm`,
-      `${Math.round(100 * track.confidence)}%`,
+      track.confidence === null ? "Not measured" : `${Math.round(100 * track.confidence)}%`,
       track.moved ? "Yes" : "No",
     ];
   };

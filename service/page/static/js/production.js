@@ -59,6 +59,8 @@ function trackOf(job, index, byChannel) {
     end: piece.start_seconds + (piece.to_seconds - piece.from_seconds) / piece.speed,
     doubtful: timing.reference !== index && piece.confidence < SURE,
   }));
+  // A finding's first track is its subject.
+  const codes = (report.findings ?? []).filter(({ tracks }) => tracks[0] === index).map(({ code }) => code);
   // A check moves nothing, so its tracks are shown where they were found to belong.
   const placed = found.length > 0 && (timing.moved || spec.operation === "analyze");
   const pieces = placed ? found : [{ from: 0, to: source.seconds, start: 0, end: source.seconds }];
@@ -76,7 +78,9 @@ function trackOf(job, index, byChannel) {
     guide: spec.operation === "mix" && Boolean(input.mute),
     pieces,
     ...spanOf(pieces),
-    ...standing(job, index, found, byChannel),
+    ...standing(job, index, found, byChannel, codes),
+    codes,
+    plan: timing.plan,
     bleed: bleedOf(job)?.tracks[index] ?? null,
   };
 }
@@ -86,15 +90,11 @@ const channelName = ({ name }, { file_name }) =>
   name.startsWith(`${file_name} (`) ? name.slice(file_name.length + 2, -1) : name;
 
 /** A `flag` for a track that needs a look, and its `remarks`. */
-function standing({ report, spec, warnings }, index, pieces, byChannel) {
+function standing({ report, spec }, index, pieces, byChannel, codes) {
   const [timing, reference] = [report.tracks[index], spec.reference ?? 0];
-  const { name, label, related, remarks } = timing;
+  const { related, remarks } = timing;
   if (index === reference) return { isReference: true, remarks };
-  const called = [` of ${name} `, ` of ${label} `, ` of ${label} (`];
-  const doubted = warnings.some(({ code, message }) => {
-    const subject = message.split(/ (?=matches |fits )/)[0] + " ";
-    return DOUBTS.includes(code) && called.some((words) => subject.includes(words));
-  });
+  const doubted = codes.some((code) => DOUBTS.includes(code));
   // Stems of one length belong together, whether or not they share a sound.
   const isStem =
     spec.operation !== "align" &&

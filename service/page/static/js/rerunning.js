@@ -77,6 +77,24 @@ function keepOnly(spec, kept, all) {
   });
 }
 
+/** `changes` has new options for each track. A file whose channels are tracks becomes an input for each. */
+export function runWithOptions(job, inputs, tracks, changes) {
+  const withChanges = (input, { index }) => {
+    const next = { ...input, ...changes[index] };
+    if (changes[index].move) delete next.align; // which would pin it all the same
+    return next;
+  };
+  const spec = changed(job, (spec) => {
+    spec.inputs = spec.inputs.flatMap((input, index) => {
+      const own = tracks.filter((track) => track.input === index);
+      if (!own.some(({ index }) => Object.keys(changes[index]).length)) return input;
+      if (own.length === 1) return withChanges(input, own[0]);
+      return own.map((track) => withChanges({ ...input, channels: [track.channel], split: true }, track));
+    });
+  });
+  return runAgain(job, inputs, spec);
+}
+
 /** Under the timeline: another reference, or without the tracks that are muted there. */
 export function correction(job, inputs, { tracks, stored }, listening) {
   if (!stored || job.spec.operation === "downmix") return null;

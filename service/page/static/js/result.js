@@ -9,6 +9,7 @@ import { grade } from "./grade.js";
 import { fileButton, handoff } from "./handoff.js";
 import { hasKey } from "./key.js";
 import { roleOf } from "./operations.js";
+import { plan } from "./plan.js";
 import { productionOf } from "./production.js";
 import { studio } from "./studio.js";
 import { bandsChart, verdict } from "./verdict.js";
@@ -37,6 +38,7 @@ export function result(job, inputs, onRepair, signal) {
     whole || checked
       ? studio(job, inputs, production, signal)
       : promised > 0 && el("p.notice", "This job's audio has been deleted."),
+    plan(job, inputs, production),
     el(
       "section.card",
       el("h2", "Files"),
