@@ -74,7 +74,9 @@ class File(BaseModel, title="StoredFile"):
     )
     format: str = Field(description="What the content is, whatever the name says.", examples=["wav"])
     sample_rate: int = Field(description="In Hz.", examples=[48000])
-    channels: int = Field(description="Number of channels.", examples=[2])
+    channels: int = Field(
+        description="Number of channels; 0 for a clip that has timecode and no sound.", examples=[2]
+    )
     layout: str | None = Field(
         description="Loudspeaker layout; null if the file states none.", examples=["stereo"]
     )

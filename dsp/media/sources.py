@@ -38,7 +38,7 @@ class Source(ReportPart):
     input: int = Field(description="Its input, counted from 0.")
     file: int = Field(description="The first input with the same file.")
     file_name: str
-    file_channels: int
+    file_channels: int = Field(description="0 for a clip that has timecode and no sound.")
     channels: tuple[int, ...] | None = Field(description="Those of the file that it holds; null for all.")
     layout: str | None = Field(description="Of the channels that it holds.")
     ltc_channels: tuple[int, ...] = Field(description="Which of those hold timecode.")

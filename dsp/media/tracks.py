@@ -67,6 +67,7 @@ class Origin:
     stem: str
     """What to name an output after, such as `A101_3-Boom`."""
     file_channels: int
+    """0 for a clip with no sound, which is read as one channel of silence."""
     channels: tuple[int, ...] | None = None
     """Which of the file's channels it holds; None for all."""
 

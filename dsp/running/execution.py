@@ -85,6 +85,8 @@ def execute(
     Raises UncombError for bad audio or options, and OSError for a fault of the machine, such as a full disk.
     """
     progress, opened = _Progress(context), Inputs(inputs, spec.inputs, limits)
+    if len(inputs) == 1 or not getattr(spec, "use_timecode", False):
+        opened.require_sound()
     spec = _with_split_inputs(spec, opened)
     if isinstance(spec, RenderingSpec) and folder:
         check_outputs(spec, opened.outlines())

@@ -14,6 +14,8 @@ from dsp.files.limits import Limits
 from dsp.files.reading.formats import open_recording
 from dsp.files.reading.loading import check_channels, load_track, with_channels
 from dsp.files.reading.options import InputOptions, TrackOptions
+from dsp.files.reading.recording import only_timecode
+from dsp.files.reading.seams import Part, seams
 from dsp.files.speakers import sorted_layout
 from dsp.media.sources import Source
 from dsp.media.tracks import Origin, Track
@@ -57,13 +59,18 @@ class Inputs:
     def need_decoding(self) -> bool:
         return any(recording.format not in ("wav", "w64", "aiff") for recording in self._recordings.values())
 
+    def require_sound(self) -> None:
+        for (file, _), recording in self._recordings.items():
+            if not recording.channels:
+                raise only_timecode(file.name)
+
     def outlines(self) -> list[Track]:
         """The tracks as their headers describe them, with no samples."""
         return self._chosen(
             [
                 Track(
                     file.name,
-                    ArraySignal(np.zeros((recording.channels, 0)), recording.rate),
+                    ArraySignal(np.zeros((recording.channels or 1, 0)), recording.rate),
                     sorted_layout(recording.layout),
                     picture=recording.facts.picture,
                 )
@@ -81,7 +88,12 @@ class Inputs:
                 "tracks": [track for track, index in enumerate(self._inputs) if self._keys[index] == key]
             }
             context.findings[known:] = [each.model_copy(update=about) for each in context.findings[known:]]
-        return self._chosen(wholes)
+        tracks, keys = self._chosen(wholes), (self._keys[index] for index in self._inputs)
+        parts = [
+            Part(track, self._recordings[key].facts, key[0].path.stat().st_size)
+            for track, key in zip(tracks, keys, strict=True)
+        ]
+        return [replace(track, continues=seam) for track, seam in zip(tracks, seams(parts), strict=True)]
 
     def sources(self, tracks: Sequence[Track]) -> list[Source]:
         stated = (self._recordings[self._keys[index]].facts.timecode for index in self._inputs)
@@ -97,7 +109,8 @@ class Inputs:
                 channel = channel or f"channel {chosen.channels[0] + 1}"
                 stem += "-" + channel.replace("/", "_").replace("\\", "_")
             first = self._first_inputs[file.path]
-            origin = Origin(index, first, file.name, stem, whole.signal.channels, chosen.channels)
+            width = whole.signal.channels if self._recordings[self._keys[index]].channels else 0
+            origin = Origin(index, first, file.name, stem, width, chosen.channels)
             tracks.append(
                 replace(track, name=f"{file.name} ({channel})" if channel else file.name, origin=origin)
             )

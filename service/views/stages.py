@@ -144,7 +144,7 @@ class _Tracks:
         signal = Unopened(
             lambda: self._open(source["input"], source["channels"]).signal,
             rate=source["sample_rate"],
-            channels=len(source["channels"] or range(source["file_channels"])),
+            channels=len(source["channels"] or range(source["file_channels"] or 1)),
             seconds=source["seconds"],
         )
         layout = _named(source["layout"])

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from testbed.stack.client import noise, wav
 from testbed.stack.processes import until
 from tests import media
+from tests.cards import NO_PROXIES, PROXIES
 from tests.page.steps import (
     button,
     choose,
@@ -66,6 +67,16 @@ def test_a_folder_of_clips_is_taken_in_order_and_without_its_sidecars(page, tmp_
         expect(button(page, "Align the tracks")).to_be_enabled()
         expect(page.get_by_label("Time the others against the longest, day.wav")).to_be_checked()
     suits_everyone(page, "a folder")
+
+
+def test_no_makers_proxies_are_uploaded(page, tmp_path):
+    for name in (*PROXIES, *PROXIES.values(), *NO_PROXIES):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(wav(noise(0.1)))
+    expect(heading(page, "A shoot")).to_be_visible()
+    page.locator("#folder-picker").set_input_files(tmp_path)
+    expect(page.get_by_text(f"Left out {len(PROXIES)} proxy files")).to_be_visible()
+    assert set(page.locator("#tracks .name").all_text_contents()) == {*PROXIES, *NO_PROXIES}
 
 
 def test_a_recorders_polyphonic_file_is_mixed_by_its_microphones_and_one_can_be_left_out(page, api):

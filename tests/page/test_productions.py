@@ -201,3 +201,15 @@ def test_of_a_days_clips_only_those_in_sight_are_fetched_and_drawn(page, api, si
         return drawn(page, "clip-039.wav", "first", 0, 1) == pytest.approx(np.array([[0.09, 1]]), abs=0.02)
 
     until(fills_the_view, "the last clip to be drawn", 10)
+
+
+def test_a_clip_with_no_sound_is_placed_by_its_timecode(page):
+    take = media.broadcast_wave(media.noise(8), media.bext_chunk(stamp=36_000 * RATE))
+    video = media.made(f"{media.picture(3)} -c:v mpeg4 -timecode 10:00:02:00 clip.mov")
+    uploaded(page, {"mos.mov": video, "take.wav": take})
+    expect(page.get_by_text("no\u00a0sound · MOV")).to_be_visible()
+    pick(page, "align")
+    expect(page.get_by_label("Place by timecode what has no sound")).to_be_checked()
+    run(page)
+    expect(page.get_by_role("row", name="mos.mov").first).to_contain_text("0:02.0")
+    assert saved(page, "Reaper").count(b"<ITEM") == 2

@@ -97,7 +97,10 @@ def _run(
     output = options.get("output")
     format = output.get("format") if isinstance(output, dict) else None
     try:
-        found = find_inputs(request, context) if takes_tracks else as_given(request)
+        use_timecode = bool(options.get("use_timecode"))
+        found = (
+            find_inputs(request, context, use_timecode=use_timecode) if takes_tracks else as_given(request)
+        )
         spec = valid_spec(operation, with_implied(kind, options, request, found, format))
         destination = choose_destination(operation, spec, request, found[0].path.stem)
         inputs = [input_file(each.path) for each in found]

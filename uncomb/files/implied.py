@@ -21,7 +21,7 @@ def with_implied(
     output = options.get("output", {})
     if (extension := _format_named(request.output, format)) and isinstance(output, dict):
         options["output"] = output | {"format": extension}
-    if kind is AlignSpec and found and found[0].info:
+    if kind is AlignSpec and found and found[0].header:
         options.setdefault("reference", _longest(found, options["inputs"]))
     if request.timelines and not request.output and "span" in kind.model_fields:
         options.setdefault("span", "all")  # a timeline leaves nothing out
@@ -51,10 +51,10 @@ def _longest(found: Sequence[Found], inputs: Sequence[Any]) -> int:
     """In a folder, the first name says nothing. The longest recording is likely to overlap the most."""
     track, longest = 0, (0.0, 0)
     for each, options in zip(found, inputs, strict=True):
-        if not each.info:
+        if not each.header:
             break
-        longest = max(longest, (each.info.duration or 0, -track))
+        longest = max(longest, ((each.header.seconds or 0) * bool(each.header.channels), -track))
         split = isinstance(options, dict) and options.get("split") is True
         picked = options.get("channels") if split else None
-        track += len(picked) if isinstance(picked, list) else each.info.channels if split else 1
+        track += len(picked) if isinstance(picked, list) else max(each.header.channels, 1) if split else 1
     return -longest[1]

@@ -10,6 +10,7 @@ from dsp.files.reading.ffmpeg.containers import open_container
 from dsp.files.reading.ffmpeg.demuxing import no_such_stream
 from dsp.files.reading.ffmpeg.extents import caf_share_held
 from dsp.files.reading.ffmpeg.flac import has_flac_frames, open_flac
+from dsp.files.reading.ffmpeg.soundless import open_soundless
 from dsp.files.reading.options import StreamChoice
 from dsp.files.reading.pcm_formats.aiff_header import read_aiff_header
 from dsp.files.reading.pcm_formats.sndfile import SIGNATURES, open_by_libsndfile
@@ -62,6 +63,8 @@ def _open(source: Source, stream: StreamChoice, limits: Limits) -> Recording:
         try:
             return open_container(source, stream, limits, cut_short=caf_share_held(source) < 1)
         except UncombError as error:
+            if error.code == "no_audio":
+                return open_soundless(source, limits)
             if error.code != "not_audio" or not has_flac_frames(source):
                 raise
         recording = open_flac(source, limits)

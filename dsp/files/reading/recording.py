@@ -1,7 +1,9 @@
 """What the reader of each format gives, and the faults that all of them can meet."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from dsp.core.context import Context
@@ -24,7 +26,7 @@ class Sound(NamedTuple):
 
 @dataclass(frozen=True)
 class Facts:
-    """What a file's headers say beside its sound. A Track has each of these."""
+    """What a file's headers say beside its sound."""
 
     timecode: Timecode | None = None
     channel_names: tuple[str, ...] | None = None
@@ -32,6 +34,10 @@ class Facts:
     picture: Picture | None = None
     device: str | None = None
     recorded_rate: int | None = None
+    created: float | None = None
+    """When the file was made, in seconds on the device's own calendar."""
+    stream_clock: float | None = None
+    """In a transport stream, the time of the first sample."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Recording:
     format: str
     rate: int
     channels: int
+    """0 for a clip that has timecode and no sound."""
     layout: Layout | None
     """As the file states it, in the order of its channels."""
     seconds: float | None
@@ -58,12 +65,29 @@ def clock(seconds: float) -> str:
     return f"{hours}:{milliseconds / 1000:06.3f}"
 
 
+def calendar_seconds(text: str) -> float | None:
+    """From a date and a time of day with any separators. The zone is ignored."""
+    if not (found := re.match(r"(\d{4})\D(\d\d)\D(\d\d)\D?(\d\d)\D(\d\d)\D(\d\d)", text)):
+        return None
+    try:
+        return datetime.strptime("".join(found.groups()), "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
+    except ValueError:
+        return None
+
+
 def damaged_file(name: str, fault: str) -> UncombError:
     return UncombError("damaged_file", f"{name} cannot be read: {fault}. Copy or export it again.")
 
 
 def no_audio(name: str) -> UncombError:
     return UncombError("no_audio", f"{name} holds no audio. Check that it is the right file, and all of it.")
+
+
+def only_timecode(name: str) -> UncombError:
+    return UncombError(
+        "no_audio",
+        f"{name} holds no audio. Among other recordings, `use_timecode` places it by its timecode.",
+    )
 
 
 def warn_truncated(context: Context, name: str, seconds: float, stated_seconds: float | None) -> None:

@@ -61,6 +61,7 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
                 pictures = _pictures(sounds) if output.has_picture else pictures
         elif only_outputs:
             sounds = []
+        sounds = [clip for clip in sounds if clip.channels]
         key, name = device_of(source, timing)
         recordings.append((key, Lane(name, pictures, sounds)))
     if job.operation == "mix" and made and only_outputs:

@@ -124,9 +124,10 @@ def _describe(file: Element, media: Media, sequence_rate: Fraction) -> None:
     streams = _add(file, "media")
     if picture:
         _add_picture_format(_add(streams, "video"), (picture.width, picture.height), rate)
-    audio = _add(streams, "audio")
-    _add(audio, "samplecharacteristics", depth=24, samplerate=media.sample_rate)
-    _fill(audio, channelcount=media.channels)
+    if media.channels:
+        audio = _add(streams, "audio")
+        _add(audio, "samplecharacteristics", depth=24, samplerate=media.sample_rate)
+        _fill(audio, channelcount=media.channels)
 
 
 def _add_picture_format(parent: Element, size: tuple[int, int], rate: Fraction) -> None:

@@ -3,11 +3,12 @@
 import json
 from functools import cache
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import rpp
 
-from tests.media import RATE, made, noise, picture, sound_file
+from tests.media import RATE, bext_chunk, broadcast_wave, made, noise, picture, read, sound_file
 from uncomb.cli import main
 
 X = noise(8)
@@ -72,3 +73,24 @@ def test_messages_name_flags_and_the_real_output(capsys):
     out, err = capsys.readouterr()
     assert ("set --span to all" in err, "loud.wav was turned down" in err) == (True, True)
     assert (out.splitlines()[0], "--span" in out) == ("Mixed 2 tracks. 2 things need attention.", False)
+
+
+def test_a_clip_with_no_sound_is_placed_by_its_timecode_only_when_asked(capsys):
+    Path("day").mkdir()
+    Path("day/take.wav").write_bytes(broadcast_wave(X, bext_chunk(stamp=36_000 * RATE)))
+    Path("day/mos.mov").write_bytes(made(f"{picture(9)} -c:v mpeg4 -timecode 10:00:03:00 o.mov"))
+    assert main(["align", "day", "--use-timecode", "--timeline", "a.xml", "--timeline", "a.rpp"]) == 0
+    sequence = ElementTree.parse("a.xml").find("sequence/media")
+    assert [each.findtext("start") for each in sequence.iterfind("video/track/clipitem")] == ["75"]
+    assert [each.findtext("name") for each in sequence.iterfind("audio/track/clipitem")] == ["take.wav"]
+    assert Path("a.rpp").read_text().count("<ITEM") == 2
+
+    assert main(["align", "day", "--use-timecode", "--format", "mov", "-o", "dailies/"]) == 0
+    sound = read(Path("dailies/mos-align.mov").read_bytes()).samples
+    assert sound[:, : 4 * RATE] == pytest.approx(X[:, 3 * RATE : 7 * RATE], abs=1e-3)
+
+    capsys.readouterr()
+    assert main(["mix", "day", "-o", "mix.wav"]) == 0
+    assert "--use-timecode places it by its timecode. It was left out." in capsys.readouterr().err
+    assert main(["downmix", "day/mos.mov", "-o", "mono.wav"]) == 1
+    assert "holds no audio" in capsys.readouterr().err

@@ -13,7 +13,7 @@ from dsp.operations.table import OPERATIONS
 from uncomb.cli.operations.parser import Command, Parser
 from uncomb.cli.operations.pipes import STANDARD_OUTPUT, StandardOutput, check_pipes, input_files
 from uncomb.cli.operations.printing import print_error, print_result, progress_bar
-from uncomb.cli.operations.specs import build_spec
+from uncomb.cli.operations.specs import build_spec, given_options
 from uncomb.files.folders import as_given, find_inputs
 from uncomb.files.request import UsageError
 from uncomb.files.running import Done, carry_out, choose_destination, in_words
@@ -48,9 +48,12 @@ def run(operation: str, arguments: Sequence[str], check_stopped: Callable[[], No
 
 def _carry_out(operation: str, parser: Parser, command: Command, check_stopped: Callable[[], None]) -> Done:
     check_pipes(command, command.spec)
-    context = Context()
-    found = find_inputs(command, context) if parser.takes_tracks else as_given(command)
-    spec = build_spec(OPERATIONS[operation], parser.flags, command, found)
+    context, options = Context(), given_options(parser.flags, command)
+    use_timecode = bool(options.get("use_timecode"))
+    found = (
+        find_inputs(command, context, use_timecode=use_timecode) if parser.takes_tracks else as_given(command)
+    )
+    spec = build_spec(OPERATIONS[operation], parser.flags, command, options, found)
     if isinstance(spec, RenderingSpec) and not (command.output or command.timelines):
         raise UsageError(
             "invalid_arguments", f"Name the output, such as -o {operation}.{spec.output.format}."

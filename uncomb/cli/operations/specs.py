@@ -19,9 +19,8 @@ from uncomb.files.request import UsageError
 _LARGEST_SPEC = 1 << 20
 
 
-def build_spec(kind: type[Spec], flags: Flags, command: Command, found: Sequence[Found]) -> Spec:
-    """The spec file's options, then the flags, then the format that the output's extension names."""
-    _check_file_count(flags, len(found))
+def given_options(flags: Flags, command: Command) -> dict[str, Any]:
+    """The spec file's, and then the flags'."""
     options = _read(command.spec) if command.spec else {}
     inputs = options.setdefault("inputs", [{} for _ in command.files])
     if not isinstance(inputs, list) or len(inputs) != len(command.files):
@@ -30,6 +29,14 @@ def build_spec(kind: type[Spec], flags: Flags, command: Command, found: Sequence
     for setting in sorted(command.settings, key=lambda setting: setting.flag.scope is Scope.METHOD):
         for part in _parts(options, flags, setting):
             _set(part, setting.flag.field, setting.value)
+    return options
+
+
+def build_spec(
+    kind: type[Spec], flags: Flags, command: Command, options: dict[str, Any], found: Sequence[Found]
+) -> Spec:
+    """The given options, with those that the paths imply."""
+    _check_file_count(flags, len(found))
     formats = [each.value for each in command.settings if each.flag is flags.find(Scope.OUTPUT, "format")]
     options = with_implied(kind, options, command, found, formats[-1] if formats else None)
     try:

@@ -1,5 +1,7 @@
 """What a container says of the picture, the timecode and the camera."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -7,10 +9,10 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from dsp.files.reading.ffmpeg.atoms import timecode_rate
-from dsp.files.reading.ffmpeg.demuxing import Demuxer, moving_pictures, open_input, start_of
+from dsp.files.reading.ffmpeg.demuxing import family_of, moving_pictures, open_input, start_of
 from dsp.files.reading.ffmpeg.notes import tags_of
-from dsp.files.reading.recording import Facts
-from dsp.files.reading.source import Cursor
+from dsp.files.reading.recording import Facts, calendar_seconds
+from dsp.files.reading.source import Cursor, Source
 from dsp.media.timecode import Timecode, standard_rate
 from dsp.media.tracks import Picture
 
@@ -25,43 +27,49 @@ _USUAL_FRAME_RATE = Fraction(25)
 _FRAME_RATE_RANGE = (1, 1000)
 
 
-def camera_facts(demuxer: Demuxer, origin: float | None) -> Facts:
-    """`origin` is the time on the container's clock at which the track starts."""
-    container, tags = demuxer.container, tags_of(demuxer.container)
+def camera_facts(
+    source: Source, container: InputContainer, sounds: Sequence[av.AudioStream], origin: float | None
+) -> Facts:
+    """`origin` is the time on the container's clock at which the track of these streams starts."""
+    tags = tags_of(container)
     names = (" ".join(tags[key] for key in keys if tags.get(key)) for keys in _DEVICE_TAGS)
-    device = next(filter(None, names), None)
-    titles = tuple(tags_of(stream).get("title", "") for stream in demuxer.streams)
-    one_each = len(titles) > 1 and all(stream.codec_context.channels == 1 for stream in demuxer.streams)
-    channel_names = titles if one_each and any(titles) else None
+    titles = tuple(tags_of(stream).get("title", "") for stream in sounds)
+    one_each = len(titles) > 1 and all(stream.codec_context.channels == 1 for stream in sounds)
+    facts = Facts(
+        channel_names=titles if one_each and any(titles) else None,
+        device=next(filter(None, names), None),
+        created=calendar_seconds(tags.get("creation_time") or tags.get("modification_date", "")),
+        stream_clock=origin if family_of(container) == "mpegts" else None,
+    )
     videos = [stream for stream in moving_pictures(container) if stream.codec_context]
     if not videos:
-        return Facts(_timecode(demuxer, None), channel_names, device=device)
+        return replace(facts, timecode=_timecode(source, container, None))
     video = min(videos, key=lambda stream: Disposition.default not in stream.disposition)
-    picture = _picture(demuxer, video, origin or 0)
+    picture = _picture(source, container, video, origin or 0)
     timecode = picture.timecode and picture.timecode.later(-picture.start_seconds)
-    return Facts(timecode, channel_names, picture=picture, device=device)
+    return replace(facts, timecode=timecode, picture=picture)
 
 
-def _picture(demuxer: Demuxer, video: av.VideoStream, origin: float) -> Picture:
+def _picture(source: Source, container: InputContainer, video: av.VideoStream, origin: float) -> Picture:
     size, frame_rate = (video.width, video.height), _frame_rate(video)
     if not all(size):  # in a broadcast, only the pictures themselves tell
         try:
-            with open_input(Cursor(demuxer.source), pictures=True) as container:
-                for seen in (stream for stream in container.streams.video if stream.index == video.index):
+            with open_input(Cursor(source), pictures=True) as decoded:
+                for seen in (stream for stream in decoded.streams.video if stream.index == video.index):
                     size, frame_rate = (seen.width, seen.height), _frame_rate(seen)
         except av.FFmpegError:
             pass
     start = max(start_of(video) - origin, 0)
-    seconds = float((video.duration or 0) * (video.time_base or 0)) or _stated_end(demuxer.container) - start
+    seconds = float((video.duration or 0) * (video.time_base or 0)) or _stated_end(container) - start
     return Picture(
-        demuxer.source.path,
+        source.path,
         video.index,
         video.codec_context.codec.canonical_name,
         *size,
         frame_rate,
         max(seconds, 0),
         start,
-        _timecode(demuxer, frame_rate),
+        _timecode(source, container, frame_rate),
     )
 
 
@@ -77,9 +85,9 @@ def _frame_rate(video: av.VideoStream) -> Fraction:
     return next(filter(None, map(standard_rate, rates)), Fraction(round(rates[0])))
 
 
-def _timecode(demuxer: Demuxer, frame_rate: Fraction | None) -> Timecode | None:
-    holders = [*demuxer.container.streams, demuxer.container]
+def _timecode(source: Source, container: InputContainer, frame_rate: Fraction | None) -> Timecode | None:
+    holders = [*container.streams, container]
     label = next(filter(None, (tags_of(holder).get("timecode") for holder in holders)), None)
-    if label and demuxer.family == "mov":
-        frame_rate = standard_rate(timecode_rate(demuxer.source) or 1) or frame_rate
+    if label and family_of(container) == "mov":
+        frame_rate = standard_rate(timecode_rate(source) or 1) or frame_rate
     return Timecode.parse(label, frame_rate, "camera") if label and frame_rate else None

@@ -22,6 +22,7 @@ from dsp.files.reading.ffmpeg.demuxing import (
     BARE_FRAMES,
     RESTARTING,
     Demuxer,
+    container_name,
     shared_start,
     start_of,
     unreadable,
@@ -68,7 +69,8 @@ def open_container(
         count, number = len(streams), streams.index(demuxer.stream)
         edits = [edit_list(source, stream.id) if family == "mov" else [] for stream in demuxer.streams]
         plan = Plan("all" if len(shapes) > 1 else number, shapes, origin, edits, cut_short)
-        format_name, facts = _format_name(demuxer), camera_facts(demuxer, origin)
+        format_name = _format_name(demuxer)
+        facts = camera_facts(demuxer.source, demuxer.container, demuxer.streams, origin)
         facts = replace(facts, recorded_rate=_recorded_rate(demuxer))
 
     def load(context: Context) -> Sound:
@@ -161,12 +163,9 @@ def _recorded_rate(demuxer: Demuxer) -> int | None:
 
 def _format_name(demuxer: Demuxer) -> str:
     codec = demuxer.stream.codec_context.codec.canonical_name
-    if demuxer.family == "mov":
-        brand = demuxer.container.metadata.get("major_brand", "qt")
-        return "mov" if brand.startswith("qt") else "m4a" if brand.startswith(("M4A", "M4B")) else "mp4"
-    if demuxer.family == "matroska":
-        return "webm" if b"webm" in demuxer.source.read(0, 64) else "mkv"
-    return codec if demuxer.family == "mp3" or (demuxer.family, codec) == ("ogg", "opus") else demuxer.family
+    if demuxer.family == "mp3" or (demuxer.family, codec) == ("ogg", "opus"):
+        return codec
+    return container_name(demuxer.source, demuxer.container)
 
 
 def _seconds(

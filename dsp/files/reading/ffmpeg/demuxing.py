@@ -70,6 +70,15 @@ def family_of(container: InputContainer) -> str:
     return container.format.name.partition(",")[0]
 
 
+def container_name(source: Source, container: InputContainer) -> str:
+    if (family := family_of(container)) == "mov":
+        brand = container.metadata.get("major_brand", "qt")
+        return "mov" if brand.startswith("qt") else "m4a" if brand.startswith(("M4A", "M4B")) else "mp4"
+    if family == "matroska":
+        return "webm" if b"webm" in source.read(0, 64) else "mkv"
+    return family
+
+
 def moving_pictures(container: InputContainer) -> list[av.VideoStream]:
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
     return [stream for stream in container.streams.video if not stream.disposition & stills]

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from dsp.files.ixml import parse_ixml
 from dsp.files.reading.ffmpeg.notes import decoded_text
-from dsp.files.reading.recording import Facts
+from dsp.files.reading.recording import Facts, calendar_seconds
 from dsp.media.timecode import Timecode, standard_rate
 from dsp.media.tracks import Notes
 
@@ -27,7 +27,7 @@ def field_text(field: bytes) -> str:
 def broadcast_facts(bext: bytes, ixml: bytes, rate: int, channels: int) -> Facts:
     if not (bext or ixml) or not rate:
         return Facts()
-    description, originator, _, _, samples = BEXT.unpack_from(bext.ljust(BEXT.size, b"\0"))
+    description, originator, _, date, samples = BEXT.unpack_from(bext.ljust(BEXT.size, b"\0"))
     root = parse_ixml(ixml)
     root = Element("BWFXML") if root is None else root
     return Facts(
@@ -35,6 +35,7 @@ def broadcast_facts(bext: bytes, ixml: bytes, rate: int, channels: int) -> Facts
         channel_names=_ixml_names(root, channels) or _described_names(field_text(description), channels),
         notes=Notes(bext=bext, ixml=ixml),
         device=_tidy(field_text(originator)) or None,
+        created=calendar_seconds(field_text(date)),
     )
 
 

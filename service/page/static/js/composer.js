@@ -31,15 +31,16 @@ const only = (fields, object) => Object.fromEntries(fields.map(({ name }) => [na
 export function startComposer() {
   fill(byId("operations"), Object.entries(OPERATIONS).map(operationCard));
   startPicking({
-    onFiles({ picked, skipped }) {
+    onFiles({ picked, skipped, proxies }) {
       if (byId("composer").hidden) startAfresh();
       addFiles(picked);
-      const note = `Left out ${counted(skipped.length, "file")} with no sound: ${some(skipped, ", ")}.`;
-      byId("picking-note").textContent = !picked.length
-        ? "There are no recordings in that folder."
-        : skipped.length
-          ? note
-          : "";
+      const notes = [
+        skipped.length && `Left out ${counted(skipped.length, "file")} with no sound: ${some(skipped, ", ")}.`,
+        proxies.length && `Left out ${counted(proxies.length, "proxy file")}: ${some(proxies, ", ")}.`,
+      ];
+      byId("picking-note").textContent = picked.length
+        ? notes.filter(Boolean).join(" ")
+        : "There are no recordings in that folder.";
     },
     onExample(picked, name) {
       open(name, {}, []);

@@ -20,14 +20,36 @@ const SIDECARS = new Set(
 const isHidden = (path) => path.split("/").some((part, depth) => depth > 0 && part.startsWith("."));
 const isSidecar = (path) => SIDECARS.has(path.split(".").pop().toLowerCase());
 
+// As in uncomb/files/proxies.py. A proxy whose clip is missing, or cannot be read, stands in for it.
+const VIDEO = /\.(mp4|m4v|mov|mxf|m2?ts|mkv|avi|braw|insv|360)$/;
+const ENDING = /([ _-](proxy|preview)|_p|(?<=\d)s\d\d)$/;
+
+function proxiesAmong(paths) {
+  const videos = paths
+    .filter((path) => VIDEO.test(path.toLowerCase()))
+    .map((path) => {
+      const [stem, folder] = path.toLowerCase().replace(VIDEO, "").split("/").reverse();
+      const clip = stem.replace(ENDING, "").replace(/(?:pro_)?(?:lrv|vid)_(\d{8}_\d{6})_\d\d(_\d+)/, "$1$2");
+      const marked = /^_?(proxy|proxies|previews?|sub)$/.test(folder) || ENDING.test(stem) || stem.includes("lrv_");
+      return { path, clip, marked };
+    });
+  const clips = new Set(videos.filter(({ marked }) => !marked).map(({ clip }) => clip));
+  return new Set(videos.filter(({ clip, marked }) => marked && clips.has(clip)).map(({ path }) => path));
+}
+
 /** `found` has a `source` and, if that lay in a folder, its `path`. What was picked singly is always tried. */
 function sifted(found) {
-  const seen = found.filter(({ path }) => !path || !isHidden(path));
-  const inFolders = seen.filter(({ path }) => path && !isSidecar(path));
+  const inFolders = found.filter(({ path }) => path && !isHidden(path));
   inFolders.sort((a, b) => a.path.localeCompare(b.path, undefined, { numeric: true }));
+  const proxies = proxiesAmong(inFolders.map(({ path }) => path));
+  const namesOf = (test) => inFolders.filter(({ path }) => test(path)).map(({ source }) => source.name);
   return {
-    picked: [...seen.filter(({ path }) => !path), ...inFolders],
-    skipped: seen.filter(({ path }) => path && isSidecar(path)).map(({ source }) => source.name),
+    picked: [
+      ...found.filter(({ path }) => !path),
+      ...inFolders.filter(({ path }) => !isSidecar(path) && !proxies.has(path)),
+    ],
+    skipped: namesOf(isSidecar),
+    proxies: namesOf((path) => proxies.has(path)),
   };
 }
 

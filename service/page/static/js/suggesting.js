@@ -56,7 +56,8 @@ export function offers(operation, tracks) {
   const files = tracks.map((track) => track.file ?? {});
   const where = (test) => [...files.keys()].filter((index) => test(files[index]));
   const [videos, polyphonic] = [where((file) => file.has_picture), where(isPolyphonic)];
-  const lengths = files.map((file) => file.duration ?? 0);
+  const soundless = where((file) => file.channels === 0);
+  const lengths = files.map((file) => (file.channels ? (file.duration ?? 0) : 0));
   const longest = lengths.indexOf(Math.max(...lengths));
   const firstTrackOf = (input, spec) => trackNames(tracks, spec.inputs).slice(0, input).flat().length;
   const clips = operation === "align" && (areClips(files) || videos.length > 1);
@@ -76,6 +77,14 @@ export function offers(operation, tracks) {
         label: `Time the others against the longest, ${tracks[longest].name}`,
         on: true,
         apply: (spec) => (spec.reference ??= firstTrackOf(longest, spec)),
+      },
+    soundless.length > 0 &&
+      files.length > 1 &&
+      operation !== "compare" && {
+        id: "timecode",
+        label: `Place by timecode what has no sound, such as ${tracks[soundless[0]].name}`,
+        on: true,
+        apply: (spec) => (spec.use_timecode ??= true),
       },
     clips && {
       id: "own",

@@ -37,8 +37,9 @@ export function describeFile(file) {
     file.duration != null && (file.duration < 10 ? `${+file.duration.toFixed(2)} s` : clock(file.duration));
   const layout = file.layout && !file.layout.includes("+") ? file.layout : counted(file.channels, "channel");
   const channels = file.channel_names?.filter(Boolean).join(", ") || layout;
+  const sound = file.channels ? [channels, hertz(file.sample_rate)] : ["no sound"];
   const format = file.format.toUpperCase() + (file.has_picture ? " video" : "");
-  return [length, channels, hertz(file.sample_rate), format, bytes(file.size)]
+  return [length, ...sound, format, bytes(file.size)]
     .filter(Boolean)
     .map((fact) => fact.replace(" ", "\u00a0"))
     .join(" · ");
