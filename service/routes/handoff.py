@@ -1,12 +1,14 @@
-"""A job's result as an editor takes it: a timeline, or everything in one ZIP."""
+"""A job's result as an editor takes it: a timeline, who speaks when, or everything in one ZIP."""
 
 import json
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Iterable, Mapping
+from pathlib import PurePosixPath
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
+from dsp.files import turns
 from dsp.files.timelines.arranging import NO_TIMELINE
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, write_timeline
 from dsp.files.timelines.job import Job as PlacedJob
@@ -34,6 +36,9 @@ def _content(description: str, example: str, *media_types: str) -> dict[int | st
 
 
 _TIMELINE = _content("The timeline.", "<REAPER_PROJECT ...", *MEDIA_TYPES.values())
+_TURNS = _content(
+    "Who speaks when.", "SPEAKER mix 1 0.520 3.100 <NA> <NA> ann <NA> <NA>", *turns.MEDIA_TYPES.values()
+)
 _ARCHIVE = _content("The ZIP file.", "PK...", "application/zip")
 
 
@@ -60,9 +65,29 @@ async def get_timeline(
     return Response(written.data, headers=headers, media_type=MEDIA_TYPES[format])
 
 
+@router.get("/jobs/{job_id}/turns", response_class=Response, responses=_TURNS)
+async def get_turns(
+    backend: UsesBackend,
+    tenant: Reader,
+    job_id: JobId,
+    format: Annotated[
+        turns.TurnsFormat,
+        ANY_CASE,
+        Query(description="`rttm`, `vtt` (WebVTT), or `audacity` for its labels.", examples=["rttm"]),
+    ] = "rttm",
+) -> Response:
+    """Who speaks when, named after the files. Times count from the start of the outputs."""
+    job = await _with_result(backend, tenant, job_id)
+    if not (texts := await backend.threads.scratch(_turns, job, [format])):
+        raise ProblemError(409, "no_turns", turns.NO_TURNS)
+    ((name, text),) = texts.items()
+    headers = _PRIVATE | {"Content-Disposition": attachment(name)}
+    return Response(text, headers=headers, media_type=turns.MEDIA_TYPES[format])
+
+
 @router.get("/jobs/{job_id}/archive", response_class=Response, responses=_ARCHIVE | problems(410))
 async def get_archive(backend: UsesBackend, tenant: Reader, job_id: JobId) -> Response:
-    """One ZIP of the outputs, the report and, if the job placed tracks, timelines that play those outputs."""
+    """One ZIP of the outputs, the report and, if there are any, the turns and timelines of those outputs."""
     job = await _with_result(backend, tenant, job_id)
     files = dict(zip(member_names([file.name for file in job.outputs]), job.outputs, strict=True))
     outputs = {file.output_index or 0: Rendered.of(name, file) for name, file in files.items()}
@@ -97,4 +122,14 @@ def _texts(job: Job, outputs: Mapping[int, Rendered]) -> dict[str, bytes]:
     if (arranged := _arranged(job, outputs)).has_timeline:
         for format in MEDIA_TYPES:
             texts[f"timeline.{format}"] = write_timeline(arranged, format, outputs_only=True).data
-    return texts
+    return texts | _turns(job, turns.EXTENSIONS)
+
+
+def _turns(job: Job, formats: Iterable[turns.TurnsFormat]) -> dict[str, bytes]:
+    """By their names; none if the job has no turns."""
+    report = job.report or {}
+    if not turns.turns_in(report):
+        return {}
+    outputs = report["outputs"]
+    recording = PurePosixPath(outputs[0]["name"]).stem if len(outputs) == 1 else job.operation
+    return {f"turns.{turns.EXTENSIONS[each]}": turns.write_turns(report, each, recording) for each in formats}

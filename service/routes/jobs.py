@@ -254,12 +254,19 @@ async def link_to_job(
         ANY_CASE,
         Query(description="Link to the timeline in this format, and not to the archive.", examples=["otio"]),
     ] = None,
+    turns: Annotated[
+        Literal["rttm", "vtt", "audacity"] | None,
+        ANY_CASE,
+        Query(description="With no `timeline`, link to who speaks when, in this format.", examples=["vtt"]),
+    ] = None,
     expires_in: ExpiresIn = 3600,
 ) -> Link:
-    """Make a signed link to the job's archive or timeline. Its token opens both."""
+    """Make a signed link to the job's archive, timeline or turns. Its token opens all three."""
     job = await stored_job(backend, tenant, job_id)
     if timeline:
         return signed_link(request, job, f"/v1/jobs/{job.id}/timeline", expires_in, format=timeline)
+    if turns:
+        return signed_link(request, job, f"/v1/jobs/{job.id}/turns", expires_in, format=turns)
     return signed_link(request, job, f"/v1/jobs/{job.id}/archive", expires_in)
 
 

@@ -121,6 +121,9 @@ def test_a_table_shows_who_speaks_when_and_plays_each_track_before_and_after(pag
     expect(page.get_by_role("row", name="seat-1.wav")).to_contain_text("in 3 turns")
     expect(page.locator(".findings", has_text="in 3 turns")).to_have_count(0)
     suits_everyone(page, "a table")
+    labels = [line.split("\t") for line in saved(page, "Audacity labels").decode().splitlines()]
+    second = np.array([(start, end) for start, end, name in labels if name == "seat-2"], float)
+    assert second == pytest.approx(np.array(TURNS[1]), abs=0.4)
     asked.clear()
     with page.expect_response(
         lambda answer: "/preview" in answer.url and "stage=result&solo=1" in answer.url

@@ -2,10 +2,12 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from dsp.files.turns import write_turns
 from testbed.stack.deployments import Embedded
 from testbed.stack.proxies import Nginx, system_program
 from tests.jobs import problem
 from tests.page.steps import button, microphones, run, uploaded
+from tests.reports import report_of_turns
 
 
 @pytest.mark.parametrize("path", ["/", "/docs"])
@@ -59,3 +61,20 @@ def test_the_theme_follows_the_system_until_it_is_chosen(page):
     page.get_by_role("button", name="Use the light theme").click()
     page.reload()
     assert paper() == light
+
+
+def test_a_browser_reads_each_name_in_webvtt_as_text(tab):
+    names = ["<b>Ann & Bo", "a --> b &amp;"]
+    report = report_of_turns({f"{name}.wav": [(at, at + 1.5)] for at, name in enumerate(names)})
+    cues = tab.evaluate(
+        """async (text) => {
+          const track = document.createElement("video").appendChild(document.createElement("track"));
+          track.src = URL.createObjectURL(new Blob([text], { type: "text/vtt" }));
+          track.track.mode = "hidden";
+          await new Promise((resolve, reject) => Object.assign(track, { onload: resolve, onerror: reject }));
+          const cues = [...track.track.cues];
+          return cues.map((cue) => [cue.startTime, cue.endTime, cue.getCueAsHTML().textContent]);
+        }""",
+        write_turns(report, "vtt", "").decode(),
+    )
+    assert cues == [[0, 1.5, names[0]], [1, 2.5, names[1]]]

@@ -7,6 +7,7 @@ import opentimelineio as otio
 import pytest
 import soundfile
 
+from dsp.views.examples import talk
 from service.transfers.archive import member_names, zipped
 from tests.media import RATE, noise, sound_file
 
@@ -75,8 +76,27 @@ def test_a_job_that_placed_nothing_has_an_archive_but_no_timeline(api, take):
     job = api.json("POST", "/v1/jobs", json=body, headers={"Prefer": "wait=60"})
     reply = api.get(f"/v1/jobs/{job['id']}/timeline")
     assert (reply.status_code, reply.json()["code"]) == (409, "no_timeline")
+    reply = api.get(f"/v1/jobs/{job['id']}/turns")
+    assert (reply.status_code, reply.json()["code"]) == (409, "no_turns")
     archive = zipfile.ZipFile(io.BytesIO(api.get(f"/v1/jobs/{job['id']}/archive").content))
     assert archive.namelist() == ["report.json", "shift.wav"]
+
+
+def test_who_speaks_when_comes_by_itself_by_link_and_in_the_archive(api, stranger):
+    files = [
+        api.json("POST", "/v1/files", params={"name": f"{name} <1>.wav"}, content=sound_file(samples))["id"]
+        for name, samples in talk.table().items()
+    ]
+    job = "/v1/jobs/" + api.run({"operation": "mix", "inputs": [{"file": file} for file in files]})["id"]
+    rows = [line.split() for line in api.get(f"{job}/turns").text.splitlines()]
+    spoken = sorted((start, seat) for seat, turns in enumerate(talk.TURNS, 1) for start, _ in turns)
+    assert [row[7] for row in rows] == [f"seat-{seat}_<1>" for _, seat in spoken]
+    assert [float(row[3]) for row in rows] == pytest.approx([start for start, _ in spoken], abs=0.4)
+    reply = stranger.get(api.json("POST", f"{job}/link", params={"turns": "VTT"})["url"])
+    assert reply.headers["content-type"] == "text/vtt; charset=utf-8"
+    archive = zipfile.ZipFile(io.BytesIO(api.get(f"{job}/archive").content))
+    assert archive.read("turns.vtt") == reply.content
+    assert archive.read("turns.txt") == api.get(f"{job}/turns?format=audacity").content
 
 
 def test_names_unpack_anywhere():

@@ -4,6 +4,7 @@ Keyword options are the fields of the operation's spec, and these:
 
 - `overwrite`: replace files that exist. Without it, none is.
 - `timelines`: paths that end in .otio, .xml or .rpp, for the operations that take tracks.
+- `turns`: paths that end in .rttm, .vtt or .txt, for who speaks when in mix, debleed and analyze.
 - `threads`: how many cores to use.
 - `on_progress`: called now and then with 0 to 1. It cancels the work by raising.
 
@@ -23,6 +24,7 @@ from uncomb.files.folders import as_given, find_inputs
 from uncomb.files.implied import with_implied
 from uncomb.files.request import Request, UsageError
 from uncomb.files.running import carry_out, choose_destination, in_words, input_file
+from uncomb.files.turns import WITH_TURNS
 
 __all__ = ["Result", "align", "analyze", "compare", "debleed", "downmix", "mix", "shift"]
 
@@ -83,17 +85,23 @@ def _run(
     *,
     overwrite: bool = False,
     timelines: Places = (),
+    turns: Places = (),
     threads: int | None = None,
     on_progress: Callable[[float], None] = lambda _: None,
     **options: Any,
 ) -> Result:
     request = Request(
-        _paths(files), None if to is None else fspath(to), _paths(timelines), overwrite, threads
+        _paths(files),
+        None if to is None else fspath(to),
+        _paths(timelines),
+        overwrite,
+        threads,
+        _paths(turns),
     )
     kind, context = OPERATIONS[operation], Context(on_progress=on_progress)
     takes_tracks = operation not in ("downmix", "shift", "compare")
     options = {"inputs": [{}] * len(request.files), **options}
-    _check(request, options["inputs"], takes_tracks)
+    _check(operation, request, options["inputs"], takes_tracks)
     output = options.get("output")
     format = output.get("format") if isinstance(output, dict) else None
     try:
@@ -119,13 +127,15 @@ def _paths(places: Places) -> list[Path]:
         ) from None
 
 
-def _check(request: Request, inputs: object, takes_tracks: bool) -> None:
+def _check(operation: str, request: Request, inputs: object, takes_tracks: bool) -> None:
     if not isinstance(inputs, Sequence) or len(inputs) != len(request.files):
         raise UsageError(
             "invalid_spec", f"inputs must hold one dict for each of the {len(request.files)} paths."
         )
     if request.timelines and not takes_tracks:
         raise UsageError("invalid_arguments", "Only mix, align, debleed and analyze write timelines.")
+    if request.turns and operation not in WITH_TURNS:
+        raise UsageError("invalid_arguments", "Only mix, debleed and analyze write turns.")
     if request.threads not in (None, *range(1, MOST_THREADS + 1)):
         raise UsageError(
             "invalid_arguments", f"threads must be from 1 to {MOST_THREADS}, not {request.threads!r}."

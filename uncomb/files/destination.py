@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
@@ -82,3 +83,21 @@ def check_free(paths: Sequence[Path], *, overwrite: bool) -> None:
             raise UncombError("output_exists", f"{path} exists and is not a file. Choose another name.")
         if os.path.lexists(path) and not overwrite:
             raise UncombError("output_exists", f"{path} exists. Choose another name, or set overwrite.")
+
+
+def check_texts(request: Request) -> None:
+    for path in request.texts:
+        is_output_folder = request.output and Path(request.output) == path.parent
+        if not (path.parent.is_dir() or is_output_folder):
+            raise UncombError("no_such_folder", f"There is no folder {path.parent}. Create it first.")
+    check_free(request.texts, overwrite=request.overwrite)
+
+
+def save_text(path: Path, data: bytes) -> None:
+    """It gets its name only when it is whole."""
+    hidden = path.with_name(f".uncomb-{uuid.uuid4().hex}")
+    try:
+        hidden.write_bytes(data)
+        hidden.replace(path)
+    finally:
+        hidden.unlink(missing_ok=True)

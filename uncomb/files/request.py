@@ -19,6 +19,12 @@ class Request:
     timelines: list[Path] = field(default_factory=list)
     overwrite: bool = False
     threads: int | None = None
+    turns: list[Path] = field(default_factory=list)
+
+    @property
+    def texts(self) -> list[Path]:
+        """What is written beside the audio, or in its place."""
+        return [*self.timelines, *self.turns]
 
 
 def is_folder(output: str) -> bool:

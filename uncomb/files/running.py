@@ -11,11 +11,13 @@ from pathlib import Path
 from dsp.core.context import Context, usable_cores
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
+from dsp.files.turns import write_turns
 from dsp.operations.base import RenderingSpec, Spec
 from dsp.running.execution import InputFile, Result, execute
-from uncomb.files.destination import Destination, NamedFiles
+from uncomb.files.destination import Destination, NamedFiles, check_texts, save_text
 from uncomb.files.request import Request, as_text
-from uncomb.files.timelines import check_timelines, make_timelines, save_timeline
+from uncomb.files.timelines import make_timelines, timeline_format
+from uncomb.files.turns import turns_format
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Done:
 
 def choose_destination(operation: str, spec: Spec, request: Request, first_stem: str) -> Destination | None:
     """None if no audio is to be written."""
-    if isinstance(spec, RenderingSpec) and (request.output or not request.timelines):
+    if isinstance(spec, RenderingSpec) and (request.output or not request.texts):
         return NamedFiles(request, first_stem, operation, spec.output.format)
     return None
 
@@ -41,7 +43,9 @@ def carry_out(
     destination: Destination | None,
     context: Context,
 ) -> Done:
-    check_timelines(request)
+    timeline_formats = {path: timeline_format(path) for path in request.timelines}
+    turns_formats = {path: turns_format(path) for path in request.turns}
+    check_texts(request)
     context = replace(context, threads=lambda: request.threads or usable_cores())
     with destination.staging() if destination else tempfile.TemporaryDirectory() as folder:
         if destination:
@@ -49,12 +53,15 @@ def carry_out(
         else:
             result = execute(spec, inputs, None, context, Limits())
         paths = destination.paths if destination else []
-        timelines = make_timelines(request, operation, spec, inputs, result, paths, context)
+        timelines = make_timelines(timeline_formats, operation, spec, inputs, result, paths, context)
+        recording = as_text(Path(paths[0].stem)) if len(paths) == 1 else operation
+        texts = {path: write_turns(result.report, form, recording) for path, form in turns_formats.items()}
+        texts |= {path: timeline.data for path, timeline in timelines.items()}
         context.on_progress(1)  # the last chance to cancel
         if destination:
             destination.publish([file.path for file in result.files])
-        for path, timeline in timelines.items():
-            save_timeline(path, timeline.data)
+        for path, data in texts.items():
+            save_text(path, data)
     errors = {path: timeline.error_seconds for path, timeline in timelines.items()}
     return Done(result.retold(context), paths, errors)
 

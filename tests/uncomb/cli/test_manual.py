@@ -12,6 +12,7 @@ import pytest
 import soundfile
 
 from dsp.media.layouts import LAYOUTS
+from dsp.views.examples import talk
 from tests.dsp.quality.test_peaq import RATE, music
 from tests.media import made, noise, picture, sound_file, tones
 from uncomb.cli import main
@@ -31,6 +32,7 @@ def lay_out_a_shoot():
     files = dict.fromkeys(["recorder.wav", "host.wav", "call.wav", "shoot/sound/take.wav"], sound_file(x))
     files |= dict.fromkeys(["camera.mp4", "shoot/a/A001.mp4", "shoot/b/B001.mp4"], film)
     files["guest.wav"] = sound_file(x[:, RATE:])
+    files |= dict(zip(["ann.wav", "bo.wav"], map(sound_file, talk.table().values()), strict=False))
     files["poly.wav"] = sound_file(np.vstack([x, noise(3, seed=1)]))
     files["film.mkv"] = made(f"{picture(1)} -i a -c:v mpeg4 -c:a ac3 o.mkv", a=tones(LAYOUTS["5.1"]))
     for name, data in files.items():

@@ -5,9 +5,11 @@ from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import rpp
 
+from dsp.views.examples import talk
 from tests.media import RATE, bext_chunk, broadcast_wave, made, noise, picture, read, sound_file
 from uncomb.cli import main
 
@@ -94,3 +96,22 @@ def test_a_clip_with_no_sound_is_placed_by_its_timecode_only_when_asked(capsys):
     assert "--use-timecode places it by its timecode. It was left out." in capsys.readouterr().err
     assert main(["downmix", "day/mos.mov", "-o", "mono.wav"]) == 1
     assert "holds no audio" in capsys.readouterr().err
+
+
+def test_who_speaks_when_needs_no_audio_and_a_job_with_none_says_so(capsys):
+    Path("table").mkdir()
+    for name, samples in talk.table().items():
+        Path(f"table/{name}.wav").write_bytes(sound_file(samples))
+    assert main(["mix", "table", "--turns", "who.txt", "--turns", "who.RTTM"]) == 0
+    assert capsys.readouterr().out.splitlines()[-2:] == ["Wrote who.txt", "Wrote who.RTTM"]
+    labels = [line.split("\t") for line in Path("who.txt").read_text().splitlines()]
+    for seat, turns in enumerate(talk.TURNS, 1):
+        found = np.array([label[:2] for label in labels if label[2] == f"seat-{seat}"], float)
+        assert found == pytest.approx(np.array(turns), abs=0.4)
+    assert Path("who.RTTM").read_text().count("SPEAKER mix 1 ") == len(labels)
+
+    assert main(["mix", "table", "--turns", "who.txt"]) == 1
+    assert main(["mix", "table", "--turns", "who.srt"]) == 2
+    assert main(["mix", "shoot/sound", "shoot/camera/C9.mov", "-o", "a.wav", "--turns", "a.vtt"]) == 1
+    assert "found no turns" in capsys.readouterr().err
+    assert not list(Path().glob("a.*"))

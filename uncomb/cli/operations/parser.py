@@ -14,6 +14,7 @@ from dsp.operations.base import Spec
 from uncomb.cli.operations.flags import Flag, Flags, Scope
 from uncomb.cli.operations.pipes import input_path
 from uncomb.files.request import Request, UsageError
+from uncomb.files.turns import WITH_TURNS
 
 _FILE = "--file"
 
@@ -70,7 +71,7 @@ class Parser(argparse.ArgumentParser):
             "inputs", Scope.INPUT, "Put each right after its file, or before all the files to set it for all."
         )
         if renders or self.takes_tracks:
-            self._add_output(renders)
+            self._add_output(renders, operation in WITH_TURNS)
         if methods := self.flags.methods:
             lines = [_wrap(f"{name}: {method['description']}", "  ") for name, method in methods.items()]
             self._add_flags("methods", Scope.METHOD, "\n".join(lines))
@@ -91,7 +92,7 @@ class Parser(argparse.ArgumentParser):
             )
         return group
 
-    def _add_output(self, renders: bool) -> None:
+    def _add_output(self, renders: bool, has_turns: bool) -> None:
         group = self._add_flags("output", Scope.OUTPUT)
         if renders:
             words = (
@@ -106,6 +107,12 @@ class Parser(argparse.ArgumentParser):
             self._add(
                 group, "--timeline", dest="timelines", type=Path, action="append", metavar="FILE", help=words
             )
+        if has_turns:
+            words = (
+                "Write who speaks when: .rttm, .vtt for WebVTT, or .txt for Audacity's labels. "
+                "It may be given several times, and needs no -o."
+            )
+            self._add(group, "--turns", type=Path, action="append", metavar="FILE", help=words)
         self._add(group, "--overwrite", action="store_true", help="Replace files that exist.")
 
     def _add_general(self) -> None:

@@ -58,6 +58,8 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
             more["timelines"] = [
                 {"path": str(path), "error_seconds": round(error, 6)} for path, error in timelines.items()
             ]
+        if command.turns:
+            more["turns_files"] = [str(path) for path in command.turns]
         print(json.dumps(result.report | more, indent=2))
     elif in_words:
         table = _table(result.report.get("tracks", []))
@@ -67,6 +69,7 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
             if each.severity == "info" and not (table and each.remark and len(each.tracks) == 1)
         ]
         saved = [] if command.output in STANDARD_OUTPUT else _written(paths, timelines)
+        saved += [f"Wrote {path}" for path in command.turns]
         for line in [*table, *details, *saved]:
             print(_printable(line))
     sys.stdout.flush()

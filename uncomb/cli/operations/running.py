@@ -54,7 +54,7 @@ def _carry_out(operation: str, parser: Parser, command: Command, check_stopped: 
         find_inputs(command, context, use_timecode=use_timecode) if parser.takes_tracks else as_given(command)
     )
     spec = build_spec(OPERATIONS[operation], parser.flags, command, options, found)
-    if isinstance(spec, RenderingSpec) and not (command.output or command.timelines):
+    if isinstance(spec, RenderingSpec) and not (command.output or command.texts):
         raise UsageError(
             "invalid_arguments", f"Name the output, such as -o {operation}.{spec.output.format}."
         )

@@ -1,4 +1,4 @@
-// Taking a result away: its files, one archive of them all, and timelines for editors.
+// Taking a result away: its files, one archive of them all, timelines for editors, and who speaks when.
 
 import { downloadButton } from "./buttons.js";
 import { el, icon } from "./dom.js";
@@ -6,6 +6,7 @@ import { jobPath } from "./jobs.js";
 import { debleedButton, videoButton } from "./rerunning.js";
 
 const TIMELINES = { xml: "Premiere (XML)", otio: "Resolve (OTIO)", rpp: "Reaper" };
+const TURNS = { audacity: "Audacity labels", vtt: "WebVTT", rttm: "RTTM" };
 
 export const fileButton = (selector, content, file) =>
   downloadButton(selector, content, `/v1/files/${file.id}`, file.url);
@@ -25,11 +26,13 @@ export function handoff(job, inputs, production) {
   const further = [videoButton, debleedButton]
     .map((button) => button(job, inputs, production))
     .filter(Boolean);
-  const timelines = Object.entries(TIMELINES).map(([timeline, label]) =>
-    downloadButton("button", [icon("download"), label], jobPath(job.id), `${jobPath(job.id)}/timeline`, {
-      timeline,
-    }),
-  );
+  const buttons = (part, formats) =>
+    Object.entries(formats).map(([format, label]) =>
+      downloadButton("button", [icon("download"), label], jobPath(job.id), `${jobPath(job.id)}/${part}`, {
+        [part]: format,
+      }),
+    );
+  const timelines = buttons("timeline", TIMELINES);
   return [
     further.length > 0 && el("div.row", further),
     placed && [
@@ -38,6 +41,10 @@ export function handoff(job, inputs, production) {
         "A timeline opens your original files in an editor, each in its place. Save it beside them.",
       ),
       el("div.row", timelines, job.outputs.length < 2 && archiveButton("button", "Everything (ZIP)", job)),
+    ],
+    production.tracks.some(({ turns }) => turns.length > 0) && [
+      el("p.soft", "Who speaks when, named after your files, for an editor, a player or a transcriber."),
+      el("div.row", buttons("turns", TURNS)),
     ],
   ];
 }

@@ -51,6 +51,7 @@ const spanOf = (parts) => ({
 function trackOf(job, index, byChannel) {
   const { report, spec } = job;
   const [timing, source] = [report.tracks[index], report.sources[byChannel ? 0 : index]];
+  const bleed = bleedOf(job)?.tracks[index] ?? null;
   const input = spec.inputs[source.input];
   const found = timing.pieces.map((piece) => ({
     from: piece.from_seconds,
@@ -81,7 +82,8 @@ function trackOf(job, index, byChannel) {
     ...standing(job, index, found, byChannel, codes),
     codes,
     plan: timing.plan,
-    bleed: bleedOf(job)?.tracks[index] ?? null,
+    bleed,
+    turns: (timing.turns?.length ? timing.turns : bleed?.turns) ?? [],
   };
 }
 

@@ -151,7 +151,7 @@ function legend(job, { tracks, stored }) {
   const marks = [
     cleans && el("bdi.before", "Taken out"),
     cleans && el("bdi.after", "Kept"),
-    tracks.some(({ bleed }) => bleed?.own_source) && el("bdi.turn", "Who speaks or plays when"),
+    tracks.some(({ turns }) => turns.length > 0) && el("bdi.turn", "Who speaks or plays when"),
     tracks.some(({ pieces }) => pieces.length > 1) && el("bdi.break", "A break in the recording"),
     tracks.some(({ adrift, pieces }) => adrift || pieces.some(({ doubtful }) => doubtful)) &&
       el("bdi.doubt", "Place unknown or doubtful"),

@@ -52,7 +52,7 @@ const inSource = ({ from, to, start, end }, seconds) =>
 export function drawLane(canvas, size, viewport, row) {
   const pen = penFor(canvas, size);
   const { width } = size;
-  const [top, bottom] = [TEXT_HEIGHT, size.height - (row.turns ? TURN_HEIGHT + 3 : 2)];
+  const [top, bottom] = [TEXT_HEIGHT, size.height - (row.turns?.length ? TURN_HEIGHT + 3 : 2)];
   const x = (seconds) => Math.min(Math.max(viewport.share(seconds) * width, -8), width + 8);
   const box = (start, end, y = top, height = bottom - top) => {
     if (end >= viewport.start && start <= viewport.end)

@@ -19,7 +19,7 @@ function sideRow(job, production, { label, source, tone, gainDb }, side) {
 }
 
 function trackRow(job, production, track) {
-  const { index, pieces, bleed } = track;
+  const { index, pieces } = track;
   const cleans = job.spec.operation === "debleed";
   const given = production.stored && {
     tiles: new Tiles({ job: job.id, stage: "given", solo: [index] }, 0, track.seconds),
@@ -36,7 +36,6 @@ function trackRow(job, production, track) {
     ...track,
     track,
     layers: [given, result].filter(Boolean),
-    turns: bleed?.own_source ? bleed.turns : null,
   };
 }
 
