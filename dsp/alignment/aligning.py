@@ -16,10 +16,9 @@ from dsp.alignment.correlation import Correlation, Pair, correlate
 from dsp.alignment.course import Course, Values
 from dsp.alignment.drift import CLEAR_SEGMENT
 from dsp.alignment.jumps import LEAST_JUMP_SECONDS
-from dsp.alignment.leaks import unmoved_by_leak
 from dsp.alignment.matching import finish, judge, near_reach
-from dsp.alignment.pieces import Piece, inverted
-from dsp.alignment.placement import Alignment, Placement, components
+from dsp.alignment.pieces import inverted
+from dsp.alignment.placement import Alignment, Join, Placement, components
 from dsp.alignment.tracking import keeps_moving
 from dsp.alignment.whitening import Whitened, whiten
 from dsp.core.context import Context
@@ -31,7 +30,7 @@ _LEAST_SEGMENTS = 16  # for each pair, however many there are: enough to fit a d
 _JUDGED_PER_TRACK = 2  # pairs that get a close look; one spare, in case the best is a false match
 _MEETING_SECONDS = 0.05  # sounds further apart are heard as an echo, and share no frame of a repair
 _LIMIT_SLACK = 0.1  # of a lag: a delay right at the user's limit is not yet refined, and must pass
-_STRONG_ENOUGH = 0.3  # a stronger match times a track no better
+_STRONG_ENOUGH = 0.5  # a stronger match times a track no better
 _ONSET_LENGTH = 1e3  # a link by one onset is as long as the weakest by waveform
 _SOUNDING = 0.01  # of a track's mean energy
 _LOST_SEGMENTS = 3  # in a row; fewer may be a cough or a door
@@ -129,7 +128,7 @@ class NearMatches:
     ) -> Alignment:
         """By these links alone. Anchors stay where they are. Pinned tracks are timed, but time nothing
         else."""
-        placements = self._placements(links, anchors, pinned, context)
+        placements, joins = self._placements(links, anchors, pinned, context)
         meeting = []
         for pair, match in self.matches.items():
             for track in pair:
@@ -143,7 +142,7 @@ class NearMatches:
             ):
                 meeting.append(pair)
         groups = components(self.order, [*links, *meeting])
-        return Alignment(placements, [group for group in groups if len(group) > 1], [], self.order[0])
+        return Alignment(placements, [group for group in groups if len(group) > 1], [], self.order[0], joins)
 
     def _match(self, family: Sequence[int], pairs: Sequence[Pair], context: Context) -> None:
         whitened = self.whitened
@@ -188,20 +187,22 @@ class NearMatches:
 
     def _placements(
         self, links: Collection[Pair], anchors: Collection[int], pinned: Collection[int], context: Context
-    ) -> list[Placement]:
-        """Dijkstra's algorithm, from each reference in turn."""
+    ) -> tuple[list[Placement], list[Join]]:
+        """Prim's algorithm, from each reference in turn."""
         placed: dict[int, Placement] = {}
+        joins: list[Join] = []
         rank = {track: index for index, track in enumerate(self.order)}
         for root in self.order:
-            queue = [(0.0, rank[start], start, start) for start in (anchors if root in anchors else [root])]
+            queue = [(0.0, 0, start, start) for start in (anchors if root in anchors else [root])]
             heapq.heapify(queue)
             while queue:
-                cost, _, track, parent = heapq.heappop(queue)
+                _, _, track, parent = heapq.heappop(queue)
                 if track in placed:
                     continue
                 placed[track] = Placement(track)
                 if track != parent:
                     own = self._against(parent, track, context.share(len(placed) - 1, len(rank)))
+                    joins.append(Join(parent, track, own))
                     if placed[parent].reference != parent:
                         own = own.through(placed[parent], self.whitened[track].mono.frames)
                     confidence = max(own.confidence, placed[own.reference].confidence)
@@ -210,11 +211,10 @@ class NearMatches:
                 for pair in links:
                     if track in pair and (track == parent or track not in pinned):
                         match, other = self.matches[pair], pair[1 - pair.index(track)]
-                        # A chain of two matches must be much stronger than a direct one to be taken.
                         length = 1 / min(match.strength + 1 / _ONSET_LENGTH, _STRONG_ENOUGH)
                         length += _ONSET_LENGTH * (match.basis == "onset")
-                        heapq.heappush(queue, (cost + length, rank[other], other, track))
-        return [placed[track] for track in range(len(rank))]
+                        heapq.heappush(queue, (length, len(placed), other, track))
+        return [placed[track] for track in range(len(rank))], joins
 
     def _against(self, parent: int, track: int, context: Context) -> Placement:
         first, second = (parent, track) if (parent, track) in self.matches else (track, parent)
@@ -223,7 +223,7 @@ class NearMatches:
             found = replace(
                 found, pieces=inverted(found.pieces), other_delay=found.other_delay and -found.other_delay
             )
-        return unmoved_by_leak(replace(found, reference=parent), (Piece(),), self.whitened[track].mono.rate)
+        return replace(found, reference=parent)
 
 
 def _matching(correlation: Correlation) -> NDArray[np.bool_]:

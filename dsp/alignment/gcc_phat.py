@@ -16,7 +16,7 @@ from dsp.alignment.confidence import SURE, SURE_CLARITY, confidence_of
 from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks, spread_of
 from dsp.alignment.course import Course, Values
 from dsp.alignment.pieces import Piece
-from dsp.alignment.placement import Alignment, Placement
+from dsp.alignment.placement import Alignment, Join, Placement
 from dsp.alignment.whitening import one_channel
 from dsp.core.context import Context
 from dsp.core.options import Options
@@ -72,7 +72,13 @@ class GccPhat(Options):
             return Alignment(placements, [])
         confidence = max(each.confidence for each in placements)
         placements[reference] = Placement(reference, confidence=confidence, related=True)
-        return Alignment(placements, [[reference, *found]], [], reference)
+        return Alignment(
+            placements,
+            [[reference, *found]],
+            [],
+            reference,
+            [Join(reference, t, placements[t]) for t in found],
+        )
 
     def correlations(
         self, first: Signal, second: Signal, reach: int, context: Context

@@ -5,14 +5,10 @@ wherever the whitened tracks are alike, one is far under its usual loudness. See
 docs/align.md.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from dsp.alignment.confidence import Match
 from dsp.alignment.course import Values
-from dsp.alignment.pieces import Pieces
-from dsp.alignment.placement import Placement
 from dsp.alignment.refining import block_centres
 from dsp.alignment.retiming import ROUGH_TAPS, retimed
 from dsp.alignment.whitening import Whitened
@@ -22,17 +18,6 @@ _BLOCKS_AT_A_PLACE = 8
 _FAINT = 0.01  # 20 dB down. Two talkers at one table each have their own voice among the shared sound
 _SUSPECT = 0.25  # of a track's energy, falling where the other is faint
 _BY_CHANCE = 0.1  # the correlation of unrelated blocks stays under this
-# Seconds. A shorter leak may be the bleed that is to be aligned. A longer one is how far apart recorders
-# started.
-_LEAK_DELAYS = (0.012, 0.6)
-
-
-def unmoved_by_leak(found: Placement, unmoved: Pieces, rate: int) -> Placement:
-    """`unmoved` are the pieces that keep a track as it stands against the one that it was matched with."""
-    apart = abs(float(found.course.reaching(0) - unmoved[0].course.reaching(0))) / rate
-    if found.leak and found.is_whole and _LEAK_DELAYS[0] < apart < _LEAK_DELAYS[1]:
-        return replace(found, pieces=unmoved, precision=apart, other_delay=None)
-    return found
 
 
 def is_leak(first: Whitened, second: Whitened, match: Match) -> bool:

@@ -84,6 +84,16 @@ class Doubt:
 
 
 @dataclass(frozen=True)
+class Join:
+    """A match by which a track was timed against a guide."""
+
+    guide: int
+    track: int
+    found: Placement
+    """Only what it says of the match counts. Where the two lie is in their own placements."""
+
+
+@dataclass(frozen=True)
 class Alignment:
     placements: list[Placement]
     groups: list[list[int]]
@@ -91,6 +101,8 @@ class Alignment:
     doubts: list[Doubt] = field(default_factory=list)
     reference: int = 0
     """The job's own. Tracks that share nothing with it may have others."""
+    joins: list[Join] = field(default_factory=list)
+    """They form no loop, and are the strongest that there are."""
 
 
 def least_exact(bases: Iterable[Basis | None]) -> Basis | None:

@@ -1,7 +1,6 @@
 """What every mixing method has."""
 
 from abc import abstractmethod
-from typing import ClassVar
 
 from pydantic import Field
 
@@ -12,9 +11,6 @@ from dsp.mixing.routing import Routing
 
 
 class Method(Options):
-    surveys: ClassVar[bool] = False
-    """It needs the routing's groups, and does most of its work in `mix` and not as the result is read."""
-
     align: bool = Field(
         default=False,
         description="Take out each track's delay, polarity and clock drift before mixing.",

@@ -1,12 +1,13 @@
 """A mixing problem: which input channels feed which output channels, and how strongly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.core.signals import Signal
-from dsp.quality.cancellation import Powers
+from dsp.core.signals import Signal, Stacked
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,16 @@ class Routing:
     reference: int | None = None
     """The track that the user wants the others to follow."""
     pinned: frozenset[int] = frozenset()
-    """Tracks that must not be moved in time."""
+    """Tracks that are mixed as they are."""
     guides: frozenset[int] = frozenset()
     """Tracks that are timed, and time others, though no output hears them."""
-    in_sync: bool = False
-    """The tracks are the channels of one programme, and so are on one clock already."""
-    groups: tuple[tuple[int, ...], ...] = ()
-    """Tracks that were found to share a sound, each group's leader first."""
-    plain_powers: tuple[Powers, Powers] | None = None
-    """What `Meter.overall` reads before these very inputs are mixed, if that is known already."""
+
+    @classmethod
+    def summing(cls, signals: Sequence[Signal], pinned: frozenset[int] = frozenset()) -> "Routing":
+        """Every channel of these tracks into one output."""
+        edges = list(accumulate((signal.channels for signal in signals), initial=0))
+        tracks = tuple(tuple(range(*each)) for each in pairwise(edges))
+        return cls(Stacked(signals), np.ones((1, edges[-1]), np.float32), tracks, pinned=pinned)
 
     def feeders(self, output: int) -> list[int]:
         """The input channels that an output hears, the reference's first."""
@@ -36,11 +38,11 @@ class Routing:
         heard = [int(channel) for channel in np.flatnonzero(self.matrix[output])]
         return sorted(heard, key=lambda channel: channel not in leading)
 
-    @property
-    def unheard(self) -> list[int]:
-        """Tracks that go to no output, as the LFE usually does."""
-        return [track for track in range(len(self.tracks)) if not self.outputs_of(track).any()]
+    def heard(self, track: int) -> list[int]:
+        """Those of a track's channels that reach an output. The LFE usually has none."""
+        return [channel for channel in self.tracks[track] if self.matrix[:, channel].any()]
 
-    def outputs_of(self, track: int) -> NDArray[np.bool_]:
-        """Which outputs hear a track."""
-        return np.asarray(self.matrix[:, self.tracks[track]].any(axis=1))
+    def meet(self, first: int, second: int) -> bool:
+        """Whether any output hears both tracks."""
+        a, b = (self.matrix[:, self.tracks[track]].any(axis=1) for track in (first, second))
+        return bool((a & b).any())

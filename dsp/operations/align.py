@@ -1,6 +1,7 @@
 """`align`: recordings of one sound onto one clock."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 from typing import Annotated, Literal
 
@@ -13,19 +14,16 @@ from dsp.core.options import ByName, Options
 from dsp.errors import UncombError
 from dsp.files.reading.options import TrackOptions
 from dsp.media.tracks import Track
-from dsp.operations.base import Outcome, RenderingSpec
-from dsp.operations.reports.summary import (
-    placing_details,
-    summary_of,
-    warn_of_doubts,
-    warn_of_sound_left_out,
-    warn_of_timecodes,
-)
-from dsp.operations.reports.timing import TimingReport, track_timings
-from dsp.operations.reports.wording import counted, listed
+from dsp.mixing.routing import Routing
+from dsp.operations.base import Outcome, RenderingSpec, told
+from dsp.operations.reports.doubts import warn_of_sound_left_out
+from dsp.operations.reports.timing import TimingReport, Timings
+from dsp.operations.reports.wording import counted
 from dsp.operations.steps.dubbing import pictures_with_new_sound
+from dsp.operations.steps.evidence import TrackWish, Wishes
 from dsp.operations.steps.production import Production, Span, TimecodeOption
 from dsp.operations.steps.spans import outputs_on_clock
+from dsp.operations.steps.surveying import Search, survey
 
 MOST_CLIPS = 1000
 
@@ -94,71 +92,72 @@ class AlignSpec(TimecodeOption, RenderingSpec):
         )
         production.check_reference(self.reference)
         count = len(production.signals)
-        pinned = {index for index in range(count) if not self.inputs[min(index, len(tracks) - 1)].align}
-        alignment = self._alignment(production, pinned, context.part(0.1, 1))
-        moved = {index for index, each in enumerate(alignment.placements) if not each.is_identity} - pinned
-        warn_of_doubts(production, alignment, context)
+        pinned = frozenset(
+            index for index in range(count) if not self.inputs[min(index, len(tracks) - 1)].align
+        )
+        published, usual = None, isinstance(self.method, AutoAlignment)
+        if isinstance(self.method, GccPhat):
+            published = self.method.align(
+                production.signals, self.reference, self.max_delay_ms, context.part(0.1, 0.9)
+            )
+        wishes = Wishes(
+            [
+                TrackWish(move="never" if index in pinned else "auto" if usual else "always")
+                for index in range(count)
+            ],
+            list(dict.fromkeys([self.reference, *range(count)])),
+            "align",
+            "keep",
+        )
+        routing, search = (
+            Routing.summing(production.signals, pinned),
+            Search(self.max_delay_ms, self.use_timecode),
+        )
+        found = survey(routing, production, wishes, search, context.part(0.1 if usual else 0.9, 1), published)
+        timings = Timings(found, context, trusted=self.use_timecode)
+        alignment = replace(found.alignment, placements=timings.placements)
         self._warn_of_unplaced(production, alignment, context)
-        if self.use_timecode:
-            warn_of_timecodes(production, alignment, context)
         if not self.output.is_video:
-            start = 0 if self.span == "reference" else -inf
-            warn_of_sound_left_out(production, alignment, moved, start, context)
+            warn_of_sound_left_out(found, 0 if self.span == "reference" else -inf, context)
         if self.output.is_video and len(tracks) > 1:
             outputs = pictures_with_new_sound(tracks, production, alignment, pinned, context)
         else:
-            outputs = outputs_on_clock(tracks, production.signals, alignment, moved, self.span, "aligned")
-        timings = track_timings(production, alignment, moved)
-        timed = sum(each.reference == self.reference for each in alignment.placements) - 1
-        kind = "channel" if len(tracks) == 1 else "track"
-        done = f"Placed {timed} of {counted(count - 1, kind)} against {production.called[self.reference]}"
-        unplaced = [index for index, each in enumerate(alignment.placements) if not each.related]
-        details = placing_details(production, alignment, timings, unplaced)
-        report = TimingReport(
-            summary=summary_of(done, context.warnings, details), tracks=timings, groups=alignment.groups
-        )
-        return Outcome(report, outputs)
-
-    def _alignment(self, production: Production, pinned: set[int], context: Context) -> Alignment:
-        if isinstance(self.method, GccPhat):
-            return self.method.align(production.signals, self.reference, self.max_delay_ms, context)
-        return production.place(
-            context,
-            anchors=[self.reference],
-            pinned=pinned,
-            max_delay_ms=self.max_delay_ms,
-            use_timecode=self.use_timecode,
-            keep_clocks=False,
+            outputs = outputs_on_clock(
+                tracks, production.signals, alignment, found.moved, self.span, "aligned"
+            )
+        placed = [t for t, each in enumerate(alignment.placements) if each.reference == self.reference != t]
+        others = counted(count - 1, "channel" if len(tracks) == 1 else "track")
+        message = f"Placed {len(placed)} of {others} against {production.called[self.reference]}."
+        context.tell("result", "aligned", message, placed, reference=self.reference)
+        return Outcome(
+            TimingReport(**told(context), tracks=timings.tracks(context), groups=timings.groups), outputs
         )
 
     def _warn_of_unplaced(self, production: Production, alignment: Alignment, context: Context) -> None:
-        called, placements = production.called, alignment.placements
-        reference, doubted = called[self.reference], {doubt.track for doubt in alignment.doubts}
+        placements, doubted = alignment.placements, {doubt.track for doubt in alignment.doubts}
         grouped = {track for group in alignment.groups for track in group}
         left = [
             t for t, each in enumerate(placements) if not each.related and t not in {self.reference, *doubted}
         ]
-        if untimed := [called[track] for track in left if track in grouped]:
-            context.warn(
-                "not_placed", f"No single delay fits {listed(untimed)}, though there is sound in common."
-            )
+        if untimed := [track for track in left if track in grouped]:
+            message = f"No single delay fits {production.listed(untimed)}, though there is sound in common."
+            context.warn("not_placed", message, untimed)
         if alone := [track for track in left if track not in grouped]:
-            stamped = (
-                not self.use_timecode
-                and production.timecodes[self.reference]
-                and any(production.timecodes[t] for t in alone)
+            stamped = production.timecodes[self.reference] and any(production.timecodes[t] for t in alone)
+            cure = " `use_timecode` would go by timecode." if stamped and not self.use_timecode else ""
+            message = (
+                f"No sound of {production.listed(alone)} was found in the other tracks, "
+                "so nothing of it was moved."
             )
-            cure = " `use_timecode` would go by timecode." if stamped else ""
-            names = listed([called[track] for track in alone])
-            context.warn(
-                "not_placed",
-                f"No sound of {names} was found in the other tracks, so nothing of it was moved.{cure}",
-            )
+            context.warn("not_placed", message + cure, alone)
         for root in sorted({each.reference for each in placements if each.related} - {self.reference}):
-            names = listed([called[track] for track, each in enumerate(placements) if each.reference == root])
-            context.warn(
-                "separate_group", f"{names} are in sync with each other, but share no sound with {reference}."
+            group = [track for track, each in enumerate(placements) if each.reference == root]
+            reference = production.called[self.reference]
+            message = (
+                f"{production.listed(group)} are in sync with each other, "
+                f"but share no sound with {reference}."
             )
+            context.warn("separate_group", message, group)
 
 
 def _channels(track: Track) -> Production:

@@ -7,26 +7,29 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from dsp.alignment.placement import Placement
 from dsp.core.context import Context
 from dsp.core.options import ReportPart
 from dsp.files.reading.options import TrackOptions
 from dsp.media.tracks import Track
-from dsp.operations.base import Outcome, Spec
+from dsp.mixing.auto import Auto
+from dsp.operations.base import Outcome, Spec, told
 from dsp.operations.downmix import DownmixOptions
-from dsp.operations.mix import MOST_TRACKS, MixInput, advice_to_split, route_tracks
-from dsp.operations.reports.losses import Band, audible_rows, loss_in_words
-from dsp.operations.reports.summary import placing_details, summary_of, warn_of_doubts, warn_of_timecodes
-from dsp.operations.reports.timing import TimingReport, track_timings
-from dsp.operations.reports.wording import clock_time, listed
+from dsp.operations.mix import MOST_TRACKS, MixInput, advise_to_split, route_tracks
+from dsp.operations.reports.losses import Band, audible_rows
+from dsp.operations.reports.timing import TimingReport, Timings
+from dsp.operations.reports.wording import clock_time, frequency
 from dsp.operations.steps.bleeding import BleedReport, measure_bleed
 from dsp.operations.steps.channels import find_channel_faults
-from dsp.operations.steps.moves import Moves, TimingOptions
-from dsp.operations.steps.production import Production, TimecodeOption
-from dsp.quality.cancellation import Meter, Powers, band_losses, moment_losses
+from dsp.operations.steps.production import Production, TimecodeOption, TimingOptions
+from dsp.operations.steps.surveying import Search, Survey, survey
+from dsp.operations.steps.wishing import wishes_of_mix
+from dsp.quality.cancellation import Meter, Reading, moment_losses
 
 _MOST_LISTED = 5
-# Two copies this alike comb audibly, also when the teeth are too fine for any band to show them.
-_ECHO_STRENGTH, _ECHO_MS = 0.5, 5
+_ECHO_SECONDS = (
+    0.005  # a later copy combs audibly, also when the teeth are too fine for any band to show them
+)
 _MOST_OF_A_TRACK = 0.5  # a shorter match far away may be a chorus or a jingle
 
 
@@ -104,47 +107,67 @@ class AnalyzeSpec(DownmixOptions, TimecodeOption, TimingOptions, Spec):
         production.check_reference(self.reference or 0)
         routing = replace(routing, reference=self.reference)
         faults = find_channel_faults(routing, production, context.part(0.1, 0.15))
-        moves = Moves.of(routing, production, self.max_delay_ms, self.use_timecode, context.part(0.15, 0.6))
-        rate, frames, alignment = routing.inputs.rate, routing.inputs.frames, moves.alignment
-        timings = track_timings(production, alignment, ())
-        warn_of_doubts(production, alignment, context)
-        if self.use_timecode:
-            warn_of_timecodes(production, alignment, context)
-
-        meter = Meter.throughout(rate, frames)
-        apart, plain = meter.before(routing.inputs, routing.matrix, context.part(0.6, 0.85))
-        bands = [Band(hz=hz, before_db=db) for hz, db in audible_rows(meter, band_losses(apart, plain))]
+        wishes = wishes_of_mix(routing, self.inputs if len(tracks) > 1 else (), Auto(), to_picture=False)
+        search = Search(self.max_delay_ms, self.use_timecode)
+        found = survey(routing, production, wishes, search, context.part(0.15, 0.7))
+        meter = Meter.throughout(routing.inputs.rate, routing.inputs.frames)
+        reading = found.reading or meter.read(routing.inputs, routing.matrix, context.part(0.7, 0.9))
+        bands = [Band(hz=hz, before_db=db) for hz, db in audible_rows(reading)]
         worst = sorted((b for b in bands if b.before_db > self.max_loss_db), key=lambda b: -b.before_db)
-        moments = _worst_moments(meter, apart, plain, self.max_loss_db, frames / rate)
-        echoes = [production.called[track] for track in _echoes(moves) if track not in routing.guides]
-        inverted = [track.label for track in timings if track.polarity < 0]
-        verdict, *losses = _verdict(worst, moments, echoes, self.max_loss_db)
-        spread = moves.spread(
-            routing, moves.far, moves.span(routing, moves.far, False), context.part(0.85, 0.9)
-        )
-        bleed, of_bleed = measure_bleed(spread, production, context.part(0.9, 1))
-        details = placing_details(production, alignment, timings, set(routing.unheard) - routing.guides)
+        moments, echoes = _worst_moments(meter, reading, self.max_loss_db), _echoes(found)
+        self._tell_verdict(worst, moments, echoes, production, context)
+        timings = Timings(found, context, trusted=self.use_timecode, done=False)
+        bleed = measure_bleed(found, context.part(0.9, 1))
+        advise_to_split(tracks, context)
+        rows = timings.tracks(context, found.plan.repairs.decisions)
         report = AnalyzeReport(
-            summary=summary_of(
-                verdict, context.warnings, [*losses, *details, *of_bleed, *advice_to_split(tracks)]
-            ),
-            tracks=timings,
-            groups=alignment.groups,
+            **told(context),
+            tracks=rows,
+            groups=timings.groups,
             mono_compatible=not (worst or moments or echoes),
             bands=bands,
             bleed=bleed,
             worst_bands=worst[:_MOST_LISTED],
             worst_moments=moments,
             dead_channels=faults.dead,
-            inverted_channels=list(dict.fromkeys([*inverted, *faults.opposed])),
+            inverted_channels=list(
+                dict.fromkeys([*(row.label for row in rows if row.polarity < 0), *faults.opposed])
+            ),
         )
         return Outcome(report)
 
+    def _tell_verdict(
+        self,
+        bands: list[Band],
+        moments: list[Moment],
+        echoes: list[int],
+        production: Production,
+        context: Context,
+    ) -> None:
+        if bands or moments or echoes:
+            context.tell("result", "not_mono_compatible", "This is not mono compatible.")
+        else:
+            reason = f"no band or moment loses more than {self.max_loss_db:g} dB in a plain sum"
+            context.tell("result", "mono_compatible", f"This is mono compatible: {reason}.")
+        for band in bands[:1]:
+            message = f"A plain sum would lose {band.before_db:.1f} dB around {frequency(band.hz)}."
+            context.tell("info", "band_cancels", message, hz=band.hz, loss_db=band.before_db)
+        for moment in moments[:1]:
+            message = (
+                f"From {clock_time(moment.start_seconds, 1)} to {clock_time(moment.end_seconds, 1)}, "
+                f"a plain sum would lose up to {moment.before_db:.1f} dB."
+            )
+            context.tell("info", "moment_cancels", message, **moment.model_dump())
+        if echoes:
+            message = f"A plain sum would have an echo, from {production.listed(echoes)}."
+            context.tell("info", "echo", message, echoes)
 
-def _worst_moments(
-    meter: Meter, apart: Powers, plain: Powers, limit_db: float, duration: float
-) -> list[Moment]:
-    losses = moment_losses(apart, plain)
+
+def _worst_moments(meter: Meter, reading: Reading, limit_db: float) -> list[Moment]:
+    losses, duration = (
+        moment_losses(reading.apart, reading.plain),
+        reading.signal.frames / reading.signal.rate,
+    )
     edges = np.flatnonzero(np.diff(losses > limit_db, prepend=False, append=False)).reshape(-1, 2)
     moments = [
         Moment(
@@ -157,34 +180,22 @@ def _worst_moments(
     return sorted(moments, key=lambda moment: -moment.before_db)[:_MOST_LISTED]
 
 
-def _echoes(moves: Moves) -> list[int]:
+def _echoes(found: Survey) -> list[int]:
     """Tracks that a plain sum would hold out of time with their reference."""
-    placements, least = moves.alignment.placements, _ECHO_MS / 1000 * moves.production.rate
-    signals = moves.production.signals
-    late = {track for track in moves.movable if abs(placements[track].course.delay) > least}
+    placements, signals = found.alignment.placements, found.production.signals
+    late = {
+        track
+        for track in found.moved
+        if Placement(track, found.pieces[track]).farthest(signals[track].frames)
+        > _ECHO_SECONDS * signals[track].rate
+    }
     partly = {
         doubt.track
-        for doubt in moves.alignment.doubts
+        for doubt in found.alignment.doubts
         if doubt.kind == "beyond_limit"
         and (
             placements[doubt.track].related
             or doubt.stop - doubt.start > _MOST_OF_A_TRACK * signals[doubt.track].frames
         )
     }
-    return sorted(
-        moves.far | partly | {track for track in late if placements[track].strength > _ECHO_STRENGTH}
-    )
-
-
-def _verdict(bands: list[Band], moments: list[Moment], echoes: list[str], limit_db: float) -> list[str]:
-    faults = [f"A plain sum would lose {loss_in_words(band)}." for band in bands[:1]]
-    faults += [
-        f"From {clock_time(moment.start_seconds, 1)} to {clock_time(moment.end_seconds, 1)}, "
-        f"a plain sum would lose up to {moment.before_db:.1f} dB."
-        for moment in moments[:1]
-    ]
-    if echoes:
-        faults.append(f"A plain sum would have an echo, from {listed(echoes)}.")
-    if faults:
-        return ["This is not mono compatible", *faults]
-    return [f"This is mono compatible: no band or moment loses more than {limit_db:g} dB in a plain sum"]
+    return sorted(track for track in late | partly if found.wishes.tracks[track].heard)

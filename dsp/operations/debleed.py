@@ -1,50 +1,41 @@
 """`debleed`: each microphone's track with only its own source."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
 from math import ceil, floor, inf
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece, extent, placed
-from dsp.alignment.placement import Alignment
+from dsp.alignment.placement import Alignment, Placement
 from dsp.bleed.study import MOST_MICROPHONES
 from dsp.core.context import Context
-from dsp.core.signals import Signal, Stacked
+from dsp.core.signals import Signal
 from dsp.errors import UncombError
 from dsp.files.reading.loading import with_channels
 from dsp.files.reading.options import TrackOptions
 from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
-from dsp.operations.base import Outcome, RenderingSpec
-from dsp.operations.reports.summary import (
-    placing_details,
-    summary_of,
-    warn_of_doubts,
-    warn_of_sound_left_out,
-    warn_of_timecodes,
-)
-from dsp.operations.reports.timing import TimingReport, TrackTiming, track_timings
-from dsp.operations.reports.wording import counted, listed
-from dsp.operations.steps.bleeding import (
-    Separation,
-    TrackBleed,
-    at_one_table,
-    bleed_of_tracks,
-    bleed_sentences,
-    warn_of_nothing_to_separate,
-)
-from dsp.operations.steps.moves import Moves, TimingOptions
-from dsp.operations.steps.production import Production, Span, TimecodeOption
+from dsp.operations.base import Outcome, RenderingSpec, told
+from dsp.operations.reports.doubts import warn_of_sound_left_out
+from dsp.operations.reports.timing import TimingReport, Timings, TrackTiming
+from dsp.operations.reports.wording import counted
+from dsp.operations.steps.bleeding import TrackBleed, unseparated, without_bleed
+from dsp.operations.steps.evidence import TrackWish, Wishes
+from dsp.operations.steps.production import Production, Span, TimecodeOption, TimingOptions
 from dsp.operations.steps.spans import outputs_on_clock
+from dsp.operations.steps.surveying import Search, Survey, survey
+from dsp.operations.steps.wishing import RoleOption
 
 _SUFFIX = "clean"
 _PATH_SEPARATORS = r"[/\\]"
+
+
+class DebleedInput(RoleOption, TrackOptions):
+    """One microphone."""
 
 
 class DebledTrack(TrackBleed, TrackTiming):
@@ -61,7 +52,7 @@ class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
     """Take the other talkers or instruments out of each microphone's track."""
 
     operation: Literal["debleed"] = Field(default="debleed", description="What to do.", examples=["debleed"])
-    inputs: Sequence[TrackOptions] = Field(
+    inputs: Sequence[DebleedInput] = Field(
         min_length=1,
         max_length=MOST_MICROPHONES,
         description="Two or more tracks, or one file with a microphone on each channel.",
@@ -91,98 +82,62 @@ class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
         tracks, production = _microphones(tracks, context.part(0, 0.05))
         reference = self.reference or 0
         production.check_reference(reference)
-        edges = accumulate((signal.channels for signal in production.signals), initial=0)
-        channels = tuple(tuple(range(start, stop)) for start, stop in pairwise(edges))
-        inputs = Stacked(production.signals)
-        routing = Routing(inputs, np.ones((1, inputs.channels), np.float32), channels, reference=reference)
-
-        alignment, moved, start, rest = None, frozenset[int](), 0, context.part(0.05, 0.95)
-        if not production.on_one_clock or self.max_delay_ms is not None or self.use_timecode:
-            moves = Moves.of(routing, production, self.max_delay_ms, self.use_timecode, rest.part(0, 0.4))
-            alignment, moved = moves.alignment, moves.far | moves.on_other_clocks
-            start, stop = moves.span(routing, moved, from_earliest=True)
-            routing, rest = (
-                moves.spread(routing, moved, (start, stop), rest.part(0.4, 0.5)),
-                rest.part(0.5, 1),
-            )
-        sounds = [
-            [own[channel] for channel in track.sound_channels]
-            for track, own in zip(tracks, channels, strict=True)
+        routing, count = Routing.summing(production.signals), len(tracks)
+        routing.matrix[0] = [
+            c in track.sound_channels for track in tracks for c in range(track.signal.channels)
         ]
-        found = Separation.of(routing.inputs, sounds, rest, most_db=self.max_reduction_db)
-        if alignment is None:
-            # Tracks that were only cut to one length share no bleed as they stand. Placing says so.
-            alignment = (
-                at_one_table(len(tracks), found.separated, reference)
-                if found
-                else production.place(context.part(0.95, 1), anchors=[reference])
-            )
-
-        bleeds = bleed_of_tracks(found, production, start)
-        self._warn(production, alignment, moved, found, context)
-        timings = track_timings(production, alignment, moved)
-        details = placing_details(production, alignment, timings, set(range(len(tracks))) - moved)
-        separated = len(found.separated) if found else 0
-        report = DebleedReport(
-            summary=summary_of(
-                f"Separated {separated} of {counted(len(tracks), kind)}",
-                context.warnings,
-                [*details, *bleed_sentences(bleeds, production)],
-            ),
-            tracks=[
-                DebledTrack(**dict(timing) | dict(bleed))
-                for timing, bleed in zip(timings, bleeds, strict=True)
+        wishes = Wishes(
+            [
+                TrackWish(self.inputs[min(track, len(self.inputs) - 1)].role, repair=False)
+                for track in range(count)
             ],
-            groups=alignment.groups,
+            list(dict.fromkeys([reference, *range(count)])),
+            "debleed",
+            "remove",
         )
-        signals = [
-            found.channels(routing.inputs, own) if found else routing.inputs.select(own) for own in channels
-        ]
-        outputs = zip(self._outputs(tracks, production, signals, alignment, moved, start), stems, strict=True)
-        return Outcome(report, [replace(output, name=f"{stem}-{_SUFFIX}") for output, stem in outputs])
-
-    def _warn(
-        self,
-        production: Production,
-        alignment: Alignment,
-        moved: Collection[int],
-        found: Separation | None,
-        context: Context,
-    ) -> None:
-        warn_of_doubts(production, alignment, context)
-        if self.use_timecode:
-            warn_of_timecodes(production, alignment, context)
-        warn_of_sound_left_out(production, alignment, moved, 0 if self.span == "reference" else -inf, context)
-        if found is None:
-            warn_of_nothing_to_separate(context)
-            return
-        found.warn_of_near_ties(production, context)
-        if left := [name for track, name in enumerate(production.called) if track not in found.separated]:
+        search = Search(self.max_delay_ms, self.use_timecode, from_earliest=True)
+        found = survey(routing, production, wishes, search, context.part(0.05, 0.4))
+        timings = Timings(found, context, trusted=self.use_timecode)
+        warn_of_sound_left_out(found, 0 if self.span == "reference" else -inf, context)
+        routing, bleed = without_bleed(found, context.part(0.4, 1), most_db=self.max_reduction_db)
+        bleeds = bleed.tracks if bleed else [*map(unseparated, production.labels)]
+        separated = [track for track, each in enumerate(bleeds) if each.own_source]
+        if bleed and (left := [track for track in range(count) if track not in separated]):
             context.warn(
                 "not_separated",
-                f"Nothing was taken out of {listed(left)}. Such a track shares no sound with the others, or "
-                "has no source of its own, as with a room microphone or an empty seat.",
+                f"Nothing was taken out of {production.listed(left)}. Such a track shares no sound with the "
+                "others, or has no source of its own, as with a room microphone or an empty seat.",
+                left,
             )
+        context.tell(
+            "result", "separated", f"Separated {len(separated)} of {counted(count, kind)}.", separated
+        )
+        rows = [
+            DebledTrack(**dict(a) | dict(b)) for a, b in zip(timings.tracks(context), bleeds, strict=True)
+        ]
+        signals = [routing.inputs.select(own) for own in routing.tracks]
+        outputs = zip(self._outputs(tracks, signals, found, timings.placements), stems, strict=True)
+        return Outcome(
+            DebleedReport(**told(context), tracks=rows, groups=timings.groups),
+            [replace(output, name=f"{stem}-{_SUFFIX}") for output, stem in outputs],
+        )
 
     def _outputs(
         self,
         tracks: Sequence[Track],
-        production: Production,
         signals: Sequence[Signal],
-        alignment: Alignment,
-        moved: Collection[int],
-        start: int,
+        found: Survey,
+        placements: Sequence[Placement],
     ) -> list[Track]:
-        """`signals` are in their places already, and all begin at `start` on the reference's clock."""
-        own, placements = [], []
-        for track, (signal, placement) in enumerate(zip(signals, alignment.placements, strict=True)):
-            pieces = placement.pieces if track in moved else (Piece(),)
-            begin, end = extent(pieces, production.signals[track].frames)
+        """`signals` are in their places already."""
+        own, shifted, start = [], [], found.together.placed.start
+        for signal, placement, pieces, given in zip(
+            signals, placements, found.pieces, found.production.signals, strict=True
+        ):
+            begin, end = extent(pieces, given.frames)
             own.append(placed(signal, (Piece(),), floor(begin) - start, ceil(end) - start))
-            placements.append(replace(placement, pieces=(Piece(Course(-floor(begin))),)))
-        return outputs_on_clock(
-            tracks, own, replace(alignment, placements=placements), moved, self.span, _SUFFIX
-        )
+            shifted.append(replace(placement, pieces=(Piece(Course(-floor(begin))),)))
+        return outputs_on_clock(tracks, own, Alignment(shifted, []), found.moved, self.span, _SUFFIX)
 
 
 def _microphones(tracks: Sequence[Track], context: Context) -> tuple[Sequence[Track], Production]:

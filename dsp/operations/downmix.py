@@ -18,6 +18,8 @@ from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
 from dsp.operations.steps.left_out import warn_of_dropped_lfe, without_ltc
 from dsp.operations.steps.mixdown import MixdownReport, MixdownSpec
+from dsp.operations.steps.production import Production
+from dsp.operations.steps.surveying import Search
 
 GainDb = Annotated[float, Field(ge=-120, le=20)]
 MatrixRow = Annotated[
@@ -108,9 +110,7 @@ class DownmixOptions(Options):
             _check_count(track, "Each row of matrix", matrix.shape[1])
         channels = range(track.signal.channels)
         labels = [SPEAKERS[source[i]] if source else f"Channel {i + 1}" for i in channels]
-        routing = Routing(
-            track.signal, matrix.astype(np.float32), tuple((i,) for i in channels), in_sync=True
-        )
+        routing = Routing(track.signal, matrix.astype(np.float32), tuple((i,) for i in channels))
         known = len(matrix) <= 2 or self.layout == "5.1"
         return routing, labels, usual_layout(len(matrix)) if known else None
 
@@ -161,10 +161,11 @@ class DownmixSpec(DownmixOptions, MixdownSpec):
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         (track,) = tracks
         routing, labels, layout = self.route(track, context)
-        mix, findings = self.mix_channels(routing, labels, context)
+        production = Production.of_channels(routing.inputs, labels)
+        mixdown = self.mix_down(routing, production, (), Search(self.max_delay_ms), context)
         matrix = routing.matrix.astype(float).round(6).tolist()
-        report = DownmixReport(**dict(findings), matrix=matrix, input_channels=labels)
-        return Outcome(report, [track.output("downmix", mix, layout)])
+        report = DownmixReport(**dict(mixdown.report), matrix=matrix, input_channels=labels)
+        return Outcome(report, [track.output("downmix", mixdown.mix, layout)])
 
 
 def _linear(gain_db: float | None) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate, compress, pairwise
+from itertools import compress
 from typing import Literal, Self
 
 import numpy as np
@@ -11,7 +11,6 @@ from pydantic import Field, model_validator
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.core.context import Context
-from dsp.core.signals import Stacked
 from dsp.errors import UncombError
 from dsp.files.reading.options import TrackOptions
 from dsp.media.layouts import LAYOUTS, Layout, layout_name, usual_layout
@@ -22,11 +21,13 @@ from dsp.operations.base import Outcome
 from dsp.operations.reports.wording import listed
 from dsp.operations.steps.mixdown import MixdownSpec
 from dsp.operations.steps.production import Production, TimecodeOption
+from dsp.operations.steps.surveying import Search
+from dsp.operations.steps.wishing import Overruling
 
 MOST_TRACKS = 64
 
 
-class MixInput(TrackOptions):
+class MixInput(Overruling, TrackOptions):
     """One track."""
 
     gain_db: float = Field(default=0, ge=-120, le=60, description="Gain, in dB.", examples=[-3])
@@ -54,6 +55,12 @@ class MixInput(TrackOptions):
         examples=[True],
     )
 
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.move == "always" and not self.align:
+            raise ValueError("align is off, which pins the track, but move is always; leave one of them out")
+        return self
+
 
 class MixSpec(TimecodeOption, MixdownSpec):
     """Mix several tracks into one file."""
@@ -78,30 +85,25 @@ class MixSpec(TimecodeOption, MixdownSpec):
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         routing, production, layout = route_tracks(tracks, self.inputs, context.part(0, 0.05))
-        mixdown = self.mix_tracks(
-            routing,
-            production,
-            context.part(0.05, 1),
-            from_earliest=self.span == "all" or self.output.is_video,  # the picture says what is kept
-            use_timecode=self.use_timecode,
-        )
-        report = mixdown.report.model_copy(
-            update={"summary": [*mixdown.report.summary, *advice_to_split(tracks)]}
-        )
+        advise_to_split(tracks, context)
+        # A picture says what is kept.
+        search = Search(self.max_delay_ms, self.use_timecode, self.span == "all" or self.output.is_video)
+        mixdown = self.mix_down(routing, production, self.inputs, search, context.part(0.05, 1))
         output = tracks[self.reference or 0].output(
             "mix", mixdown.mix, layout, start_seconds=mixdown.start_seconds
         )
-        return Outcome(report, [output])
+        return Outcome(mixdown.report, [output])
 
 
-def advice_to_split(tracks: Sequence[Track]) -> list[str]:
+def advise_to_split(tracks: Sequence[Track], context: Context) -> None:
     """For files whose channels a recorder has named, and which are therefore microphones."""
-    return [
-        f"The channels of {track.name} are named {listed(names)}. If each is a microphone, "
-        "`split` makes each a track."
-        for track in tracks
-        if len(names := list(dict.fromkeys(filter(None, track.channel_names or ())))) > 1
-    ]
+    for index, track in enumerate(tracks):
+        if len(names := list(dict.fromkeys(filter(None, track.channel_names or ())))) > 1:
+            message = (
+                f"The channels of {track.name} are named {listed(names)}. If each is a microphone, "
+                "`split` makes each a track."
+            )
+            context.tell("info", "named_channels", message, [index], names=[*names])
 
 
 def route_tracks(
@@ -138,11 +140,9 @@ def route_tracks(
             continue
         source = track.layout if channels == width else _layout_of(track, context)
         gains.append(10 ** (options.gain_db / 20) * placement(source, channels, layout, width, options.pan))
-    edges = accumulate((signal.channels for signal in signals), initial=0)
-    routing = Routing(
-        Stacked(signals),
-        np.hstack(gains).astype(np.float32),
-        tuple(tuple(range(start, stop)) for start, stop in pairwise(edges)),
+    routing = replace(
+        Routing.summing(signals),
+        matrix=np.hstack(gains).astype(np.float32),
         pinned=frozenset(index for index, options in enumerate(inputs) if not options.align),
         guides=frozenset(index for index, options in enumerate(inputs) if options.mute),
     )

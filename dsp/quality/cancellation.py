@@ -4,9 +4,7 @@ Unrelated sounds add up to their summed power, so they lose 0 dB. Two equal copi
 are summed in sixth-octave bands of long FFT frames. See "The report" in docs/auto.md.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +21,15 @@ Values = NDArray[np.float64]
 
 MOST_LOSS_DB = 60.0
 """Total cancellation is reported as this."""
+HEARD_DB = 1.0
+"""The least loss in a band that is worth a repair."""
+EDGES_HZ = 50 * 2 ** (np.arange(52) / 6)
+AUDIBLE = 10**-4.5
+"""Of the loudest band."""
 
 _MOST_FRAMES = 240  # 40 s
 _WHOLE = 1 << 19  # 11 s
 _FRAME = 16_384  # bins of 3 Hz, for the lowest bands
-_EDGES_HZ = 50 * 2 ** (np.arange(52) / 6)
-_AUDIBLE = 10**-4.5  # of the loudest band
 _MOMENT_FROM_HZ = 200  # below this, unrelated notes beat slowly enough to cancel for a moment
 _MOMENT_FRAMES = 5  # about a second
 _AUDIBLE_MOMENT = 1e-3  # of the loudest
@@ -41,6 +42,21 @@ class Powers:
     """Shaped (outputs, bands), over all frames."""
     moments: Values
     """Shaped (outputs, frames), over all but the lowest bands."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Of a signal's channels, and of their sums by some matrix."""
+
+    signal: Signal
+    centres_hz: Values
+    inputs: Values
+    """Shaped (channels, bands)."""
+    apart: Powers
+    """The summed power of each output's inputs."""
+    plain: Powers
+    side: float
+    """The power of left less right, if the outputs are two."""
 
 
 class Meter:
@@ -67,39 +83,34 @@ class Meter:
         size = len(window)
         self._window = window
         self._starts = starts
-        edges = _EDGES_HZ[rate / 2 > _EDGES_HZ]
+        edges = EDGES_HZ[rate / 2 > EDGES_HZ]
         self._edges = np.round(edges * size / rate).astype(int)
         self._moment_from = int(np.searchsorted(edges, _MOMENT_FROM_HZ))
         self.centres_hz: Values = np.sqrt(edges[:-1] * edges[1:])
         self.seconds: Values = (starts + size // 2) / rate
 
-    def before(self, inputs: Signal, matrix: Block, context: Context) -> tuple[Powers, Powers]:
-        """The summed power of each output's inputs, and the power of their plain sum."""
+    def read(self, inputs: Signal, matrix: Block | None, context: Context) -> Reading:
+        """With no matrix, each channel is an output."""
+        gains = np.eye(inputs.channels, dtype=np.float32) if matrix is None else matrix
+        sums = np.vstack([gains, gains[:1] - gains[1:]]) if len(gains) == 2 else gains
 
-        def measure(starts: list[int]) -> Values:
+        def measure(starts: list[int]) -> tuple[Values, Values]:
             spectra = self._spectra(inputs, starts)
-            plain = weighted_sum(matrix, spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:])
-            apart = np.einsum("oc,cfb->ofb", np.square(matrix, dtype=np.float64), self._bands(spectra))
-            return np.concatenate([apart, self._bands(plain)])
+            plain = weighted_sum(sums, spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:])
+            own = self._bands(spectra)
+            apart = np.einsum("oc,cfb->ofb", np.square(gains, dtype=np.float64), own)
+            return own.sum(axis=1), np.concatenate([apart, self._bands(plain)])
 
-        both, outputs = self._gathered(measure, inputs.channels, context), len(matrix)
-        return Powers(both.bands[:outputs], both.moments[:outputs]), Powers(
-            both.bands[outputs:], both.moments[outputs:]
-        )
-
-    def after(self, mix: Signal, context: Context) -> Powers:
-        return self._gathered(lambda starts: self._bands(self._spectra(mix, starts)), mix.channels, context)
-
-    def _gathered(self, measure: Callable[[list[int]], Values], channels: int, context: Context) -> Powers:
-        count = max(_SAMPLES_PER_BATCH // len(self._window) // -(-channels // 4), 1)
+        count = max(_SAMPLES_PER_BATCH // len(self._window) // -(-inputs.channels // 4), 1)
         batches = [self._starts[at : at + count].tolist() for at in range(0, len(self._starts), count)]
-        bands, moments = np.zeros(1), []
-        for powers in (context if len(self._starts) > _MOST_FRAMES else context.alone()).map(
-            measure, batches
-        ):
-            bands = bands + powers.sum(axis=1)
-            moments.append(powers[:, :, self._moment_from :].sum(axis=2))
-        return Powers(bands, np.hstack(moments))
+        threaded = len(self._starts) * inputs.channels > 2 * _MOST_FRAMES
+        channels, bands, parts = np.zeros(1), np.zeros(1), []
+        for own, powers in (context if threaded else context.alone()).map(measure, batches):
+            channels, bands = channels + own, bands + powers.sum(axis=1)
+            parts.append(powers[:, :, self._moment_from :].sum(axis=2))
+        moments, outputs = np.hstack(parts), len(gains)
+        apart, plain = (Powers(bands[at : at + outputs], moments[at : at + outputs]) for at in (0, outputs))
+        return Reading(inputs, self.centres_hz, channels, apart, plain, float(bands[2 * outputs :].sum()))
 
     def _spectra(self, signal: Signal, starts: list[int]) -> Frames:
         """Shaped (channels, frames, 2, width)."""
@@ -113,16 +124,6 @@ class Meter:
         return powers.reshape(*spectra.shape[:2], -1)
 
 
-_overall: WeakKeyDictionary[Signal, Powers] = WeakKeyDictionary()
-
-
-def overall_powers(mix: Signal, context: Context) -> Powers:
-    """By `Meter.overall`. A method and the report may both ask, and the mix is measured once."""
-    if mix not in _overall:
-        _overall[mix] = Meter.overall(mix.rate, mix.frames).after(mix, context)
-    return _overall[mix]
-
-
 def loss_db(apart: Values, mixed: Values) -> Values:
     floor = apart * 10 ** (-MOST_LOSS_DB / 10) + 1e-30
     return np.asarray(10 * np.log10((apart + 1e-30) / np.maximum(mixed, floor)))
@@ -130,7 +131,7 @@ def loss_db(apart: Values, mixed: Values) -> Values:
 
 def band_losses(apart: Powers, mixed: Powers) -> Values:
     """Each band's loss in dB, in the output where it is worst. NaN where a band is too quiet to matter."""
-    audible = apart.bands > _AUDIBLE * apart.bands.max()
+    audible = apart.bands > AUDIBLE * apart.bands.max()
     return np.asarray(np.fmax.reduce(np.where(audible, loss_db(apart.bands, mixed.bands), np.nan)))
 
 
@@ -142,6 +143,12 @@ def moment_losses(apart: Powers, mixed: Powers) -> Values:
     )
     audible = wanted > _AUDIBLE_MOMENT * wanted.max()
     return np.asarray(np.where(audible, loss_db(wanted, obtained), 0).max(axis=0))
+
+
+def worst_loss(reading: Reading) -> float:
+    """Of a plain sum, in any band or any second."""
+    losses = (each(reading.apart, reading.plain) for each in (band_losses, moment_losses))
+    return float(np.fmax.reduce(np.hstack(list(losses))))
 
 
 @kernel

@@ -105,9 +105,7 @@ def _run(operation: str, arrays: dict[str, Audio], rate: Rates, options: dict[st
     outcome = spec.run(tracks, context)
     signals = [track.signal for track in outcome.outputs]
     outputs = [_rendered(signal, context) for signal in signals]
-    report = outcome.report
-    if any(each.severity == "result" for each in context.findings):
-        report = report.model_copy(update=told(context))  # with what was found as the outputs were read
+    report = outcome.report.model_copy(update=told(context))  # with what was found as the outputs were read
     return Result(outputs, signals[0].rate if signals else rates[0], report, context.warnings)
 
 

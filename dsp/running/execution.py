@@ -1,6 +1,5 @@
 """A whole job on files: decode, run the operation, encode."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -117,22 +116,7 @@ def execute(
     context.on_progress(1.0)
     sources = [source.model_dump(mode="json") for source in opened.sources(tracks)]
     report: dict[str, Any] = outcome.report.model_dump(mode="json") | {"outputs": levels, "sources": sources}
-    _tell_summary(report, context)
     return Result(files, report, []).retold(context)
-
-
-def _tell_summary(report: dict[str, Any], context: Context) -> None:
-    """For the operations that do not tell their findings yet."""
-    if not report["summary"] or any(each.severity == "result" for each in context.findings):
-        return
-    first, *rest = report["summary"]
-    context.tell("result", "done", re.sub(r"; \d+ things? needs? attention\.$", ".", first))
-    remarks = [track.get("remarks") for track in report.get("tracks", [])]
-    for line in rest:
-        if line not in [each.message for each in context.warnings]:
-            tabled = any(each and line.endswith(f" {'; '.join(each)}.") for each in remarks)
-            tabled = tabled or " is on for " in line
-            context.tell("info", "noted", line, [0] * tabled, remark=line if tabled else None)
 
 
 def _with_split_inputs(spec: Spec, opened: Inputs) -> Spec:

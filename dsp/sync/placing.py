@@ -96,8 +96,11 @@ def place(
     # What lay in the time that a clock lacked can be placed now.
     if mend_clocks(solver.placements, tracks) and len(units) > 1:
         solver.solve(units, search.links, limit * rate, solving.part(1, 1))
-    groups = [group for group in components(order, [*close.groups, *solver.joins]) if len(group) > 1]
-    return Alignment(solver.placements, groups, [*solver.doubts, *too_far], order[0])
+    joined = [(join.guide, join.track) for join in solver.joins]
+    groups = [group for group in components(order, [*close.groups, *joined]) if len(group) > 1]
+    return Alignment(
+        solver.placements, groups, [*solver.doubts, *too_far], order[0], [*close.joins, *solver.joins]
+    )
 
 
 def _likely_together(tracks: Sequence[Signal], order: Sequence[int]) -> list[Pair]:

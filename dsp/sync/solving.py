@@ -11,9 +11,8 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from dsp.alignment.exact import Fit, Placed, fit_piece, joined
-from dsp.alignment.leaks import unmoved_by_leak
 from dsp.alignment.pieces import Piece
-from dsp.alignment.placement import Doubt, DoubtKind, Placement, least_exact
+from dsp.alignment.placement import Doubt, DoubtKind, Join, Placement, least_exact
 from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.sync.candidates import AGREED, MOST, SOUNDING, Candidate, candidates_of
@@ -45,8 +44,7 @@ class Solver:
     pinned: Collection[int]
     """They are placed, but place nothing else."""
     doubts: list[Doubt] = field(default_factory=list)
-    joins: list[tuple[int, int]] = field(default_factory=list)
-    """The pairs of tracks by which units were placed."""
+    joins: list[Join] = field(default_factory=list)
 
     def solve(
         self, units: Sequence[Unit], links: Sequence[Link], limit: float, context: Context
@@ -149,7 +147,7 @@ class Solver:
         main = max(pieces, key=lambda each: each.figures[AGREED])
         chosen = self._best_guide(main, candidates)
         guide, found_place = self.placements[chosen.guide], joined(fits, context.part(1, 1))
-        found_place = unmoved_by_leak(found_place, guide.pieces, self.monos[chosen.track].rate)
+        self.joins.append(Join(chosen.guide, chosen.track, found_place))
         found_place = replace(
             found_place,
             reference=guide.reference,
@@ -161,7 +159,6 @@ class Solver:
         root = self.placements[guide.reference]
         confidence = max(root.confidence, found_place.confidence)
         self.placements[guide.reference] = replace(root, related=True, confidence=confidence)
-        self.joins.append((chosen.guide, chosen.track))
         self._note_unconfirmed(stretches, pieces)
         return True
 

@@ -2,7 +2,7 @@
 
 Both go from the plain sum to the repaired one by the larger of a frame's amount and a bin's, less the
 share of the bin that is the channel's own noise. Their frames are a quarter of a frame apart.
-See "How it works" in docs/auto.md.
+See "The repairs" in docs/auto.md.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ REACH = 8
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-18)
 _NEIGHBOUR = np.float32(0.25)  # the weight of the next bin and the next frame in a level
 _MOST_RATIO = np.float32(30)  # a mix 30 dB under the channel is mostly noise
+_CHANCE = np.float32(0.16)  # the coherence of unrelated sounds: one over the independent frames in an average
 _LEAD = np.float32(1.4)  # so that the phase does not flicker between two equal copies
 
 
@@ -29,6 +30,7 @@ def add_magnitudes(
     mix: Frames,
     by_frame: Samples,
     by_bin: Samples,
+    limits: Samples,
     noise: Samples,
 ) -> None:
     """The sum of the magnitudes, with the mix's phase. It suits any number of sources, if the mix hears all.
@@ -57,7 +59,7 @@ def add_magnitudes(
         for k in range(width):
             base_level = near[0, k + 1] + _NEIGHBOUR * (near[0, k] + near[0, k + 2]) + _TINY
             own_level = near[1, k + 1] + _NEIGHBOUR * (near[1, k] + near[1, k + 2]) + _TINY
-            share = max(amount, by_bin[k]) * max(_ONE - noise[k] / (own_level * own_level), _ZERO)
+            share = limits[k] * max(amount, by_bin[k]) * max(_ONE - noise[k] / (own_level * own_level), _ZERO)
             # Where the mix is all but silent, it has no phase to lend.
             share *= min(_MOST_RATIO * base_level / own_level, _ONE)
             gain = _ONE + share * own_level / base_level
@@ -73,12 +75,13 @@ def add_turned(
     mix: Frames,
     by_frame: Samples,
     by_bin: Samples,
+    limits: Samples,
     noise: Samples,
 ) -> None:
     """The plain sum, with the weaker side's copy of the stronger side turned into phase.
 
-    If that copy is W times the stronger side, this adds |W| - W times the stronger side. Whatever else the
-    weaker side holds is left as it is, which suits close microphones with bleed.
+    If that copy is W times the stronger side, what is missing is |W| - W times the stronger side. It is
+    made from the two sides' difference alone, so whatever both hold alike, as in the centre, is untouched.
     """
     count, _, width = mix.shape
     spectra = np.zeros((REACH + 1, 2, width), np.float32)
@@ -102,13 +105,20 @@ def add_turned(
         for k in range(width):
             base_power, own_power = averages[2, k] + _TINY, averages[3, k] + _TINY
             mix_leads = own_power <= _LEAD * base_power
-            scale = max(amount, by_bin[k]) * max(_ONE - noise[k] / own_power, _ZERO)
-            scale /= base_power if mix_leads else own_power
-            real, imaginary = scale * averages[0, k], (scale if mix_leads else -scale) * averages[1, k]
-            real = np.sqrt(real * real + imaginary * imaginary) - real
-            a, b = base[0, k] if mix_leads else own[0, k], base[1, k] if mix_leads else own[1, k]
-            base[0, k] += own[0, k] + real * a + imaginary * b
-            base[1, k] += own[1, k] + real * b - imaginary * a
+            scale = limits[k] * max(amount, by_bin[k]) * max(_ONE - noise[k] / own_power, _ZERO)
+            # W is real + i imaginary. It counts in full from three times the coherence of chance.
+            leading, way = (base_power, _ONE) if mix_leads else (own_power, -_ONE)
+            real, imaginary = averages[0, k] / leading, way * averages[1, k] / leading
+            size = np.sqrt(real * real + imaginary * imaginary)
+            weaker = (base_power + own_power - leading) / leading
+            scale *= min(max(size * size / (_CHANCE * weaker + _TINY) - _ONE, _ZERO) / 2, _ONE)
+            # The stronger side's projection on the difference is (1 - W*) / this of it.
+            scale /= max(_ONE + weaker - real - real, _ZERO) + np.float32(1e-4)
+            a, b = size - real, _ONE - real
+            gain, turn = scale * (a * b + imaginary * imaginary), scale * imaginary * (a - b)
+            a, b = way * (base[0, k] - own[0, k]), way * (base[1, k] - own[1, k])
+            base[0, k] += own[0, k] + gain * a - turn * b
+            base[1, k] += own[1, k] + gain * b + turn * a
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The channels of one group that meet in one output. They are added one at a time, the leader first."""
+"""The channels of one blend that meet in one output. They are added one at a time, the leader first."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,6 @@ FRAME_SIZE = 2048
 
 @dataclass(frozen=True)
 class Chain:
-    output: int
-    channels: list[int]
     inputs: Signal
     """Just these channels."""
     gains: Block
@@ -27,14 +25,4 @@ class Chain:
     def of(cls, routing: Routing, output: int, channels: list[int]) -> "Chain":
         size, gains = scaled_size(FRAME_SIZE, routing.inputs.rate), routing.matrix[output, channels]
         stft, inputs = Stft(hann(size), size // 4), routing.inputs.select(channels)
-        return cls(output, channels, inputs, gains, stft, windows_for(gains, stft), routing.inputs.frames)
-
-
-def chains_of(routing: Routing) -> list[Chain]:
-    chains = []
-    for output, gains in enumerate(routing.matrix):
-        for group in routing.groups:
-            channels = [channel for track in group for channel in routing.tracks[track] if gains[channel]]
-            if len(channels) > 1:
-                chains.append(Chain.of(routing, output, channels))
-    return chains
+        return cls(inputs, gains, stft, windows_for(gains, stft), routing.inputs.frames)

@@ -1,7 +1,7 @@
 """Evidence that a channel is out of phase, from its cross-spectrum with the plain sum of those before it.
 
 It is taken in tiles of 170 ms, along with how much of the channel is its own sound or its own noise.
-See "How it works" in docs/auto.md.
+See "The repairs" in docs/auto.md.
 """
 
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def tile_length(chain: Chain) -> int:
 
 
 def measure_tiles(chain: Chain, hz: Values, context: Context) -> Tiles:
-    size, length, followers = chain.stft.size, tile_length(chain), len(chain.channels) - 1
+    size, length, followers = chain.stft.size, tile_length(chain), len(chain.gains) - 1
     joints = max(-(-chain.inputs.frames // length) - 1, 1)
     batch = max(chain.inputs.stride // length, 8)
     # Each octave counts about the same, as it does to the ear.

@@ -1,10 +1,17 @@
 """Cancellation as reports give it."""
 
+from operator import attrgetter
+
 import numpy as np
 from pydantic import Field
 
+from dsp.core.context import Context
+from dsp.core.findings import Severity
 from dsp.core.options import ReportPart
-from dsp.quality.cancellation import Meter, Powers, Values, band_losses
+from dsp.operations.reports.wording import frequency
+from dsp.quality.cancellation import HEARD_DB, Reading, Values, band_losses
+
+_STILL_HOLLOW_DB = 3  # as `analyze` fails by default
 
 
 class Band(ReportPart):
@@ -32,13 +39,10 @@ class Cancellation(ReportPart):
     )
 
     @classmethod
-    def of(
-        cls, meter: Meter, apart: Powers, plain: Powers, mixed: Powers, cleaned: Powers | None = None
-    ) -> "Cancellation":
-        """`cleaned` is `apart` once bleed is out, if it was taken out: to leave that out is no loss."""
-        before, after = band_losses(apart, plain), band_losses(cleaned or apart, mixed)
+    def of(cls, before: Reading, given: Reading, after: Reading) -> "Cancellation":
+        """`given` reads the tracks once bleed is out, since to leave that out is no loss."""
         # A band that held only noise may be too quiet to measure once it is cleaned.
-        rows = audible_rows(meter, before, np.nan_to_num(after))
+        rows = audible_rows(before, np.nan_to_num(band_losses(given.apart, after.plain)))
         bands = [RepairedBand(hz=hz, before_db=before, after_db=after) for hz, before, after in rows]
         return cls(
             before_db=max((band.before_db for band in bands), default=0),
@@ -46,22 +50,28 @@ class Cancellation(ReportPart):
             bands=bands,
         )
 
-    def sentence(self) -> str:
-        if self.before_db < 1 and self.after_db < 1:
-            return "No band loses as much as 1 dB, in a plain sum or in this mix."
-        after = f"at most {self.after_db:.1f} dB" if self.after_db >= 0.05 else "nothing in any band"
-        if self.before_db < 1:
-            return f"A plain sum would lose under 1 dB in every band; this mix loses {after}."
-        worst = max(self.bands, key=lambda band: band.before_db)
-        return f"A plain sum would lose {loss_in_words(worst)}; this mix loses {after}."
+    def tell(self, context: Context, *, promised: bool) -> None:
+        """A deep loss needs attention if the method `promised` a mix without any."""
+        before, after = (
+            max(self.bands, key=attrgetter(name), default=None) for name in ("before_db", "after_db")
+        )
+        if not (before and after) or max(self.before_db, self.after_db) < HEARD_DB:
+            message = "No band loses as much as 1 dB, in a plain sum or in this mix."
+        else:
+            message = (
+                f"A plain sum would lose {_loss(before.before_db, before.hz)}; "
+                f"this mix loses {_loss(after.after_db, after.hz)}."
+            )
+        severity: Severity = "warning" if promised and self.after_db > _STILL_HOLLOW_DB else "info"
+        context.tell(severity, "cancellation", message, before_db=self.before_db, after_db=self.after_db)
 
 
-def audible_rows(meter: Meter, *losses: Values) -> list[list[float]]:
-    """Each audible band's centre and losses."""
-    rows = np.column_stack([meter.centres_hz.round(1), *np.round(losses, 2)])
+def audible_rows(reading: Reading, *more: Values) -> list[list[float]]:
+    """Each audible band's centre and its loss in a plain sum, and then any more losses."""
+    losses = np.round([band_losses(reading.apart, reading.plain), *more], 2)
+    rows = np.column_stack([reading.centres_hz.round(1), *losses])
     return [row.tolist() for row in rows + 0.0 if np.isfinite(row).all()]
 
 
-def loss_in_words(band: Band) -> str:
-    place = f"{band.hz:.0f} Hz" if band.hz < 1000 else f"{band.hz / 1000:.1f} kHz"
-    return f"{band.before_db:.1f} dB around {place}"
+def _loss(loss_db: float, hz: float) -> str:
+    return f"{loss_db:.1f} dB around {frequency(hz)}" if loss_db >= HEARD_DB else "under 1 dB in every band"

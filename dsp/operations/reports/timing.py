@@ -1,17 +1,25 @@
 """Where each track lies, as reports give it."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
 from dsp.alignment.confidence import Basis
 from dsp.alignment.pieces import Piece
-from dsp.alignment.placement import Alignment
+from dsp.alignment.placement import Placement, components
+from dsp.alignment.sharing import DELAY_PRECISION
+from dsp.core.context import Context
+from dsp.core.findings import remarks_of
 from dsp.core.options import ReportPart
 from dsp.operations.base import Report
-from dsp.operations.reports.remarks import remarks_on
+from dsp.operations.reports.doubts import tell_timecodes, warn_of_adrift, warn_of_doubts
+from dsp.operations.reports.places import is_inverted, tell_place
+from dsp.operations.reports.plans import Step, TrackPlan
+from dsp.operations.steps.plan.decisions import Decision, shares_waveform
 from dsp.operations.steps.production import Production
+from dsp.operations.steps.surveying import Survey
 
 _MOST_POINTS = 200
 
@@ -81,8 +89,7 @@ class TrackTiming(ReportPart):
         examples=["waveform"],
     )
     moved: bool = Field(
-        description="Whether the delay and polarity were taken out. A mix leaves a track in place when it is "
-        "pinned, or when its sounds arrive with different delays.",
+        description="Whether the delay and polarity were taken out. `plan` says why.",
         examples=[True],
     )
     course: list[CoursePoint] = Field(
@@ -97,7 +104,12 @@ class TrackTiming(ReportPart):
     )
     remarks: list[str] = Field(
         description="The findings on this track in a few words each, for a table.",
-        examples=[["starts at 2:02.9", "lost 0.25 s at 1:10"]],
+        examples=[["was placed at 2:02.9", "lost 0.25 s at 1:10, and was cut to fit"]],
+    )
+    plan: TrackPlan | None = Field(
+        default=None,
+        description="What is done to it, and why. Jobs of earlier releases lack it.",
+        examples=[None],
     )
 
 
@@ -112,12 +124,91 @@ class TimingReport(Report):
     )
 
 
-def track_timings(production: Production, alignment: Alignment, moved: Collection[int]) -> list[TrackTiming]:
-    return [_timing(production, alignment, track, track in moved) for track in range(len(production.signals))]
+class Timings:
+    """What a survey says of its tracks. Making it tells of their places; `done` is false for `analyze`."""
+
+    def __init__(self, survey: Survey, context: Context, *, trusted: bool, done: bool = True) -> None:
+        self._survey, self._done = survey, done
+        self.placements = _believed(survey)
+        warn_of_doubts(survey, self.placements, context)
+        warn_of_adrift(survey, self.placements, context)
+        tell_timecodes(survey.production, self.placements, context, trusted=trusted)
+        for track, placement in enumerate(self.placements):
+            if placement.related and self._move(track).reason != "conversation":
+                tell_place(survey.production, track, placement, self._move(track), context, done=done)
+
+    @property
+    def groups(self) -> list[list[int]]:
+        survey, evidence = self._survey, self._survey.evidence
+        pairs = [
+            *((each.reference, track) for track, each in enumerate(self.placements)),
+            *(pair for pair, each in evidence.sharing.items() if shares_waveform(each)),
+            *((leak.source, leak.mic) for leak in survey.plan.leaks),
+        ]
+        return [group for group in components(survey.wishes.order, pairs) if len(group) > 1]
+
+    def tracks(self, context: Context, repairs: Sequence[Decision] = ()) -> list[TrackTiming]:
+        """Once all has been told. `repairs` are those that were made, in an operation that makes any."""
+        survey = self._survey
+        production, wishes = survey.production, survey.wishes
+
+        def timing(track: int, placement: Placement) -> TrackTiming:
+            move, role, voice = self._move(track), wishes.tracks[track].role, survey.evidence.voices[track]
+            plan = TrackPlan(
+                role=role
+                if role != "auto"
+                else None
+                if voice is None
+                else "speech"
+                if voice > 0.5
+                else "music",
+                move=move,
+                flip=move
+                if is_inverted(placement) or (move.applied and placement.course.polarity < 0)
+                else None,
+                bleed=None if wishes.operation == "align" else Step.of(survey.plan.bleeds[track], production),
+                repair=Step.of(repairs[track], production) if repairs else None,
+            )
+            remarks = remarks_of(context.findings, track)
+            return _timing(production, track, placement, self._done and move.applied, remarks, plan)
+
+        return [timing(*each) for each in enumerate(self.placements)]
+
+    def _move(self, track: int) -> Step:
+        move = self._survey.plan.moves[track]
+        idle = move.applied and track not in self._survey.moved
+        return Step.of(Decision(False, "in_time") if idle else move, self._survey.production)
 
 
-def _timing(production: Production, alignment: Alignment, track: int, moved: bool) -> TrackTiming:
-    placement, timecode = alignment.placements[track], production.timecodes[track]
+def _believed(survey: Survey) -> list[Placement]:
+    """Where the plan puts the tracks that it moves, and where the others were found, if that held up."""
+    found, moved = survey.alignment.placements, survey.moved
+
+    def placement(track: int, move: Decision) -> Placement:
+        own = found[track]
+        if move.reason == "echo" and move.partner is not None:
+            late = 1 - survey.evidence.sharing[min(track, move.partner), max(track, move.partner)].in_time
+            own = Placement(
+                found[move.partner].reference, (), min(late, 1), True, "waveform", DELAY_PRECISION
+            )
+        if track in moved:
+            return replace(own, pieces=survey.pieces[track], related=True)
+        if move.reason == "leak":
+            return replace(own, pieces=(Piece(),), precision=abs(own.course.delay) / survey.production.rate)
+        return Placement(track) if move.reason in ("programmed", "no_waveform") else own
+
+    placements = [placement(*each) for each in enumerate(survey.plan.moves)]
+    followed = {each.reference for track, each in enumerate(placements) if each.reference != track}
+    return [
+        replace(each, related=track in followed) if each.reference == track and track not in moved else each
+        for track, each in enumerate(placements)
+    ]
+
+
+def _timing(
+    production: Production, track: int, placement: Placement, moved: bool, remarks: list[str], plan: TrackPlan
+) -> TrackTiming:
+    timecode = production.timecodes[track]
     rate, frames, course = production.rate, production.signals[track].frames, placement.course
     delay, pieces = float(course.at(0)), placement.pieces if placement.related else ()
     most = max(_MOST_POINTS // len(placement.pieces), 2)
@@ -139,7 +230,8 @@ def _timing(production: Production, alignment: Alignment, track: int, moved: boo
         moved=moved,
         course=[point for piece in changing for point in _points(piece, frames, rate, most)][:_MOST_POINTS],
         timecode_seconds=timecode and round(timecode.seconds, 6),
-        remarks=remarks_on(production, placement, track),
+        remarks=remarks,
+        plan=plan,
     )
 
 

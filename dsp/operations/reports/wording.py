@@ -12,6 +12,10 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def frequency(hz: float) -> str:
+    return f"{hz:.0f} Hz" if hz < 1000 else f"{hz / 1000:.1f} kHz"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 

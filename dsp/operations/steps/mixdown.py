@@ -12,17 +12,19 @@ from dsp.mixing.auto import Auto
 from dsp.mixing.methods import MixingMethod
 from dsp.mixing.plain import Sum
 from dsp.mixing.routing import Routing
-from dsp.operations.base import RenderingSpec
+from dsp.operations.base import RenderingSpec, told
+from dsp.operations.reports.doubts import warn_of_sound_left_out
 from dsp.operations.reports.losses import Cancellation
-from dsp.operations.reports.summary import summary_of
-from dsp.operations.reports.timing import TimingReport
+from dsp.operations.reports.timing import TimingReport, Timings
 from dsp.operations.reports.wording import counted
-from dsp.operations.steps.bleeding import BleedReport
+from dsp.operations.steps.bleeding import BleedReport, without_bleed
 from dsp.operations.steps.channels import find_channel_faults
-from dsp.operations.steps.moves import TimingOptions
-from dsp.operations.steps.preparing import Choices, prepare
-from dsp.operations.steps.production import Production
-from dsp.quality.cancellation import Meter, overall_powers
+from dsp.operations.steps.plan.decisions import Decision
+from dsp.operations.steps.production import Production, TimingOptions
+from dsp.operations.steps.repairing import repaired, warn_of_harm
+from dsp.operations.steps.surveying import Search, survey
+from dsp.operations.steps.wishing import Overruling, wishes_of_mix
+from dsp.quality.cancellation import Meter
 
 
 class MixdownReport(TimingReport):
@@ -53,24 +55,17 @@ class MixdownSpec(TimingOptions, RenderingSpec):
         examples=["auto", {"name": "magnitude", "iterations": 4}],
     )
 
-    def mix_channels(
-        self, routing: Routing, labels: Sequence[str], context: Context
-    ) -> tuple[Signal, MixdownReport]:
-        """Mix the channels of one programme by the chosen method."""
-        mixdown = self.mix_tracks(routing, Production.of_channels(routing.inputs, labels), context)
-        return mixdown.mix, mixdown.report
-
-    def mix_tracks(
+    def mix_down(
         self,
-        routing: Routing,
+        given: Routing,
         production: Production,
+        inputs: Sequence[Overruling],
+        search: Search,
         context: Context,
-        *,
-        from_earliest: bool = False,
-        use_timecode: bool = False,
     ) -> Mixdown:
+        """With no `inputs`, the tracks are the channels of one programme."""
         production.check_reference(self.reference or 0)
-        method, given = self.method, replace(routing, reference=self.reference)
+        method, given = self.method, replace(given, reference=self.reference)
         find_channel_faults(given, production, context.part(0, 0.02))
         if (given.matrix < 0).any() and not isinstance(method, Sum):
             context.warn(
@@ -78,43 +73,48 @@ class MixdownSpec(TimingOptions, RenderingSpec):
                 f"The matrix subtracts channels, but the method {method.name} undoes cancellation. "
                 "For a true difference, as in mid-side decoding, use the method sum.",
             )
-        timing = 0.37 if method.align or method.surveys else 0.02
-        choices = Choices(
-            method, self.max_delay_ms, from_earliest, use_timecode, bool(given.guides) or self.output.is_video
+        heard = [track for track in range(len(given.tracks)) if given.heard(track)]
+        done = (
+            counted(len(heard), "track")
+            if inputs
+            else f"{counted(len(heard), 'channel')} down to {len(given.matrix)}"
         )
-        prepared, rest = (
-            prepare(given, production, choices, context.part(0.02, timing)),
-            context.part(timing, 1),
-        )
-        mixing, debled = 0.79 if method.surveys else 0.04, prepared.debled
-        routing, details, cancellation = prepared.routing, ["They were added as they are."], None
+        context.tell("result", "mixed", f"Mixed {done}.", heard, method=method.name)
+
+        found, timings, bleed, plain, routing, start = None, None, None, given, given, 0
+        if method.align or isinstance(method, Auto):
+            wishes = wishes_of_mix(given, inputs, method, to_picture=self.output.is_video)
+            found = survey(given, production, wishes, search, context.part(0.02, 0.25))
+            timings, start = Timings(found, context, trusted=search.use_timecode), found.together.placed.start
+            warn_of_sound_left_out(found, start, context)
+            routing, bleed = without_bleed(found, context.part(0.25, 0.4))
+            plain = found.together.placed.routing(context.part(0.4, 0.4))
+
+        rest, cancellation, repairs = context.part(0.4 if found else 0.02, 1), None, list[Decision]()
         if method == Sum():
             mix = method.mix(routing, rest)
         else:
             meter = Meter.overall(routing.inputs.rate, routing.inputs.frames)
-            before = meter.before(prepared.plain.inputs, given.matrix, rest.part(0, 0.04))
-            if routing.inputs is prepared.plain.inputs:
-                routing = replace(routing, plain_powers=before)
-            mix = spooled(method.mix(routing, rest.part(0.04, mixing)), rest.part(mixing, 0.98))
-            cleaned = (
-                meter.before(debled.routing.inputs, given.matrix, rest.part(0.98, 0.99))[0]
-                if debled
-                else None
-            )
-            cancellation = Cancellation.of(meter, *before, overall_powers(mix, rest.part(0.99, 1)), cleaned)
-            details = [*prepared.details, cancellation.sentence()]
-        heard = len(given.tracks) - len(given.unheard)
-        done = (
-            f"Mixed {counted(heard, 'channel')} down to {mix.channels}"
-            if given.in_sync
-            else f"Mixed {counted(heard, 'track')}"
-        )
+            before = meter.read(plain.inputs, given.matrix, rest.part(0, 0.03))
+            clean = meter.read(routing.inputs, given.matrix, rest.part(0.03, 0.05)) if bleed else before
+            if found and isinstance(method, Auto):
+                mix, after, repairs = repaired(found, routing, clean, rest.part(0.05, 1))
+                warn_of_harm(found, plain, before, after, context)
+            else:
+                mix = spooled(method.mix(routing, rest.part(0.05, 0.06)), rest.part(0.06, 0.99))
+                after = meter.read(mix, None, rest.part(0.99, 1))
+            cancellation = Cancellation.of(before, clean, after)
+            cancellation.tell(context, promised=isinstance(method, Auto))
+        if not ((found and found.moved) or bleed or any(each.applied for each in repairs)) and isinstance(
+            method, Sum | Auto
+        ):
+            context.tell("info", "plain_sum", "They were added as they are.")
         report = MixdownReport(
-            summary=summary_of(done, context.warnings, details),
-            tracks=prepared.timings,
-            groups=prepared.groups,
+            **told(context),
+            tracks=timings.tracks(context, repairs) if timings else [],
+            groups=timings.groups if timings else [],
             method=method.name,
             cancellation=cancellation,
-            bleed=debled.report if debled else None,
+            bleed=bleed,
         )
-        return Mixdown(mix, report, prepared.start / mix.rate)
+        return Mixdown(mix, report, start / mix.rate)

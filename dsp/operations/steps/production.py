@@ -1,7 +1,7 @@
 """The tracks of one job at one rate, with what their files say that bears on placing them."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import inf
@@ -13,7 +13,7 @@ from pydantic import Field
 from dsp.alignment.confidence import SURE
 from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece
-from dsp.alignment.placement import Alignment, Placement, components
+from dsp.alignment.placement import Alignment, Join, Placement
 from dsp.core.context import Context
 from dsp.core.options import Options
 from dsp.core.resampling import at_one_rate
@@ -21,6 +21,7 @@ from dsp.core.signals import ArraySignal, Signal
 from dsp.errors import UncombError
 from dsp.media.timecode import Timecode
 from dsp.media.tracks import Track
+from dsp.operations.reports.wording import listed
 from dsp.sync.placing import place
 
 Span = Literal["reference", "all", "own"]
@@ -34,6 +35,26 @@ class TimecodeOption(Options):
         default=False,
         description="Place by their timecode the tracks that sound cannot place.",
         examples=[True],
+    )
+
+
+class TimingOptions(Options):
+    """How tracks are timed against each other."""
+
+    reference: int | None = Field(
+        default=None,
+        ge=0,
+        description="The track whose timing and phase the others follow, counted from 0; "
+        "in a down-mix, the channel. By default, the first.",
+        examples=[1],
+    )
+    max_delay_ms: float | None = Field(
+        default=None,
+        ge=0,
+        le=1e8,
+        description="The longest delay to look for, in milliseconds. By default there is no limit, "
+        "but tracks of exactly one length, and the channels of one file, move by 150 ms at most.",
+        examples=[500],
     )
 
 
@@ -106,8 +127,12 @@ class Production:
         return self.signals[0].rate
 
     @property
-    def on_one_clock(self) -> bool:
-        return len(components(range(len(self.signals)), self.clocks)) == 1
+    def sounds(self) -> list[Signal]:
+        """The tracks without their channels of timecode."""
+        return [_without(signal, ltc) for signal, ltc in zip(self.signals, self.ltc_channels, strict=True)]
+
+    def listed(self, tracks: Iterable[int]) -> str:
+        return listed([self.called[track] for track in tracks])
 
     def check_reference(self, reference: int) -> None:
         if reference >= (count := len(self.signals)):
@@ -124,18 +149,17 @@ class Production:
         pinned: Collection[int] = (),
         max_delay_ms: float | None = None,
         use_timecode: bool = False,
-        keep_clocks: bool = True,
+        one_clock: Sequence[Sequence[int]] = (),
         may_meet: Callable[[int, int], bool] = lambda first, second: True,
         one_programme: bool = False,
     ) -> Alignment:
-        """With `keep_clocks`, tracks of one clock move together, unless a limit is given."""
         alignment = place(
-            [_without(signal, ltc) for signal, ltc in zip(self.signals, self.ltc_channels, strict=True)],
+            self.sounds,
             context,
             anchors=anchors,
             pinned=pinned,
             max_delay_ms=max_delay_ms,
-            one_clock=self.clocks if keep_clocks and max_delay_ms is None else (),
+            one_clock=one_clock,
             may_meet=may_meet,
             one_programme=one_programme,
         )
@@ -155,6 +179,7 @@ class Production:
                 zeros.setdefault(placements[track].reference, zero)
         if reference not in zeros:
             return alignment
+        joins = list(alignment.joins)
         for track, placement in enumerate(alignment.placements):
             if placement.reference == reference or placement.reference not in zeros:
                 continue
@@ -163,8 +188,9 @@ class Production:
                 above = Placement(reference, (piece,), SURE, True, "timecode", TIMECODE_PRECISION)
                 placements[track] = placement.through(above, self.signals[track].frames)
                 placements[reference] = replace(placements[reference], related=True)
+                joins += [Join(reference, track, above)] * (placement.reference == track)
         doubts = [doubt for doubt in alignment.doubts if placements[doubt.track].basis != "timecode"]
-        return replace(alignment, placements=placements, doubts=doubts)
+        return replace(alignment, placements=placements, doubts=doubts, joins=joins)
 
 
 def _without(signal: Signal, channels: Collection[int]) -> Signal:

@@ -6,8 +6,8 @@ from scipy import signal
 import dsp
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
-from dsp.mixing.auto import Auto
-from dsp.mixing.routing import Routing
+from dsp.media.tracks import Track
+from dsp.operations.mix import MixSpec
 from testbed.scenes import RATE, colour_db, delayed, notch_db, null_db, recordings, turned, warped
 from tests.sounds import babble, noisy, tone
 
@@ -19,6 +19,10 @@ TIME = np.arange(len(X)) / RATE
 
 def mix(*tracks, rate=RATE, **options):
     return dsp.mix(tracks, rate, **options).audio
+
+
+def low(sound, hz):
+    return signal.sosfiltfilt(signal.butter(4, hz, fs=RATE, output="sos"), sound)
 
 
 def level_db(sound, reference):
@@ -116,9 +120,12 @@ def test_a_down_mix_never_moves_left_against_right():
 
 
 def test_samples_depend_on_neither_threads_nor_reads():
-    inputs = ArraySignal(np.stack([X + Y, delayed(X, 1.1) + delayed(Y, -0.7), Z]), RATE)
-    routing = Routing(inputs, np.ones((1, 3), np.float32), ((0,), (1,), (2,)), groups=((0, 1),))
-    one, two = (Auto().mix(routing, Context(threads=lambda count=count: count)) for count in (1, 2))
+    sounds = [X + Y, delayed(X, 1.1) + delayed(Y, -0.7), Z, 2 * babble(6, 3) - low(Z, 300)]
+    tracks = [Track(f"{index}.wav", ArraySignal(sound, RATE)) for index, sound in enumerate(sounds)]
+    one, two = (
+        MixSpec(inputs=[{}] * 4).run(tracks, Context(threads=lambda count=count: count)).outputs[0].signal
+        for count in (1, 2)
+    )
     pieces = [two.read(start, min(start + 50_001, two.frames)) for start in range(0, two.frames, 50_001)]
     np.testing.assert_allclose(np.hstack(pieces), one.read(0, one.frames), atol=1e-6)
 
@@ -132,7 +139,9 @@ def test_any_rate_length_and_level(rate, frames, level):
     assert result.audio.shape == x.shape
     assert np.isfinite(result.audio).all()
     if level >= 1 and frames > 1:
-        assert null_db(2 * x, result.audio) > 20
+        # Half a millisecond is too little for evidence. The mix must then say that it cancels.
+        told = frames < rate / 1000 and "cancellation" in [warning.code for warning in result.warnings]
+        assert told or null_db(2 * x, result.audio) > 20
 
 
 @pytest.mark.recordings

@@ -28,7 +28,7 @@ def test_aligns_one_files_channels():
     assert null_db(np.stack([X, X]).T, result.audio.T) > 80
     assert result.report.summary == [
         "Placed 1 of 1 channel against Channel 2.",
-        "Channel 1 is 2.0 ms late, as if 69 cm further away.",
+        "Channel 1 was moved 2.0 ms earlier: it holds the same event as its reference.",
     ]
 
 

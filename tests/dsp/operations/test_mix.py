@@ -71,7 +71,7 @@ def test_reports_what_it_did_and_gained():
     report = dsp.mix([X, -delayed(X, 3.1), Y], RATE).report
     assert report.summary[:2] == [
         "Mixed 3 tracks.",
-        "Track 2 is 3.1 ms late and inverted, as if 1.1 m further away.",
+        "Track 2 was moved 3.1 ms earlier and flipped: it is mostly a copy of Track 1.",
     ]
     assert report.groups == [[0, 1]]
     assert [(track.related, track.moved) for track in report.tracks] == [

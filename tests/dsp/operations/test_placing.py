@@ -39,7 +39,10 @@ def test_a_recorder_and_a_late_clip_with_a_dropout_make_one_mix_in_time():
         (30.1, 40, 1),
     ):
         assert null_db(copies * cut((start, stop)), cut((start, stop), sound=result.audio)) > 40
-    assert result.report.summary[:2] == ["Mixed 2 tracks.", "Track 2 starts at 0:10.0; lost 0.40 s at 0:20."]
+    assert result.report.tracks[1].remarks == [
+        "was placed at 0:10.0",
+        "lost 0.40 s at 0:20, and was cut to fit",
+    ]
     assert (result.warnings, result.report.cancellation.after_db < 0) == ([], True)
     track = result.report.tracks[1]
     assert track.start_seconds == pytest.approx(10, abs=1e-5)
@@ -146,7 +149,10 @@ def test_tracks_panned_apart_are_synced_but_keep_their_small_delays():
 
 def test_a_wrong_speed_is_named():
     report = dsp.align([EVENT.recorder.samples(), CAMERA.of((20, 40), speed=0.96).samples()], RATE).report
-    assert report.tracks[1].remarks == ["starts at 0:20.0", "runs 4.2% fast: a transfer from 24 to 25 fps"]
+    assert report.tracks[1].remarks == [
+        "was placed at 0:20.0",
+        "runs 4.2% fast (a transfer from 24 to 25 fps), which was taken out",
+    ]
 
 
 def test_timecode_places_what_sound_cannot_and_is_overruled_by_sound():

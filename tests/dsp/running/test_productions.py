@@ -39,7 +39,8 @@ def test_a_split_inputs_options_go_to_each_of_its_tracks(tmp_path):
     inputs = [{"split": True, "channels": [2, 0], "gain_db": -20}]
     result = run_job(tmp_path, "mix", {"poly.wav": POLY}, inputs=inputs, method="sum")
     assert_allclose(heard(result)[0], (X[0] + X[2]) / 10, atol=1e-6)
-    assert "`split`" in run_job(tmp_path, "mix", {"poly.wav": POLY}, method="sum").report["summary"][-1]
+    whole = run_job(tmp_path, "mix", {"poly.wav": POLY}, method="sum")
+    assert "named_channels" in [finding["code"] for finding in whole.report["findings"]]
     with pytest.raises(UncombError, match="66 tracks"):
         run_job(tmp_path, "mix", dict.fromkeys("ab", noise(0.01, 33)), inputs=[{"split": True}] * 2)
 

@@ -1,0 +1,150 @@
+"""The first two steps of `align`, `mix`, `downmix`, `debleed` and `analyze`: measure, then decide."""
+
+from dataclasses import dataclass, replace
+
+from dsp.alignment.pieces import Piece, Pieces
+from dsp.alignment.placement import Alignment
+from dsp.alignment.sharing import Sharing
+from dsp.bleed.hearing import LATEST_SECONDS
+from dsp.bleed.study import Study, study
+from dsp.core.context import Context
+from dsp.mixing.routing import Routing
+from dsp.operations.steps.evidence import Evidence, Link, Pair, Wishes
+from dsp.operations.steps.measuring import measure_links, measure_pairs
+from dsp.operations.steps.plan import Plan, decide
+from dsp.operations.steps.plan.clocks import decide_clocks
+from dsp.operations.steps.plan.conversation import in_conversation
+from dsp.operations.steps.production import Production
+from dsp.operations.steps.rendering import Placed, final_pieces
+from dsp.quality.cancellation import Meter, Reading, worst_loss
+
+
+@dataclass(frozen=True)
+class Search:
+    max_delay_ms: float | None = None
+    use_timecode: bool = False
+    from_earliest: bool = False
+    """Keep what lies before the reference's start."""
+
+
+@dataclass(frozen=True)
+class Together:
+    """Tracks with those of other clocks in their places, and what they then have in common."""
+
+    placed: Placed
+    sharing: dict[Pair, Sharing]
+    study: Study
+
+
+@dataclass(frozen=True)
+class Survey:
+    production: Production
+    wishes: Wishes
+    alignment: Alignment
+    together: Together
+    reading: Reading | None
+    """Of one programme's channels and of their plain sum, by `Meter.throughout`."""
+    evidence: Evidence
+    plan: Plan
+    pieces: list[Pieces]
+    """Where the plan puts each track."""
+
+    @property
+    def moved(self) -> set[int]:
+        return {t for t, own in enumerate(self.pieces) if len(own) > 1 or not own[0].course.is_identity}
+
+
+def survey(
+    routing: Routing,
+    production: Production,
+    wishes: Wishes,
+    search: Search,
+    context: Context,
+    alignment: Alignment | None = None,
+) -> Survey:
+    """`alignment` is that of another method than the usual, if one was asked for."""
+    alignment = alignment or _place(routing, production, wishes, search, context.part(0, 0.6))
+    count, unmoved = len(wishes.tracks), (Piece(),)
+
+    def together(pieces: list[Pieces], step: Context) -> Together:
+        placed = Placed(routing, pieces, wishes.order[0], search.from_earliest)
+        return _together(placed, wishes, step)
+
+    # A delay that a loudspeaker could explain is the track's own only if the tracks hear each other.
+    close = all(
+        each.farthest(signal.frames) < LATEST_SECONDS * signal.rate
+        for each, signal in zip(alignment.placements, production.signals, strict=True)
+    )
+    standing = together([unmoved] * count, context.part(0.6, 0.8)) if close else None
+    links = measure_links(
+        production,
+        alignment,
+        standing.sharing if standing else {},
+        wishes.operation == "align",
+        context.part(0.8, 0.85),
+    )
+    links = [_with_direction(link, standing.study, wishes) for link in links] if standing else links
+    heads = decide_clocks(links, wishes).heads
+    places = [None if head is None else alignment.placements[head] for head in heads]
+    pieces = [place.pieces if place and not place.is_identity else unmoved for place in places]
+    found = (
+        standing if standing and pieces == [unmoved] * count else together(pieces, context.part(0.85, 0.95))
+    )
+
+    reading = None
+    if wishes.operation == "downmix":
+        meter = Meter.throughout(routing.inputs.rate, routing.inputs.frames)
+        reading = meter.read(routing.inputs, routing.matrix, context.part(0.95, 1))
+    evidence = Evidence(
+        links, found.sharing, found.study.voices, found.study.leaks, worst_loss(reading) if reading else 0
+    )
+    plan = decide(evidence, wishes)
+    final = final_pieces(plan.moves, pieces, alignment.placements, production)
+    return Survey(production, wishes, alignment, found, reading, evidence, plan, final)
+
+
+def _place(
+    routing: Routing, production: Production, wishes: Wishes, search: Search, context: Context
+) -> Alignment:
+    tracks, hinted = wishes.tracks, wishes.operation != "align" and search.max_delay_ms is None
+    return production.place(
+        context,
+        anchors=[t for t in wishes.order if t == wishes.order[0] or tracks[t].fixed],
+        pinned=routing.pinned,
+        max_delay_ms=search.max_delay_ms,
+        use_timecode=search.use_timecode,
+        one_clock=[
+            rest
+            for clock in production.clocks * hinted
+            if (rest := [t for t in clock if tracks[t].move != "always"])
+        ],
+        may_meet=lambda first, second: routing.meet(first, second) or bool({first, second} & routing.guides),
+        one_programme=wishes.operation == "downmix",
+    )
+
+
+def _together(placed: Placed, wishes: Wishes, context: Context) -> Together:
+    tracks = wishes.tracks
+    if wishes.operation == "align":
+        return Together(placed, {}, Study([None] * len(tracks)))
+    routing = placed.routing(context.part(0, 0.2))
+    signals = [routing.inputs.select(channels) for channels in routing.tracks]
+    sharing = (
+        {} if wishes.operation == "debleed" else measure_pairs(signals, routing.meet, context.part(0.2, 0.5))
+    )
+    # A track is pinned to have it mixed as it is, and one that meets no other has nothing to gain.
+    taking_part = [
+        wishes.bleed != "keep"
+        and (wishes.bleed == "remove" or track not in routing.pinned)
+        and (wishes.operation != "downmix" or any(track in pair for pair in sharing))
+        for track in range(len(tracks))
+    ]
+    channels = [routing.heard(track) if part else [] for track, part in enumerate(taking_part)]
+    roles = [track.role for track in tracks]
+    return Together(placed, sharing, study(routing.inputs, channels, context.part(0.5, 1), roles=roles))
+
+
+def _with_direction(link: Link, standing: Study, wishes: Wishes) -> Link:
+    voices = in_conversation(standing.voices, standing.leaks, [track.role for track in wishes.tracks])
+    ways = {(leak.source, leak.mic) for leak in voices} & {(link.guide, link.track), (link.track, link.guide)}
+    return replace(link, ways=len(ways)) if ways else link
