@@ -14,6 +14,7 @@ REASONS: dict[Reason, str] = {
     "unrelated": "it shares no sound with another track",
     "no_waveform": "it shares rhythm or pitch with {partner}, but no waveform",
     "programmed": "it and {partner} only repeat themselves in time, as programmed parts do",
+    "unconfirmed": "the delay that was found against {partner} did not hold when it was tried",
     "other_clock": "it holds the same event, on another clock",
     "same_event": "it holds the same event as its reference",
     "timecode": "its timecode says so",

@@ -195,7 +195,7 @@ def _believed(survey: Survey) -> list[Placement]:
             return replace(own, pieces=survey.pieces[track], related=True)
         if move.reason == "leak":
             return replace(own, pieces=(Piece(),), precision=abs(own.course.delay) / survey.production.rate)
-        return Placement(track) if move.reason in ("programmed", "no_waveform") else own
+        return Placement(track) if move.reason in ("programmed", "no_waveform", "unconfirmed") else own
 
     placements = [placement(*each) for each in enumerate(survey.plan.moves)]
     followed = {each.reference for track, each in enumerate(placements) if each.reference != track}

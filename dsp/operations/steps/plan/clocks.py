@@ -8,7 +8,7 @@ from dsp.alignment.placement import components
 from dsp.alignment.sharing import ACROSS_A_ROOM_SECONDS
 from dsp.bleed.hearing import LATEST_SECONDS
 from dsp.operations.steps.evidence import Link, Wishes
-from dsp.operations.steps.plan.decisions import Decision, is_programmed
+from dsp.operations.steps.plan.decisions import Decision, is_in_time, is_programmed
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,15 @@ def _verdict(link: Link, wishes: Wishes) -> Decision | None:
         return Decision(False, "programmed", link.guide)
     if link.basis == "pattern" and not link.sharing.proven and (link.one_length or not aligning):
         return Decision(False, "no_waveform", link.guide)
+    if near and link.one_length and not (aligning or is_in_time(link.sharing)):
+        return Decision(False, "unconfirmed", link.guide)
     if link.ways == 1 and may_be_a_leak(link):
         return Decision(False, "leak", link.guide)
     if aligning:
         return Decision(True, "same_event")
-    # Files of unequal length may still be of one take, so they too get the benefit of a large room.
-    in_a_room = link.unbroken and link.farthest < 2 * ACROSS_A_ROOM_SECONDS
-    hinted = link.one_length and link.ways != 2  # talkers cannot hear each other from further than a room
-    if not (near and (hinted or in_a_room)):
+    # One length is a hint of one clock, which talkers overrule by hearing each other from beyond any room.
+    # Files of unequal length may be of one take too, and so get the benefit of a large room.
+    in_a_room = link.farthest < 2 * ACROSS_A_ROOM_SECONDS
+    if not (near and (in_a_room or link.ways != 2) if link.one_length else in_a_room and link.unbroken):
         return Decision(True, "other_clock")
     return None

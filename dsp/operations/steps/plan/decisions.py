@@ -13,6 +13,7 @@ Reason = Literal[
     "unrelated",
     "no_waveform",
     "programmed",
+    "unconfirmed",
     "other_clock",
     "same_event",
     "timecode",

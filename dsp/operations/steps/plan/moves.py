@@ -107,10 +107,11 @@ def _echoes(
     """Tracks that are in time with no source, and hold much of one a long way late, as overheads may."""
     pairs = {pair: each for pair, each in evidence.sharing.items() if shares_waveform(each)}
     sources: dict[int, tuple[float, int, float]] = {}
+    # A long delay hides some of what two tracks share as they stand.
+    timed = {(link.track, link.guide): link.sharing.shares[1] for link in evidence.links}
     for (first, second), each in pairs.items():
-        late, early, share = (
-            (second, first, each.shares[1]) if each.delay > 0 else (first, second, each.shares[0])
-        )
+        late, early = (second, first) if each.delay > 0 else (first, second)
+        share = max(each.shares[late == second], timed.get((late, early), 0))
         if not is_in_time(each) and share > _MUCH and each.likeness > _BROAD:
             sources[late] = max(sources.get(late, (0, 0, 0)), (share, early, abs(each.delay)))
     for body in components(
