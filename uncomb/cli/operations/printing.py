@@ -1,6 +1,7 @@
 """Findings go to standard output. Progress, warnings and errors go to standard error."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -62,7 +63,7 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
             more["turns_files"] = [str(path) for path in command.turns]
         print(json.dumps(result.report | more, indent=2))
     elif in_words:
-        table = _table(result.report.get("tracks", []))
+        table = _table(result.report.get("tracks", []), findings)
         details = [
             _with_flags(each.message, flags)
             for each in findings
@@ -75,20 +76,35 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
     sys.stdout.flush()
 
 
-def _table(tracks: Sequence[Mapping[str, Any]]) -> list[str]:
-    if not any(track.get("remarks") for track in tracks):
+def _table(tracks: Sequence[Mapping[str, Any]], findings: Sequence[Finding]) -> list[str]:
+    """What was done to each track."""
+    remarked = [each for each in findings if each.remark and len(each.tracks) == 1]
+    if not (tracks and remarked):
         return []
-    names = [_printable(track["name"]) for track in tracks]
-    references = {track["reference"] for track in tracks if track["remarks"]}
-    width, rows = min(max(map(_columns, names)), _WIDEST_NAME), []
-    for index, (name, track) in enumerate(zip(names, tracks, strict=True)):
-        words = "; ".join(track["remarks"]) or (
-            "is the reference" if index in references else "stays as it is"
+    names = _fitted([_printable(track["name"]) for track in tracks])
+    references = {tracks[each.tracks[0]]["reference"] for each in remarked if "reason" in each.values}
+
+    def said(finding: Finding) -> str:
+        track, reason = tracks[finding.tracks[0]], finding.values.get("reason")
+        if reason not in (None, "other_clock"):  # which goes without saying
+            return f"{finding.remark} ({track['plan']['move']['message']})"
+        return f"{finding.remark}" + f" (against {names[track['reference']]})" * bool(
+            reason and len(references) > 1
         )
-        if track["remarks"] and len(references) > 1:
-            words += f" (against {names[track['reference']]})"
-        rows.append(f"  {name}{' ' * (width - _columns(name))}  {words}")
+
+    width, rows = min(max(map(_columns, names)), _WIDEST_NAME), []
+    for index, name in enumerate(names):
+        words = "; ".join(said(each) for each in remarked if each.tracks == [index])
+        unchanged = "is the reference" if index in references else "stays as it is"
+        rows.append(f"  {name}{' ' * (width - _columns(name))}  {words or unchanged}")
     return rows
+
+
+def _fitted(names: list[str]) -> list[str]:
+    """If they are too wide, without the folder that they share."""
+    if max(map(_columns, names)) <= _WIDEST_NAME:
+        return names
+    return [name[os.path.commonprefix(names).rfind(os.sep) + 1 :] for name in names]
 
 
 def _columns(text: str) -> int:

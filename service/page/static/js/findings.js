@@ -68,7 +68,7 @@ function trackTable(tracks, bleed) {
       capital(
         [track.isReference && "the reference", ...track.remarks, track.guide && "not in the mix"]
           .filter(Boolean)
-          .join("; "),
+          .join("; ") || "stays where it is",
       ),
     ),
   ];
@@ -95,7 +95,7 @@ function timings(tracks) {
       `${track.delay_ms.toFixed(3)} ms`,
       exact ? (track.polarity < 0 ? "Inverted" : "Same") : "Unknown",
       `${track.drift_ppm.toFixed(1)} ppm`,
-      track.confidence === null ? "Not measured" : `${Math.round(100 * track.confidence)}%`,
+      `${Math.round(100 * track.confidence)}%`,
       track.moved ? "Yes" : "No",
     ];
   };

@@ -76,14 +76,14 @@ function contents(job, inputs, tracks, fields) {
       control(track, step, heading),
     );
   };
+  const role = (track) =>
+    cell(el("span.tag", capital(track.plan?.role ?? "not needed")), control(track, "role", "Role"));
   const row = (track) => [
     el("bdi", track.name),
-    ...(hasRoles
-      ? [cell(el("span.tag", capital(track.plan?.role ?? "unknown")), control(track, "role", "Role"))]
-      : []),
     ...steps.map((step) => decision(track, step)),
+    ...(hasRoles ? [role(track)] : []),
   ];
-  const headings = ["Track", ...(hasRoles ? ["Role"] : []), ...steps.map((step) => STEPS[step][0])];
+  const headings = ["Track", ...steps.map((step) => STEPS[step][0]), ...(hasRoles ? ["Role"] : [])];
   const run = actionButton("button.small", "Run again with these choices", async () => {
     if (!changes.some((own) => Object.keys(own).length)) throw new Error("Change a choice first.");
     await runWithOptions(job, inputs, tracks, changes);

@@ -60,8 +60,12 @@ function trackOf(job, index, byChannel) {
     end: piece.start_seconds + (piece.to_seconds - piece.from_seconds) / piece.speed,
     doubtful: timing.reference !== index && piece.confidence < SURE,
   }));
-  // A finding's first track is its subject.
-  const codes = (report.findings ?? []).filter(({ tracks }) => tracks[0] === index).map(({ code }) => code);
+  const findings = report.findings?.filter(({ tracks }) => tracks.includes(index));
+  const codes = findings?.map(({ code }) => code) ?? [];
+  // Bleed has columns of its own.
+  const remarks =
+    findings?.filter(({ code, remark }) => remark && code !== "bleed_removed").map(({ remark }) => remark) ??
+    timing.remarks;
   // A check moves nothing, so its tracks are shown where they were found to belong.
   const placed = found.length > 0 && (timing.moved || spec.operation === "analyze");
   const pieces = placed ? found : [{ from: 0, to: source.seconds, start: 0, end: source.seconds }];
@@ -79,7 +83,7 @@ function trackOf(job, index, byChannel) {
     guide: spec.operation === "mix" && Boolean(input.mute),
     pieces,
     ...spanOf(pieces),
-    ...standing(job, index, found, byChannel, codes),
+    ...standing(job, index, found, byChannel, { codes, remarks }),
     codes,
     plan: timing.plan,
     bleed,
@@ -92,25 +96,24 @@ const channelName = ({ name }, { file_name }) =>
   name.startsWith(`${file_name} (`) ? name.slice(file_name.length + 2, -1) : name;
 
 /** A `flag` for a track that needs a look, and its `remarks`. */
-function standing({ report, spec }, index, pieces, byChannel, codes) {
+function standing({ report, spec }, index, pieces, byChannel, { codes, remarks }) {
   const [timing, reference] = [report.tracks[index], spec.reference ?? 0];
-  const { related, remarks } = timing;
   if (index === reference) return { isReference: true, remarks };
   const doubted = codes.some((code) => DOUBTS.includes(code));
   // Stems of one length belong together, whether or not they share a sound.
   const isStem =
     spec.operation !== "align" &&
     (byChannel || report.sources[index].seconds === report.sources[reference].seconds);
-  if (!related) {
-    if (isStem && !doubted) return { remarks: ["stays where it is"] };
+  if (isStem && !doubted && (!timing.related || timing.reference !== reference))
+    return { remarks: remarks.length ? remarks : ["stays where it is"] };
+  if (!timing.related)
     return { flag: "Not placed", adrift: !isStem, remarks: ["has no known place, and is left at the start"] };
-  }
-  if (timing.reference !== reference) {
+  if (timing.reference !== reference && !isStem) {
     const leader =
       timing.reference === index
         ? "leads a group of its own"
         : `against ${report.tracks[timing.reference].name}`;
-    return { flag: !isStem && "Separate", adrift: !isStem, remarks: [...remarks, leader] };
+    return { flag: "Separate", adrift: true, remarks: [...remarks, leader] };
   }
   return { flag: (doubted || pieces.some(({ doubtful }) => doubtful)) && "Doubtful", remarks };
 }

@@ -59,11 +59,12 @@ export function videoButton(job, inputs, { tracks, stored }) {
 export function debleedButton(job, inputs, { tracks, stored }) {
   if (!stored || !job.report.bleed || tracks.some(({ guide }) => guide)) return null;
   const { reference, max_delay_ms, use_timecode } = job.spec;
-  const sources = job.spec.inputs.map(({ file, stream, channels, split }) => ({
+  const sources = job.spec.inputs.map(({ file, stream, channels, split, role }) => ({
     file,
     stream,
     channels,
     split,
+    role,
   }));
   const spec = { operation: "debleed", inputs: sources, reference, max_delay_ms, use_timecode };
   return actionButton("button", "Get each track without its bleed", () => runAgain(job, inputs, spec));
