@@ -186,9 +186,10 @@ class _Tracks:
         return tracks, [routing.matrix[:, channels] for channels in routing.tracks], layout
 
     def _pieces(self, timing: Json, stage: str, rate: int) -> Pieces:
-        """A check moves nothing, so its tracks go where they were found to belong."""
-        pieces = timing.get("pieces")
-        if stage == "given" or not pieces or not (timing["moved"] or self.job.operation == "analyze"):
+        """A check moves nothing, so its tracks go where a mix would put them."""
+        pieces, plan = timing.get("pieces"), timing.get("plan")
+        moves = plan["move"]["applied"] if plan else timing.get("moved") or self.job.operation == "analyze"
+        if stage == "given" or not pieces or not moves:
             return (Piece(),)
         if stage == "plain" and len(pieces) == 1 and _farthest(pieces[0]) <= NEAR_SECONDS:
             return (Piece(),)

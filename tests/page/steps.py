@@ -71,6 +71,11 @@ def sides(page):
     return page.get_by_role("radiogroup", name="What you hear").locator("label")
 
 
+def found(page, name):
+    """A track's row among the findings."""
+    return page.get_by_role("group", name="Tracks", exact=True).get_by_role("row", name=name)
+
+
 def lane(page, name):
     return page.locator(".lane", has=button(page, name))
 

@@ -84,7 +84,7 @@ def test_a_recorders_polyphonic_file_is_mixed_by_its_microphones_and_one_can_be_
     uploaded(page, {"take.wav": media.broadcast_wave(samples, media.ixml_chunk(["Boom", "Lav", "Room"]))})
     expect(page.get_by_label("Take each channel of take.wav as a microphone")).to_be_checked()
     run(page)
-    expect(page.get_by_role("row", name="take.wav (Lav) Is 3.1 ms late")).to_be_visible()
+    expect(page.get_by_role("row", name="take.wav (Lav) Was moved 3.1 ms earlier")).to_be_visible()
     button(page, "Mute take.wav (Room)").click()
     page.get_by_label("Leave out the muted track").check()
     button(page, "Run again").click()

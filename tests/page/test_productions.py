@@ -17,6 +17,7 @@ from tests import media
 from tests.page.steps import (
     button,
     finished,
+    found,
     heading,
     lane,
     pick,
@@ -66,7 +67,7 @@ def test_a_shoot_is_laid_out_heard_handed_over_and_run_again(page, api):
     asked = previews(page)
     try_example(page, "A shoot")
     expect(heading(page, "Placed 3 of 3 tracks against recorder.wav.")).to_be_visible()
-    expect(page.get_by_role("row", name="camera-1.wav Starts at 0:04.5; lost 0.25 s at 0:15")).to_be_visible()
+    expect(found(page, "camera-1.wav")).to_contain_text("Was placed at 0:04.5; lost 0.25 s at 0:15")
     expect(page.locator(".lane .title")).to_have_text(
         ["recorder.wav", "camera-1.wav", "phone.wav", "camera-2.wav"]
     )
@@ -118,7 +119,7 @@ def test_a_table_shows_who_speaks_when_and_plays_each_track_before_and_after(pag
     expect(sides(page)).to_have_text(["AWith bleed", "BCleaned"])
     for seat, turns in enumerate(TURNS, 1):
         assert drawn(page, f"seat-{seat}.wav", "turn", 0, 24) == pytest.approx(np.array(turns), abs=0.4)
-    expect(page.get_by_role("row", name="seat-1.wav")).to_contain_text("in 3 turns")
+    expect(found(page, "seat-1.wav")).to_contain_text("in 3 turns")
     expect(page.locator(".findings", has_text="in 3 turns")).to_have_count(0)
     suits_everyone(page, "a table")
     labels = [line.split("\t") for line in saved(page, "Audacity labels").decode().splitlines()]
@@ -145,7 +146,7 @@ def test_a_video_comes_back_with_the_recorders_sound(page, api):
     suits_everyone(page, "a video and a recording")
     offer.uncheck()
     run(page)
-    expect(page.get_by_role("row", name="clip.mp4 Starts at 0:01")).to_contain_text("not in the mix")
+    expect(found(page, "clip.mp4")).to_contain_text("Was placed at 0:01.0; not in the mix")
     first = page.url
     button(page, "Get the video with this sound").click()
     page.wait_for_url(lambda url: url != first)
@@ -214,5 +215,5 @@ def test_a_clip_with_no_sound_is_placed_by_its_timecode(page):
     pick(page, "align")
     expect(page.get_by_label("Place by timecode what has no sound")).to_be_checked()
     run(page)
-    expect(page.get_by_role("row", name="mos.mov").first).to_contain_text("0:02.0")
+    expect(found(page, "mos.mov")).to_contain_text("0:02.0")
     assert saved(page, "Reaper").count(b"<ITEM") == 2

@@ -39,7 +39,7 @@ def test_the_example_runs_by_keyboard_alone_and_its_comb_can_be_seen(tab, servic
             break
     tab.keyboard.press("Enter")
     finished(tab)
-    expect(tab.get_by_role("row", name="far-mic.wav Is 1.6 ms late and inverted")).to_be_visible()
+    expect(tab.get_by_role("row", name="far-mic.wav Was moved 1.6 ms earlier and flipped")).to_be_visible()
     plain, ours = (tab.get_by_role("img", name=f"Spectrogram: {n}") for n in ("Plain sum", "Uncombed"))
     assert plain.evaluate(STRIPES) > 4 * ours.evaluate(STRIPES)
     expect(tab.locator(".chart canvas")).to_have_count(2)
@@ -83,7 +83,7 @@ def test_align_shows_and_plays_before_and_after(page, api, as_channels):
     uploaded(page, {"pair.wav": np.column_stack(list(files.values()))} if as_channels else files)
     pick(page, "align")
     run(page)
-    expect(page.get_by_role("cell", name="3.1 ms late and inverted")).to_be_visible()
+    expect(page.get_by_role("cell", name="3.1 ms earlier and flipped")).to_be_visible()
     expect(sides(page)).to_have_text(["ABefore", "BAligned"])
     expect(page.locator(".closeup canvas")).to_have_count(2)
     path = f"/v1/jobs/{shown_job(page, api)['id']}/preview"

@@ -30,7 +30,7 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     if not job.has_timeline:
         raise UncombError("no_timeline", NO_TIMELINE)
     sources = [Source.model_validate(each) for each in job.report["sources"]]
-    timings = _with_siblings([Timing.model_validate(each) for each in job.report["tracks"]], sources)
+    timings = _with_siblings(_as_planned(job, sources), sources)
     frame_rate, offsets = _frame_rate(sources), _offsets(timings, job.reference)
     made = {
         placing.track: (placing, output)
@@ -83,6 +83,33 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     )
 
 
+def _as_planned(job: Job, sources: Sequence[Source]) -> list[Timing]:
+    """A delay that was measured and left in stays in. What ran beside the reference starts with it."""
+    timings = [Timing.model_validate(each) for each in job.report["tracks"]]
+    main = timings[job.reference].reference
+    heard = next((group for group in job.report.get("groups", ()) if main in group), ())
+
+    def is_beside(track: int) -> bool:
+        own, plan = sources[track], timings[track].plan
+        on_its_clock = (
+            own.seconds == sources[main].seconds or own.file == sources[main].file or track in heard
+        )
+        return bool(plan and job.operation != "align" and (on_its_clock or plan.move.reason == "pinned"))
+
+    def planned(timing: Timing, source: Source) -> Timing:
+        if is_beside(timing.reference):
+            timing = timing.model_copy(update={"reference": main})
+        if not timing.plan or timing.plan.move.applied or not (timing.pieces or timing.reference == main):
+            return timing
+        return timing.model_copy(update={"pieces": [_unmoved(source)], "polarity": 1})
+
+    return list(map(planned, timings, sources))
+
+
+def _unmoved(source: Source) -> Piece:
+    return Piece(from_seconds=0, to_seconds=source.seconds, start_seconds=0)
+
+
 def _with_siblings(timings: list[Timing], sources: Sequence[Source]) -> list[Timing]:
     """A track that was not placed goes with another of its file, or else is one piece on its own clock."""
     by_file: dict[int, Timing] = {}
@@ -91,11 +118,10 @@ def _with_siblings(timings: list[Timing], sources: Sequence[Source]) -> list[Tim
             by_file.setdefault(source.file, timing)
     whole = []
     for timing, source in zip(timings, sources, strict=True):
-        piece = Piece(from_seconds=0, to_seconds=source.seconds, start_seconds=0)
         like = (
             timing
             if timing.pieces
-            else by_file.setdefault(source.file, timing.model_copy(update={"pieces": [piece]}))
+            else by_file.setdefault(source.file, timing.model_copy(update={"pieces": [_unmoved(source)]}))
         )
         whole.append(timing.model_copy(update={"pieces": like.pieces, "reference": like.reference}))
     return whole

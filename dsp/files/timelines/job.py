@@ -16,6 +16,15 @@ class Piece(BaseModel):
     speed: float = 1
 
 
+class Move(BaseModel):
+    applied: bool
+    reason: str
+
+
+class Plan(BaseModel):
+    move: Move
+
+
 class Timing(BaseModel):
     """What a timeline needs of a report's track."""
 
@@ -25,6 +34,8 @@ class Timing(BaseModel):
     polarity: int
     moved: bool
     timecode_seconds: float | None
+    plan: Plan | None = None
+    """Reports of earlier releases have none."""
 
 
 class Placing(BaseModel):

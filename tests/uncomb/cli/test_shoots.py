@@ -50,8 +50,8 @@ def test_a_folder_becomes_a_timeline_of_its_real_files_and_nothing_else(capsys):
     out, err = capsys.readouterr()
     assert out.splitlines() == [
         "Placed 2 of 2 tracks against shoot/sound/take.wav. 1 thing needs attention.",
-        "  shoot/camera/C9.mov   starts at 0:01.0",
-        "  shoot/camera/C10.mov  starts at 0:05.0",
+        "  shoot/camera/C9.mov   was placed at 0:01.0",
+        "  shoot/camera/C10.mov  was placed at 0:05.0",
         "  shoot/sound/take.wav  is the reference",
         "Wrote a.rpp",
         "Wrote a.xml",
@@ -115,3 +115,25 @@ def test_who_speaks_when_needs_no_audio_and_a_job_with_none_says_so(capsys):
     assert main(["mix", "shoot/sound", "shoot/camera/C9.mov", "-o", "a.wav", "--turns", "a.vtt"]) == 1
     assert "found no turns" in capsys.readouterr().err
     assert not list(Path().glob("a.*"))
+
+
+def test_a_timeline_and_the_table_follow_what_the_mix_did(capsys):
+    late = np.roll(X, 240)
+    stems = {"close": X, "far": -late, "pinned": np.roll(X, 480), "other": noise(8, seed=1)}
+    for name, samples in stems.items():
+        Path(f"{name}.wav").write_bytes(sound_file(samples))
+    files = ["close.wav", "far.wav", "pinned.wav", "--move", "never", "other.wav"]
+    assert main(["mix", *files, "--span", "reference", "--timeline", "a.rpp"]) == 0
+    items = rpp.loads(Path("a.rpp").read_text()).findall(".//ITEM")
+    places = {item.find("NAME")[1]: float(item.find("POSITION")[1]) for item in items}
+    assert places == pytest.approx(dict.fromkeys(places, 0.005) | {"far.wav": 0}, abs=1e-5)
+    assert (len(places), "Not placed" in Path("a.rpp").read_text()) == (4, False)
+    out = capsys.readouterr().out
+    assert "  far.wav     was moved 5.0 ms earlier and flipped (it is mostly a copy of close.wav)" in out
+    assert out.count("was moved") == 1
+
+
+def test_wide_names_lose_the_folder_that_they_share(capsys):
+    deep = Path("shoot").rename("a day on which a great many things were recorded")
+    assert main(["align", str(deep), "--timeline", "a.rpp"]) == 0
+    assert "\n  sound/take.wav  is the reference\n" in capsys.readouterr().out

@@ -1,12 +1,12 @@
 """Findings go to standard output. Progress, warnings and errors go to standard error."""
 
 import json
-import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 from unicodedata import combining, east_asian_width
@@ -86,7 +86,7 @@ def _table(tracks: Sequence[Mapping[str, Any]], findings: Sequence[Finding]) -> 
 
     def said(finding: Finding) -> str:
         track, reason = tracks[finding.tracks[0]], finding.values.get("reason")
-        if reason not in (None, "other_clock"):  # which goes without saying
+        if reason not in (None, "other_clock", "same_event"):  # which go without saying
             return f"{finding.remark} ({track['plan']['move']['message']})"
         return f"{finding.remark}" + f" (against {names[track['reference']]})" * bool(
             reason and len(references) > 1
@@ -104,7 +104,9 @@ def _fitted(names: list[str]) -> list[str]:
     """If they are too wide, without the folder that they share."""
     if max(map(_columns, names)) <= _WIDEST_NAME:
         return names
-    return [name[os.path.commonprefix(names).rfind(os.sep) + 1 :] for name in names]
+    folders = (name.split("/")[:-1] for name in names)
+    shared = list(takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False)))
+    return [name.split("/", len(shared))[-1] for name in names]
 
 
 def _columns(text: str) -> int:

@@ -66,8 +66,8 @@ function trackOf(job, index, byChannel) {
   const remarks =
     findings?.filter(({ code, remark }) => remark && code !== "bleed_removed").map(({ remark }) => remark) ??
     timing.remarks;
-  // A check moves nothing, so its tracks are shown where they were found to belong.
-  const placed = found.length > 0 && (timing.moved || spec.operation === "analyze");
+  // A check moves nothing, so its tracks are shown where a mix would put them.
+  const placed = found.length > 0 && (timing.plan?.move.applied ?? (timing.moved || spec.operation === "analyze"));
   const pieces = placed ? found : [{ from: 0, to: source.seconds, start: 0, end: source.seconds }];
   return {
     index,
@@ -100,10 +100,13 @@ function standing({ report, spec }, index, pieces, byChannel, { codes, remarks }
   const [timing, reference] = [report.tracks[index], spec.reference ?? 0];
   if (index === reference) return { isReference: true, remarks };
   const doubted = codes.some((code) => DOUBTS.includes(code));
-  // Stems of one length belong together, whether or not they share a sound.
+  // Stems of one length belong together, whether or not they share a sound. So do talkers who hear each other.
+  const together = (group) => group.includes(index) && group.includes(reference);
   const isStem =
     spec.operation !== "align" &&
-    (byChannel || report.sources[index].seconds === report.sources[reference].seconds);
+    (byChannel ||
+      report.sources[index].seconds === report.sources[reference].seconds ||
+      (timing.plan && (timing.plan.move.reason === "pinned" || report.groups.some(together))));
   if (isStem && !doubted && (!timing.related || timing.reference !== reference))
     return { remarks: remarks.length ? remarks : ["stays where it is"] };
   if (!timing.related)
