@@ -25,6 +25,9 @@ ACROSS_A_ROOM_SECONDS = 0.02
 """7 m. A copy within this colours a sound, and a later one is heard apart from it."""
 DELAY_PRECISION = 0.001
 """Seconds, over which arrivals count as one."""
+STRONG = 0.4
+"""The strength of a copy, or of a spaced pair. Microphones in one room stay under 0.25, and different
+samples that are played together reach 0.3."""
 
 _JUDGED = 7  # octaves: above 5.6 kHz, microphones a step apart have next to nothing in common
 _THINNED = 8  # so above it, only every eighth bin is kept
@@ -56,7 +59,7 @@ class Sharing:
     centred: float = 0
     """The correlation of what both hold at the same instant, beside anything that is delayed."""
     repeating: float = 0
-    """How well both match themselves a beat or a bar later, as samples and loops do."""
+    """How well both match themselves a beat or a bar later, as loops do. Not measured if they are STRONG."""
 
     @property
     def likeness(self) -> float:
@@ -137,16 +140,17 @@ def _compare(first: _Sample, second: _Sample, halves: Halves, dense: int) -> Sha
     # Correlation coefficients, eight times as fine as the bins give.
     curves = fft.irfft(np.array([unit, doubled])[:, :, :dense].sum(axis=1), 16 * dense)
     curves *= 8 * _JUDGED / (both[:, :_JUDGED].sum() + 1e-9)
+    strength = float(min((np.abs(curves).max(axis=1) * (1, _UNDOUBLED)).max(), 1))
     peak = int(np.abs(curves[0]).argmax())
     return replace(
         found,
         proven=True,
         delay=float(lags[arrival]),
         in_time=float(energy[np.abs(lags) < ACROSS_A_ROOM_SECONDS].sum() / (np.abs(energy.sum()) + 1e-30)),
-        strength=float(min((np.abs(curves).max(axis=1) * (1, _UNDOUBLED)).max(), 1)),
+        strength=strength,
         # A delayed copy's correlation is the same on both sides of its peak, so that much is not the centre.
         centred=float(curves[0, 0] - (curves[0, 2 * peak % (16 * dense)] if peak else 0)),
-        repeating=min(first.repeating, second.repeating),
+        repeating=0 if strength > STRONG else min(first.repeating, second.repeating),
     )
 
 

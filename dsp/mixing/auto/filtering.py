@@ -1,23 +1,25 @@
 """One long filter on all of a signal's channels."""
 
 import numpy as np
-from scipy import fft
 
 from dsp.core.signals import Block, Signal
+from dsp.spectra.batches import correlations, spectra_at, spectra_of
 
 
 class Filtered(Signal):
     def __init__(self, source: Signal, taps: Block, *, lead: int = 0) -> None:
-        """The first `lead` taps come before the sound."""
+        """The taps are a power of two. The first `lead` of them come before the sound."""
         super().__init__(rate=source.rate, channels=source.channels, frames=source.frames)
-        self._source, self._lead, self._overlap = source, lead, len(taps) - 1
-        self._size = 4 * len(taps)
-        self._response = fft.rfft(taps, self._size)
+        self._source, self._before, self._size = source, len(taps) - 1 - lead, 4 * len(taps)
+        self._hop = self._size - len(taps)
+        self._reversed = spectra_of(np.ascontiguousarray(taps[None, ::-1]), self._size)
 
     def _read(self, start: int, stop: int) -> Block:
-        hop = self._size - self._overlap
-        first = start + self._lead - self._overlap
-        samples = self._source.read(first, first + self._overlap + -(-(stop - start) // hop) * hop)
-        frames = np.lib.stride_tricks.sliding_window_view(samples, self._size, axis=1)[:, ::hop]
-        filtered = fft.irfft(fft.rfft(frames) * self._response)[:, :, self._overlap :]
-        return np.ascontiguousarray(filtered.reshape(self.channels, -1)[:, : stop - start])
+        starts, window = np.arange(0, stop - start, self._hop), np.ones(self._size, np.float32)
+        samples = self._source.read(start - self._before, start - self._before + int(starts[-1]) + self._size)
+        taps = np.repeat(self._reversed, len(starts), axis=0)
+        rows = [
+            correlations(taps, spectra_at(row, starts, window, self._size), self._size, self._hop)
+            for row in samples
+        ]
+        return np.array([row.ravel()[: stop - start] for row in rows])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from dsp.alignment.sharing import ACROSS_A_ROOM_SECONDS, Sharing
+from dsp.alignment.sharing import ACROSS_A_ROOM_SECONDS, STRONG, Sharing
 
 Reason = Literal[
     "asked",
@@ -32,9 +32,7 @@ Reason = Literal[
     "nothing_cancels",
 ]
 
-# Two microphones on one source, or a spaced pair, are over both. Microphones in one room, each with a source
-# of its own, stay under 0.25 and 0.15.
-_ALIKE, _STRONG = 0.3, 0.4
+_ALIKE = 0.3  # a spaced pair is over this, and microphones with a source of their own each are under 0.25
 _REPEATS = 0.1  # players stay under 0.03, and samples on a grid reach 0.3 or more
 _IN_TIME = 0.25  # reverberation alone puts about half of a copy beyond a room's distances
 
@@ -51,7 +49,7 @@ class Decision:
 
 def is_programmed(sharing: Sharing) -> bool:
     """Their phase holds only because each repeats itself exactly: they would fit as well a bar later."""
-    return sharing.strength < _STRONG and sharing.repeating > max(sharing.likeness, _REPEATS)
+    return sharing.repeating > max(sharing.likeness, _REPEATS)
 
 
 def shares_waveform(sharing: Sharing) -> bool:
@@ -60,7 +58,7 @@ def shares_waveform(sharing: Sharing) -> bool:
 
 def is_alike(sharing: Sharing) -> bool:
     """Both hear the same sounds, all over the spectrum."""
-    return shares_waveform(sharing) and (sharing.likeness > _ALIKE or sharing.strength > _STRONG)
+    return shares_waveform(sharing) and (sharing.likeness > _ALIKE or sharing.strength > STRONG)
 
 
 def is_in_time(sharing: Sharing) -> bool:
