@@ -32,7 +32,7 @@ test: install
 QUICK := tests/contract tests/uncomb/test_files.py $(addprefix tests/dsp/, core spectra shifting \
 	alignment/test_gcc_phat.py alignment/test_retiming.py running/test_arrays.py \
 	$(patsubst %,mixing/test_%.py,coherence framed magnitude) \
-	$(patsubst %,operations/test_%.py,align analyze downmix mix shift))
+	$(patsubst %,operations/test_%.py,align analyze downmix mix plan shift))
 
 test-quick: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK) $(ARGS)

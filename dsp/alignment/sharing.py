@@ -37,6 +37,7 @@ _CHANCE = 3  # standard deviations, taken off every octave's figure
 # in one room reach 0.01 to 0.23, though a bass in them fills only two octaves.
 _HOLDS, _HOLDS_IN_TWO = 0.01, 0.06
 _UNDOUBLED = 1.5  # doubling angles also doubles their scatter, which lowers a middling peak by about this
+_SOURCE = 0.1  # a peak of the correlation; a room's reflections stay under it
 _BARS_SECONDS = (0.2, 8)
 
 
@@ -56,6 +57,8 @@ class Sharing:
     """How much of it comes within a room's distances."""
     strength: float = 0
     """How much one delay explains, in either polarity."""
+    reach: float = 0
+    """The longest delay, in seconds, that a source has between the two."""
     centred: float = 0
     """The correlation of what both hold at the same instant, beside anything that is delayed."""
     repeating: float = 0
@@ -148,6 +151,9 @@ def _compare(first: _Sample, second: _Sample, halves: Halves, dense: int) -> Sha
         delay=float(lags[arrival]),
         in_time=float(energy[np.abs(lags) < ACROSS_A_ROOM_SECONDS].sum() / (np.abs(energy.sum()) + 1e-30)),
         strength=strength,
+        reach=float(
+            np.abs(fft.fftfreq(16 * dense, halves.hz[1])[np.abs(curves[0]) > _SOURCE]).max(initial=0)
+        ),
         # A delayed copy's correlation is the same on both sides of its peak, so that much is not the centre.
         centred=float(curves[0, 0] - (curves[0, 2 * peak % (16 * dense)] if peak else 0)),
         repeating=0 if strength > STRONG else min(first.repeating, second.repeating),

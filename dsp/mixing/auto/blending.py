@@ -1,7 +1,7 @@
 """Tracks that hear the same sounds, added as if each sound had reached them all in phase."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -16,18 +16,21 @@ from dsp.mixing.routing import Routing
 from dsp.quality.cancellation import Meter, Reading, Values, band_losses
 
 
-def blended(
-    routing: Routing,
-    tracks: Sequence[int],
-    likeness: Mapping[int, Values] | None,
-    known: Reading,
-    context: Context,
-) -> Routing | None:
-    """The routing with the blend as its first track's, in place of these. None if nothing in them cancels.
+@dataclass(frozen=True)
+class Blend:
+    tracks: Sequence[int]
+    reach: float
+    """The longest delay between them, in seconds."""
+    likeness: Mapping[int, Values] | None
+    """Each track's to the others, by octave. With None, whatever they hold alike stays untouched."""
 
-    `likeness` has each track's to the others, by octave. With None, whatever they hold alike stays untouched.
+
+def blended(routing: Routing, blend: Blend, known: Reading, context: Context) -> Routing | None:
+    """The routing with the blend as its first track, in place of them all. None if nothing cancels.
+
     `known` is a reading of some routing, which may save taking one.
     """
+    tracks, likeness = blend.tracks, blend.likeness
     rest, blends = routing.matrix.copy(), list[tuple[Signal, list[int]]]()
     homes = {channel: track for track in tracks for channel in routing.tracks[track]}
     rows = [tuple(row) for row in routing.matrix[:, list(homes)].tolist()]
@@ -39,7 +42,7 @@ def blended(
         )
         if len(channels := [channel for channel in homes if rest[outputs[0], channel]]) < 2:
             continue
-        chain = Chain.of(routing, outputs[0], channels)
+        chain = Chain.of(routing, outputs[0], channels, blend.reach)
         whole = known.signal is routing.inputs and len(rest) == 1 and len(channels) == np.count_nonzero(rest)
         reading = known if whole else meter.read(chain.inputs, chain.gains[None], step.part(0, 0.05))
         followers = np.array([likeness[homes[channel]] for channel in channels[1:]]) if likeness else None

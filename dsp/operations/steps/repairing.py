@@ -8,7 +8,7 @@ from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.core.spool import spooled
 from dsp.mixing.auto import Auto
-from dsp.mixing.auto.blending import blended
+from dsp.mixing.auto.blending import Blend, blended
 from dsp.mixing.auto.make_up import made_up
 from dsp.mixing.auto.turning import turned
 from dsp.mixing.routing import Routing
@@ -28,14 +28,14 @@ def repaired(
     """The mix, its reading, and each track's repair as it was made. `given` reads the tracks unrepaired."""
     repairs, production, done = survey.plan.repairs, survey.production, set[int]()
     for index, tracks in enumerate(repairs.blends):
+        pairs = {pair: each for pair, each in repairs.sharing.items() if set(pair) <= set(tracks)}
         likeness = {
-            track: np.max([each.octaves for pair, each in repairs.sharing.items() if track in pair], axis=0)
-            for track in tracks
+            t: np.max([each.octaves for pair, each in pairs.items() if t in pair], axis=0) for t in tracks
         }
         sides = survey.wishes.operation == "downmix"
-        step = context.part(0, 0.6).share(index, len(repairs.blends))
-        if blend := blended(routing, tracks, None if sides else likeness, given, step):
-            routing = blend
+        blend = Blend(tracks, max(each.reach for each in pairs.values()), None if sides else likeness)
+        if result := blended(routing, blend, given, context.part(0, 0.6).share(index, len(repairs.blends))):
+            routing = result
             done.update(tracks)
             for track in tracks[1:]:
                 words = f"was brought into phase with {production.called[tracks[0]]} where they cancel"

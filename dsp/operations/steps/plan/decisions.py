@@ -33,7 +33,7 @@ Reason = Literal[
 ]
 
 _ALIKE = 0.3  # a spaced pair is over this, and microphones with a source of their own each are under 0.25
-_REPEATS = 0.1  # players stay under 0.03, and samples on a grid reach 0.3 or more
+_PLAYED, _SEQUENCED = 0.1, 0.35  # players repeat by under 0.03, and samples on a grid by 0.3 to 0.6
 _IN_TIME = 0.25  # reverberation alone puts about half of a copy beyond a room's distances
 
 
@@ -49,7 +49,7 @@ class Decision:
 
 def is_programmed(sharing: Sharing) -> bool:
     """Their phase holds only because each repeats itself exactly: they would fit as well a bar later."""
-    return sharing.repeating > max(sharing.likeness, _REPEATS)
+    return sharing.repeating > min(max(sharing.likeness, _PLAYED), _SEQUENCED)
 
 
 def shares_waveform(sharing: Sharing) -> bool:

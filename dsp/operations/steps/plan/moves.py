@@ -9,7 +9,7 @@ from dsp.operations.steps.plan.decisions import Decision, Reason, is_alike, is_i
 
 _MOSTLY = 0.8  # of a track's power, or of its whitened waveform
 _HALF = 0.5
-_CENTRED = 0.05  # a voice 20 dB under the rest gives about this, and a plain copy under a fifth of it
+_CENTRED = 0.05  # a mere delayed copy gives 0.03 at most
 _INAUDIBLE_SECONDS = 4e-6  # it costs 0.3 dB at 20 kHz
 _UNFELT_SECONDS = 0.005  # a player who is moved by less keeps their groove
 _REPAIRABLE_SECONDS = 0.012  # up to this, a repair serves several sources better than a move that suits one
