@@ -103,7 +103,7 @@ def test_a_widened_part_is_improved_and_the_centre_is_not_touched(widen):
     result = dsp.downmix(sides, RATE)
     assert not any(track.moved for track in result.report.tracks)
     assert colour_db(centre + wide, result.audio) < 0.85 * colour_db(centre + wide, sides.mean(axis=0))
-    parts = np.column_stack([centre, widen(centre), wide, widen(wide)])
+    parts = np.column_stack([centre, later(centre, 20), wide, widen(wide)])
     assert np.linalg.lstsq(parts, result.audio)[0][:2] == pytest.approx([1, 0], abs=0.05)
 
 
