@@ -34,22 +34,26 @@ def cancel(
     amounts: Block,
     noise: Block,
     sources: Spectra,
-    sounding: Flags,
     leakage: Leakage,
 ) -> None:
     """Subtract from one microphone's `spectra`, and lower its `powers` and predicted `bleed` to match."""
     frames, bins = len(spectra), sources.shape[3]
     weights = np.empty((frames, bins), np.float32)
     for frame in range(frames):
-        own, row, power, expected = _OWN_WEIGHT * amounts[frame], weights[frame], powers[frame], bleed[frame]
+        own, row, power, expected = (
+            _OWN_WEIGHT * amounts[mic, frame],
+            weights[frame],
+            powers[frame],
+            bleed[frame],
+        )
         for k in range(bins):
             row[k] = np.float32(1) / (expected[k] + noise[k] + own * power[k])
     sums, near = np.empty((-(-frames // BLOCK), 3, bins), np.float32), np.empty((3, bins), np.float32)
     for tap in range(_TAPS):
         for path in np.flatnonzero(leakage.mics == mic):
             source, lag = leakage.sources[path], leakage.lags[path] + tap
-            prior = leakage.weights[path, tap]
-            _subtract(spectra, weights, sources[source], sounding[source], lag, prior, sums, near)
+            prior = leakage.weights[path, tap] * leakage.strengths[path].mean()
+            _subtract(spectra, weights, sources[source], amounts[source] > 0, lag, prior, sums, near)
     _account(spectra, weights, powers, bleed, sums, near)
 
 

@@ -65,6 +65,7 @@ def find_ensemble(
         owners,
         owned=excerpts.running & excerpts.settled & (plays[:, None] | owners.owned),
         leaks=leaks,
+        one_way=np.zeros_like(leaks),
         gains_db=fitted_gains(offsets, rivals),
         separation_db=separation,
         overlap=np.ones(rivals.shape),

@@ -30,10 +30,12 @@ def voice(seconds: float, pitch_hz: float, rate: int, rng: np.random.Generator) 
 
 
 def conversation(rate: int) -> Signal:
-    """Two channels, with a talker each and almost as much of the other."""
+    """Two microphones, with a talker each and almost as much of the other; and a call that one hears."""
     rng = np.random.default_rng(0)
-    first = np.pad(voice(1.6, 120, rate, rng), (0, 2 * rate))
-    second = np.pad(voice(1.6, 200, rate, rng), (2 * rate, 0))
+    first, second, call = (
+        np.pad(voice(1.6, pitch_hz, rate, rng), (2 * turn * rate, (4 - 2 * turn) * rate))
+        for turn, pitch_hz in enumerate((120, 200, 150))
+    )
     late = rate // 300
-    tracks = np.array([first + 0.7 * np.roll(second, late), second + 0.7 * np.roll(first, late)])
+    tracks = np.array([first + 0.7 * np.roll(second, late), second + 0.7 * np.roll(first + call, late), call])
     return ArraySignal(tracks + rng.normal(0, 1e-4, tracks.shape), rate)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dsp.bleed.grid import TINY, Flags, Grid, Powers, Spectra
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers, Spectra
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
@@ -81,6 +81,11 @@ class Excerpts:
     settled: Flags
     """Frames that follow enough of what really came before them for its reverberation to be known."""
 
+    def of(self, mics: Indices) -> "Excerpts":
+        """A copy, with only these microphones."""
+        spectra, cells, bands = (each[mics] for each in (self.spectra, self.cells, self.bands))
+        return Excerpts(self.starts, spectra, cells, bands, self.running[mics], self.settled)
+
 
 def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
     steps = grid.frames_in(_EXCERPT_SECONDS) // _STEP_FRAMES + 1
@@ -89,8 +94,7 @@ def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
 
     def measure(start: int) -> NDArray[np.float64]:
         block = signal.read(start, min(start + batch, signal.frames))
-        powers = np.zeros((len(block), -(-block.shape[1] // (steps * step)) * steps))
-        _step_powers(block, step, max(signal.rate // _LEVEL_RATE, 1), powers)
+        powers = step_powers(block, step, signal.rate, -(-block.shape[1] // (steps * step)) * steps)
         powers = powers.reshape(len(block), -1, steps)
         peaks = powers.max(axis=2)
         levels = 10 * np.log10(powers + 1e-100)
@@ -135,6 +139,13 @@ def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> 
     bands = grid.in_bands(cells)
     running = ndimage.minimum_filter1d(bands.sum(axis=2), _STEP_FRAMES + 3, axis=1) > TINY
     return Excerpts([index * length for index in chosen], spectra, cells, bands, running, settled)
+
+
+def step_powers(block: Block, step: int, rate: int, count: int) -> NDArray[np.float64]:
+    """By channel, the power in the middle of a voice's range in each of `count` steps of so many samples."""
+    powers = np.zeros((len(block), count))
+    _step_powers(block, step, max(rate // _LEVEL_RATE, 1), powers)
+    return powers
 
 
 @kernel

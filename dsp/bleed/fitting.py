@@ -1,23 +1,33 @@
 """Fits a model of some of a study's leaks to its excerpts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.bleed.direction import Directions, elsewhere, learn_directions
-from dsp.bleed.grid import Grid
+from dsp.bleed.following import Gauge, calibrated, strengths
+from dsp.bleed.grid import Flags, Grid
+from dsp.bleed.hum import Hum, find_hum, subtract_hum
 from dsp.bleed.leakage import Leakage, first_guess, refitted
-from dsp.bleed.noise import Noise
+from dsp.bleed.noise import Noise, measure_noise, noise_rises
 from dsp.bleed.owners import leak_ratios
+from dsp.bleed.precedence import Seating, find_seating, precedence_db
 from dsp.bleed.presence import find_presence
-from dsp.bleed.study import Leak, Measured
+from dsp.bleed.study import Measured
 from dsp.bleed.voicing import voice_power
 from dsp.core.signals import Block
 
 _ROUNDS = 3
-_LEVEL_TELLS_DB = 4.5  # with more separation, direction would only cost quiet words under a louder voice
+
+
+@dataclass(frozen=True)
+class Talk:
+    """What can be learnt only where sources take turns, and so pause."""
+
+    hums: list[Hum]
+    gauge: Gauge
+    speech_powers: Block
+    """The usual power of each talker."""
 
 
 @dataclass(frozen=True)
@@ -28,44 +38,50 @@ class Model:
     grid: Grid
     scales: Block
     gains_db: NDArray[np.float64]
-    speech_powers: Block
-    """The usual power of each one's talker; 0 among players."""
     noise: Noise
-    directions: Directions
+    seating: Seating
     leakage: Leakage
     """By band."""
+    talk: Talk | None = None
+    """None among players."""
 
 
-def fitted(measured: Measured, chosen: Sequence[Leak]) -> Model:
-    excerpts, noise, owners, grid = measured.excerpts, measured.noise, measured.owners, measured.grid
-    pairs = {(leak.source, leak.mic) for leak in chosen}
-    leaks = owners.leaks & [[(source, mic) in pairs for mic in measured.tracks] for source in measured.tracks]
+def fitted(measured: Measured, leaks: Flags) -> Model:
+    """`leaks` marks some of those between the study's microphones."""
+    owners, hearing, grid = measured.owners, measured.hearing, measured.grid
     kept = np.flatnonzero(leaks.any(axis=0) | leaks.any(axis=1))
-    directions = learn_directions(excerpts.spectra, owners, leaks & (owners.separation_db < _LEVEL_TELLS_DB))
-    if owners.ratios is not None:
-        # Players seldom pause, so a refit would take one's quiet notes for another's bleed.
-        leakage, speech = first_guess(leaks, owners.ratios[leaks], measured.hearing, grid), [0.0] * len(kept)
-    else:
-        ratios = leak_ratios(excerpts.bands, measured.hearing, owners.samples, leaks)
-        leakage, others = (
-            first_guess(leaks, ratios, measured.hearing, grid),
-            elsewhere(excerpts.spectra, directions),
-        )
-        for _ in range(_ROUNDS):
-            presence = find_presence(excerpts.bands, others, noise.bands, leakage, owners.gains_db, grid)
-            trust = ((1 - presence.amounts) ** 2 * excerpts.running * excerpts.settled)[:, :, None]
-            leakage = refitted(leakage, excerpts.bands, noise.bands, presence.own, trust)
-        powers = voice_power(excerpts.bands, grid)
-        speech = [np.median(powers[mic, owners.owned[mic]]) for mic in kept]
-    return Model(
-        channels=[measured.channels[mic] for mic in kept],
-        grid=grid,
-        scales=measured.scales[kept],
-        gains_db=owners.gains_db[kept],
-        speech_powers=np.array(speech, np.float32),
-        noise=Noise(noise.cells[kept], noise.bands[kept], noise.in_pauses[kept]),
-        directions=directions._replace(pairs=np.searchsorted(kept, directions.pairs)),
-        leakage=leakage._replace(
-            sources=np.searchsorted(kept, leakage.sources), mics=np.searchsorted(kept, leakage.mics)
-        ),
+    excerpts, among, talking = measured.excerpts.of(kept), np.ix_(kept, kept), owners.ratios is None
+    leaks, lags, owned, gains_db = (
+        leaks[among],
+        hearing.lags[among],
+        owners.owned[kept],
+        owners.gains_db[kept],
     )
+    hums = [find_hum(each) for each in excerpts.spectra] if talking else []
+    for hum, *whole in zip(hums, excerpts.spectra, excerpts.cells, strict=False):
+        for spectra, cells in zip(*(np.split(each, len(excerpts.starts)) for each in whole), strict=True):
+            subtract_hum(hum, spectra, cells, grid)
+    excerpts = replace(excerpts, bands=(bands := grid.in_bands(excerpts.cells)))
+    noise = measure_noise(excerpts, grid)
+    if owners.ratios is None:
+        ratios = leak_ratios(bands, lags, owners.samples[among], leaks)
+    else:
+        ratios = owners.ratios[among][leaks]
+    leakage = first_guess(leaks, ratios, lags, grid)
+    seating = find_seating(
+        excerpts.spectra, owners.crosses[among], owned, leaks & leaks.T & (lags == 0) & talking, grid
+    )
+    channels = [measured.channels[mic] for mic in kept]
+    model = Model(channels, grid, measured.scales[kept], gains_db, noise, seating, leakage)
+    if not talking:
+        return model  # players seldom pause, so a refit would take one's quiet notes for another's bleed
+    floors = noise_rises(bands, noise.bands, grid)[:, :, None] * noise.bands[:, None]
+    ahead_db = precedence_db(excerpts.spectra, bands, seating, leakage, gains_db, grid)
+    gauge = calibrated(leakage, bands, floors, ahead_db, grid)
+    leakage = leakage._replace(strengths=strengths(gauge, bands, floors, ahead_db, grid))
+    for _ in range(_ROUNDS):
+        presence = find_presence(bands, ahead_db, floors, leakage, grid)
+        trust = ((1 - presence.amounts) ** 2 * excerpts.running * excerpts.settled)[:, :, None]
+        leakage = refitted(leakage, bands, floors, presence.own, trust)
+    speech = [np.median(each[frames]) for each, frames in zip(voice_power(bands, grid), owned, strict=True)]
+    return replace(model, leakage=leakage, talk=Talk(hums, gauge, np.array(speech, np.float32)))

@@ -24,6 +24,7 @@ _DEPTH = 1e-5  # of a microphone's mean power: a floor for tracks that have no n
 _SIGNIFICANT = 16
 _LEAST_CORRELATION = 0.02
 _SHARED, _SHARED_FRAMES = 0.15, 5  # chance gives a correlation of about 0.05 over so many frames
+_PITCHED = 0.2  # the overlap of frames alone gives 0.1
 _SIDE_PEAK = 0.3  # of the highest: a lesser peak may be the same sound's reverberation or rhythm
 _ON_A_SLOPE = 0.9  # of the frame before: this is only the tail of an earlier peak
 _EARLIER_FRAME = 0.5  # of the peak: a copy that falls between two frames starts in the first
@@ -38,6 +39,8 @@ class Hearing:
     """In frames."""
     shared: Flags
     """By frame as well: both hold the same sound. They do not while one is muted, or is bumped."""
+    pitched: Flags
+    """By microphone and frame: its harmonics last into the next frame, as those of a bump do not."""
 
 
 def _fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Powers:
@@ -72,10 +75,12 @@ def find_hearing(excerpts: Excerpts, noise: Noise, grid: Grid) -> Hearing:
         early = peak not in (0, reach) and row[peak - 1] > _EARLIER_FRAME * row[peak]
         lags[source, mic] = peak - reach - early
     lags *= heard | heard.T
-    return Hearing(heard, lags, _shared(structure, heard | heard.T, lags))
+    itself = np.eye(mics, dtype=bool)
+    likeness = _likeness(structure, heard | heard.T | itself, lags + itself)
+    return Hearing(heard, lags, (likeness > _SHARED) & ~itself[:, :, None], likeness[itself] > _PITCHED)
 
 
-def _shared(structure: Powers, pairs: Flags, lags: Indices) -> Flags:
+def _likeness(structure: Powers, pairs: Flags, lags: Indices) -> Powers:
     frames = structure.shape[1]
     sizes = np.sqrt(np.einsum("mfk,mfk->mf", structure, structure)) + TINY
     likeness = np.zeros((*pairs.shape, frames), np.float32)
@@ -84,4 +89,4 @@ def _shared(structure: Powers, pairs: Flags, lags: Indices) -> Flags:
         now, later = slice(max(-lag, 0), frames - max(lag, 0)), slice(max(lag, 0), frames - max(-lag, 0))
         products = np.einsum("fk,fk->f", structure[source, now], structure[mic, later])
         likeness[source, mic, now] = products / (sizes[source, now] * sizes[mic, later])
-    return np.asarray(ndimage.uniform_filter1d(likeness, _SHARED_FRAMES, axis=2) > _SHARED)
+    return np.asarray(ndimage.uniform_filter1d(likeness, _SHARED_FRAMES, axis=2))

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
-from dsp.bleed.hearing import Hearing
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
 
@@ -33,21 +32,30 @@ class Leakage(NamedTuple):
     """Shaped (paths, 3, bands or cells)."""
     decays: Block
     """What is left of the fast and of the slow reverberation after a frame."""
+    strengths: Block
+    """Shaped (paths, frames): what the weights are multiplied by, for the source's sound in that frame."""
 
 
-def first_guess(leaks: Flags, ratios: Block, hearing: Hearing, grid: Grid) -> Leakage:
+def first_guess(leaks: Flags, ratios: Block, lags: Indices, grid: Grid) -> Leakage:
     """From each leak's ratio of powers by band, as in a room of middling reverberation."""
     sources, mics = (np.ascontiguousarray(each) for each in np.nonzero(leaks))
-    lags, weights = hearing.lags[sources, mics], ratios[:, None] * _FIRST_SHARES[:, None]
+    lags, weights = lags[sources, mics], ratios[:, None] * _FIRST_SHARES[:, None]
     decays = 10 ** (-6 * grid.hop / grid.rate / _REVERBERATION_SECONDS)
-    return Leakage(sources, mics, lags, weights.astype(np.float32), decays.astype(np.float32))
+    return Leakage(
+        sources,
+        mics,
+        lags,
+        weights.astype(np.float32),
+        decays.astype(np.float32),
+        np.ones((0, 0), np.float32),
+    )
 
 
-def refitted(leakage: Leakage, bands: Powers, noise: Block, own: Powers, trust: Powers) -> Leakage:
+def refitted(leakage: Leakage, bands: Powers, noise: Powers, own: Powers, trust: Powers) -> Leakage:
     """`trust` weighs each frame by how surely it holds nothing but bleed and noise."""
     sounding = np.asarray(own.any(axis=2))
     for _ in range(_UPDATES):
-        expected = predict(leakage, own, sounding) + noise[:, None]
+        expected = predict(leakage, own, sounding) + noise
         weighted = trust / np.sqrt(expected)
         wanted, given = (
             ndimage.convolve1d(
@@ -63,7 +71,7 @@ def refitted(leakage: Leakage, bands: Powers, noise: Block, own: Powers, trust: 
 @kernel
 def predict(leakage: Leakage, own: Powers, sounding: Flags) -> Powers:
     """Each microphone's bleed, from each source's own power. Only frames that are `sounding` are read."""
-    sources, mics, lags, weights, (fast_decay, slow_decay) = leakage
+    sources, mics, lags, weights, (fast_decay, slow_decay), strengths = leakage
     count, frames, width = own.shape
     bleed = np.empty_like(own)
     for mic in range(count):
@@ -77,18 +85,19 @@ def predict(leakage: Leakage, own: Powers, sounding: Flags) -> Powers:
                 path = paths[index]
                 source, then = sources[path], frame - lags[path]
                 if 0 <= then < frames and sounding[source, then]:
+                    strength = strengths[path, then]
                     for k in range(width):
-                        bleed[mic, frame, k] += weights[path, 0, k] * own[source, then, k]
+                        bleed[mic, frame, k] += strength * weights[path, 0, k] * own[source, then, k]
                     for decay in range(2):
                         for k in range(width):
-                            ringing[decay, k] += weights[path, 1 + decay, k] * own[source, then, k]
+                            ringing[decay, k] += strength * weights[path, 1 + decay, k] * own[source, then, k]
     return bleed
 
 
 @kernel
 def _correlate(leakage: Leakage, own: Powers, sounding: Flags, values: Powers) -> Block:
     """The gradient by the weights of the sum of `values` times `predict`: the same filters, run backwards."""
-    sources, mics, lags, weights, (fast_decay, slow_decay) = leakage
+    sources, mics, lags, weights, (fast_decay, slow_decay), strengths = leakage
     count, frames, width = own.shape
     sums, filtered = np.zeros_like(weights), np.zeros((frames, 3, width), np.float32)
     for mic in range(count):
@@ -102,7 +111,10 @@ def _correlate(leakage: Leakage, own: Powers, sounding: Flags, values: Powers) -
             source, lag = sources[path], lags[path]
             for then in range(max(-lag, 0), frames - max(lag, 0)):
                 if sounding[source, then]:
+                    strength = strengths[path, then]
                     for term in range(3):
                         for k in range(width):
-                            sums[path, term, k] += filtered[then + lag, term, k] * own[source, then, k]
+                            sums[path, term, k] += (
+                                strength * filtered[then + lag, term, k] * own[source, then, k]
+                            )
     return sums

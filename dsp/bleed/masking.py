@@ -42,6 +42,7 @@ def final_gains(
     bleed: Block,
     amounts: Block,
     noise: Block,
+    rises: Block,
     kept: float,
     single: int,
     first: int,
@@ -64,7 +65,7 @@ def final_gains(
         for k in range(width):
             over_bleed = max(_ONE - _OVER_BLEED * expected[k] / (power[k] + TINY), _ZERO)
             share = noise[k] / (broad[k] + TINY)
-            wanted = amount * over_bleed * max(_ONE - over_noise * share, _ZERO)
+            wanted = amount * over_bleed * max(_ONE - over_noise * rises[frame] * share, _ZERO)
             row[k] = max(wanted, np.sqrt(floor * min(share, _ONE)))
 
 
@@ -93,16 +94,19 @@ def synthesize(
 def tally(
     powers: Block, bleed: Block, own: Block, amounts: Block, noise: Block, gains: Block
 ) -> tuple[float, float]:
-    """The power of the source and of the bleed, after `gains`. Each cell is shared out as predicted."""
+    """The power of the source, and that of the bleed that `gains` leave and the source that they take.
+
+    Each cell is shared out as predicted.
+    """
     of_source = of_bleed = 0.0
     for frame in range(len(gains)):
         source = leaked = _ZERO
         sounds = amounts[frame] > 0
         for k in range(len(noise)):
             mine = own[frame, k] if sounds else _ZERO
-            scale = gains[frame, k] ** 2 * powers[frame, k] / (mine + bleed[frame, k] + noise[k])
+            scale, gain = powers[frame, k] / (mine + bleed[frame, k] + noise[k]), gains[frame, k]
             source += scale * mine
-            leaked += scale * bleed[frame, k]
+            leaked += scale * (gain * gain * bleed[frame, k] + (_ONE - gain) * (_ONE - gain) * mine)
         of_source += float(source)
         of_bleed += float(leaked)
     return of_source, of_bleed

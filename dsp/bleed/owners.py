@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
-from dsp.bleed.grid import TINY, Flags, Grid, Powers
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
 from dsp.bleed.hearing import Hearing
 from dsp.bleed.noise import Noise
 from dsp.core.signals import Block
@@ -31,8 +31,6 @@ LEAST_SEPARATION_DB = 2.0  # between the extremes; the usual separation is then 
 _MARGIN = 0.25  # of the separation, by which an owner leads every other microphone
 _SAME_PLACE = 0.55  # the likeness of two cross-spectra; sources a seat apart stay under 0.3
 _TWINS_DB = 5  # microphones on one source are separated by less than this
-_OVER_A_LEAK_DB, _OVER_A_LATE_LEAK_DB = 5, -3
-_REMOTE_SECONDS = 0.06  # a later copy came by a network, and a loudspeaker may well be as loud as a talker
 _LEAST_SHARED = 0.04  # of a source's frames; with less, the leak runs only the other way
 _DIRECT, _APART_SECONDS = 0.08, 0.0004  # just over the highest correlation by chance, and 14 cm of path
 _DRIER, _CLOSE_DB = 1.15, 8  # with more separation, a compressor is the likelier cause of a slow fall
@@ -55,6 +53,8 @@ class Owners:
     """By frame as well: those of the owned frames that show how much leaks."""
     leaks: Flags
     """Both have a source of their own, and the first one's reaches the second."""
+    one_way: Flags
+    """The first is deaf to the second's source."""
     gains_db: Values
     """What to take off each microphone's `levels_db` to compare it with the others."""
     separation_db: Values
@@ -79,8 +79,13 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
     levels = levels_db(ndimage.uniform_filter1d(excerpts.bands, span, axis=1).clip(0), grid)
     loud = _loud(levels, noise, grid) & excerpts.settled
     leads = _leads(levels, hearing)
-    rivals, ahead, separation = _contests(levels, leads, loud, excerpts.running, hearing, grid)
-    rivals &= ~together
+    rivals, ahead, separation = _contests(leads, loud, hearing, grid)
+    one_way, unheard = _one_way(levels, loud, excerpts.running, hearing, grid)
+    # A call is alone in its track. The near voice is sure only where it leads most.
+    ahead = np.where(one_way[:, :, None], True, np.where(one_way.T[:, :, None], unheard, ahead))
+    loud |= (unheard & one_way.T[:, :, None]).any(axis=1)
+    rivals = (rivals | one_way | one_way.T) & ~together
+    mutual = ~(one_way | one_way.T)
 
     def owned_among(rivals: Flags) -> Flags:
         owned = loud & (ahead | ~rivals[:, :, None]).all(axis=1)
@@ -89,16 +94,20 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
     owned = owned_among(rivals)
     crosses = _cross_spectra(excerpts, owned, hearing)
     sourceless, falls = ~np.asarray(owned.any(axis=1)), _falls(excerpts.bands, grid)
-    for a, b in np.argwhere(np.triu(rivals) & np.outer(~sourceless, ~sourceless)):
+    for a, b in np.argwhere(np.triu(rivals & mutual) & np.outer(~sourceless, ~sourceless)):
         if _one_place(crosses[a, b], crosses[b, a], separation[a, b], grid):
             if separation[a, b] < _TWINS_DB:
                 rivals[a, b] = rivals[b, a] = False
             else:
                 sourceless[a if owned[a].sum() < owned[b].sum() else b] = True
     # A copy is never drier than its source, so a microphone whose "own" sound is drier elsewhere is far off.
-    for mic, other in np.argwhere(rivals & (separation < _CLOSE_DB)):
+    for mic, other in np.argwhere(rivals & mutual & (separation < _CLOSE_DB)):
         if len(frames := np.flatnonzero(owned[mic] & hearing.shared[mic, other])) >= 4 * least:
             sourceless[mic] |= falls[other, frames].mean() > _DRIER * falls[mic, frames].mean()
+    for source, mic in np.argwhere(one_way):
+        # A room microphone's other sound may be just another dry track's.
+        others = hearing.heard[:, mic] & ~rivals[mic] & ~hearing.heard[source]
+        loud[mic] &= ~hearing.shared[mic, others].any(axis=0)
     rivals &= np.outer(~sourceless, ~sourceless)
     owned = owned_among(rivals) & ~sourceless[:, None]
 
@@ -115,8 +124,9 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
         )
         typical[source, mic] = np.median(leads[source, mic, samples[source, mic]])
     gains = fitted_gains((typical - typical.T) / 2, rivals)
+    leaks &= ~one_way.T & owned.any(axis=1)
     overlap = _overlap(excerpts, loud, owned, rivals, hearing, grid)
-    return Owners(owned, samples, leaks, gains, (typical + typical.T) / 2, crosses, overlap)
+    return Owners(owned, samples, leaks, one_way, gains, (typical + typical.T) / 2, crosses, overlap)
 
 
 def fitted_gains(offsets_db: Values, known: Flags) -> Values:
@@ -125,13 +135,13 @@ def fitted_gains(offsets_db: Values, known: Flags) -> Values:
     return np.asarray(np.linalg.lstsq(laplacian, (known * offsets_db).sum(axis=1))[0])
 
 
-def leak_ratios(bands: Powers, hearing: Hearing, samples: Flags, leaks: Flags) -> Block:
+def leak_ratios(bands: Powers, lags: Indices, samples: Flags, leaks: Flags) -> Block:
     """For each leak in turn, by band: the power in the far microphone over that in the source's own."""
     ratios = []
     for source, mic in np.argwhere(leaks):
         frames = np.flatnonzero(samples[source, mic])
         near = bands[source, frames] + TINY
-        far = bands[mic, (frames + hearing.lags[source, mic]) % bands.shape[1]]
+        far = bands[mic, (frames + lags[source, mic]) % bands.shape[1]]
         strongest = np.argsort(near, axis=0)[int(_STRONG_QUANTILE * len(frames)) :]
         ratio = np.quantile(np.take_along_axis(far / near, strongest, axis=0), _RATIO_QUANTILE, axis=0) + TINY
         order, sizes = np.argsort(ratio), np.sqrt(near.mean(axis=0))
@@ -143,38 +153,51 @@ def leak_ratios(bands: Powers, hearing: Hearing, samples: Flags, leaks: Flags) -
 def _loud(levels: Block, noise: Noise, grid: Grid) -> Flags:
     reach = grid.frames_in(_DECAY_SECONDS)
     recent = ndimage.maximum_filter1d(levels, 2 * (reach // 2) + 1, axis=1, origin=reach // 2)
-    floors = np.where(noise.in_pauses[:, None], levels_db(noise.bands[:, None], grid) + _OVER_NOISE_DB, -100)
-    least = np.maximum(np.quantile(levels, 0.95, axis=1, keepdims=True) - _LOUD_RANGE_DB, floors)
+    top, floors = np.quantile(levels, 0.95, axis=1, keepdims=True), levels_db(noise.bands[:, None], grid)
+    # The quietest moments of sustained music are not noise.
+    least = np.clip(floors + _OVER_NOISE_DB, top - _LOUD_RANGE_DB, top - _LOUD_RANGE_DB / 2)
     return np.asarray((levels > least) & (levels > recent - _DECAYED_DB))
 
 
-def _contests(
-    levels: Block, leads: Block, loud: Flags, running: Flags, hearing: Hearing, grid: Grid
-) -> tuple[Flags, Flags, Values]:
+def _contests(leads: Block, loud: Flags, hearing: Hearing, grid: Grid) -> tuple[Flags, Flags, Values]:
     """The pairs that each lead at times, the frames in which the first does, and their widest separation."""
-    anywhere, in_common = (
-        np.sort(np.where(frames, leads, -np.inf), axis=2)[:, :, -grid.frames_in(_LEAST_SECONDS)].astype(float)
-        for frames in (loud[:, None], loud[:, None] & hearing.shared)
-    )
-    # Where a leak runs one way only, the other one's own voice is in no frame that both share.
-    both_ways = (in_common + in_common.T) / 2 > LEAST_SEPARATION_DB
-    ranked = np.where(both_ways, in_common, anywhere)
-    rivals = (hearing.heard | hearing.heard.T) & np.isfinite(ranked + ranked.T)
-    extremes = np.where(rivals, ranked, 0)
+    ranked = np.sort(np.where(loud[:, None] & hearing.shared, leads, -np.inf), axis=2)
+    extremes = ranked[:, :, -grid.frames_in(_LEAST_SECONDS)].astype(float)
+    rivals = np.isfinite(extremes + extremes.T)
+    extremes = np.where(rivals, extremes, 0)
     separation, offsets = (extremes + extremes.T) / 2, (extremes - extremes.T) / 2
-    rivals &= separation > LEAST_SEPARATION_DB
     ahead = leads > (offsets + _MARGIN * separation)[:, :, None]
-    # Then that voice must stand over the leak. Otherwise this is a second recording of the same event, which
-    # leads only where the first has stopped or is deaf to someone.
-    leaked_into = both_ways.copy()
-    for mic, other in np.argwhere(rivals & ~both_ways):
-        lag, own = hearing.lags[other, mic], loud[mic] & ahead[mic, other]
-        leak = np.roll(loud[other] & hearing.shared[other, mic], lag)
-        if own.any() and leak.any():
-            late = lag >= grid.frames_in(_REMOTE_SECONDS) and running[other, own].mean() > 0.5
-            over_db = np.median(levels[mic, own]) - np.median(levels[mic, leak])
-            leaked_into[mic, other] = over_db > (_OVER_A_LATE_LEAK_DB if late else _OVER_A_LEAK_DB)
-    return rivals & (leaked_into | leaked_into.T), ahead, separation
+    return rivals & (separation > LEAST_SEPARATION_DB), ahead, separation
+
+
+def _one_way(levels: Block, loud: Flags, running: Flags, hearing: Hearing, grid: Grid) -> tuple[Flags, Flags]:
+    """The pairs in which the first is deaf to the second's own sound, as a call's track is to the room.
+
+    That shows in the frames in which a microphone leads another most, which are given too.
+    """
+    reach = grid.frames_in(_DECAY_SECONDS)
+    # Digital silence is a mute or a stopped recorder, unless a track has no other kind of pause.
+    busy = ndimage.maximum_filter1d(loud, reach, axis=1)
+    paused = (running & ~busy).sum(axis=1, keepdims=True) > 2 * reach
+    begun = np.maximum.accumulate(running, axis=1) & np.maximum.accumulate(running[:, ::-1], axis=1)[:, ::-1]
+    listening, related = np.where(paused, running, begun), hearing.heard | hearing.heard.T
+    # A voice may be far under the leak. Reverberation is not one, and never rises.
+    fresh = hearing.pitched & (loud | (levels > np.roll(levels, reach // 4, axis=1)))
+    levels = np.asarray(levels - np.quantile(levels, 0.95, axis=1, keepdims=True), np.float32)
+    fresh &= levels > -1.5 * _LOUD_RANGE_DB
+    nearby = ndimage.maximum_filter1d(levels, 2 * (reach // 4) + 1, axis=1)
+    deaf, leading = np.zeros_like(hearing.heard), np.zeros_like(hearing.shared)
+    for source, mic in np.argwhere(hearing.heard):
+        lag, strangers = hearing.lags[source, mic], related[mic] & ~related[source]
+        strangers[source] = False  # what else only this microphone hears, as from headphones, shows nothing
+        theirs = (busy & (levels > levels[mic]))[strangers].any(axis=0)
+        frames = np.flatnonzero(fresh[mic] & np.roll(listening[source], lag) & ~theirs)
+        order = np.argsort((np.roll(nearby[source], lag) - levels[mic])[frames])
+        if len(best := frames[order[: max(len(frames) // 10, reach // 2)]]) >= reach // 2:
+            leading[mic, source] = loud[mic] & ~np.roll(busy[source], lag)
+            leading[mic, source, best] = True
+            deaf[source, mic] = hearing.shared[mic, source, best].mean() < 0.5
+    return deaf & ~deaf.T, leading
 
 
 def _overlap(

@@ -1,18 +1,16 @@
 """When each microphone's own source sounds: wherever it holds more than bleed and noise explain.
 
-The loudest microphone's sound is first taken as its own. Each round then predicts the bleed from the sources
-as they stand, and gives each source what is left over. A silent source predicts nothing, so a talker who has
+A sound is first given to the microphone that has precedence. Each round then predicts the bleed from the
+sources as they stand, and gives each what is left over. A silent source predicts nothing, so a talker who has
 the floor alone loses nothing to the echo of their own voice.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.bleed.grid import Grid, Powers
 from dsp.bleed.leakage import Leakage, predict
-from dsp.bleed.owners import levels_db
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
 
@@ -23,7 +21,6 @@ _HUMMED_HZ, _HUM_MARGIN = 600, 2
 _UNEXPLAINED = np.float32(2.5)  # 4 dB: a band's bleed is seldom further over its prediction
 _MOST_EXCESS = np.float32(8)  # so that one band alone, as of a hum or a thump, is weak evidence
 _EVIDENCE = (np.float32(0.07), np.float32(0.16))  # the mean log excess at which presence is 0, and 1
-_ELSEWHERE, _ELSEWHERE_DB = (0.4, 0.7), 3  # where direction rules a source out, and what it counts as
 _LEAD_SECONDS = 0.07  # opens this early, for the soft start of a first syllable
 _HOLD_SECONDS, _RELEASE_SECONDS = 0.1, 0.12
 
@@ -37,23 +34,16 @@ class Presence:
     bleed: Powers
 
 
-def find_presence(
-    bands: Powers, elsewhere: Block, noise: Block, leakage: Leakage, gains_db: NDArray[np.float64], grid: Grid
-) -> Presence:
-    """`elsewhere` is what the direction of the delay says, as `direction.elsewhere` gives it."""
-    levels = levels_db(bands, grid) - gains_db[:, None] - _ELSEWHERE_DB * elsewhere
-    possible = np.interp(elsewhere, _ELSEWHERE, [1, 0]).astype(np.float32)
-    sounding = np.ones(levels.shape, bool)
-    for source, mic, lag in zip(leakage.sources, leakage.mics, leakage.lags, strict=True):
-        sounding[mic] &= levels[mic] >= np.roll(levels[source], lag)
-    own, amounts = bands.copy(), np.empty(levels.shape, np.float32)
+def find_presence(bands: Powers, ahead_db: Block, noise: Powers, leakage: Leakage, grid: Grid) -> Presence:
+    """`ahead_db` is as `precedence_db` gives it."""
+    sounding = ahead_db >= 0
+    own, amounts = bands.copy(), np.empty(ahead_db.shape, np.float32)
     judged, hummed = np.searchsorted(grid.band_hz, [_HIGHEST_HZ, _HUMMED_HZ]).tolist()
     lead, hold, release = map(grid.frames_in, (_LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS))
     for _ in range(_ROUNDS):
         bleed = predict(leakage, own, sounding)
         for mic in range(len(bands)):
-            _weigh(bands[mic], bleed[mic], noise[mic, :judged], hummed, amounts[mic])
-            amounts[mic] *= possible[mic]
+            _weigh(bands[mic], bleed[mic], noise[mic], judged, hummed, amounts[mic])
             widen(amounts[mic], lead, hold, release)
             _leave_over(bands[mic], bleed[mic], noise[mic], amounts[mic], own[mic])
         sounding = amounts > 0
@@ -61,15 +51,15 @@ def find_presence(
 
 
 @kernel
-def _weigh(bands: Block, bleed: Block, noise: Block, hummed: int, amounts: Block) -> None:
+def _weigh(bands: Block, bleed: Block, noise: Block, judged: int, hummed: int, amounts: Block) -> None:
     evidence = np.zeros(len(bands) + 2, np.float32)
     for frame in range(len(bands)):
         product = low = 1.0
-        for band in range(len(noise)):
-            excess = bands[frame, band] / (_UNEXPLAINED * (bleed[frame, band] + noise[band]))
+        for band in range(judged):
+            excess = bands[frame, band] / (_UNEXPLAINED * (bleed[frame, band] + noise[frame, band]))
             product *= float(min(max(excess, np.float32(1)), _MOST_EXCESS))
             low *= float(min(max(excess / _HUM_MARGIN, 1), _MOST_EXCESS)) if band < hummed else 1
-        evidence[frame + 1] = max(np.log(product) / len(noise), np.log(low) / hummed)
+        evidence[frame + 1] = max(np.log(product) / judged, np.log(low) / hummed)
     for frame in range(len(bands)):
         mean = (evidence[frame] + evidence[frame + 1] + evidence[frame + 2]) / 3
         amounts[frame] = min(max((mean - _EVIDENCE[0]) / (_EVIDENCE[1] - _EVIDENCE[0]), 0), 1)
@@ -89,6 +79,6 @@ def widen(amounts: Block, lead: int, hold: int, release: int) -> None:
 @kernel
 def _leave_over(bands: Block, bleed: Block, noise: Block, amounts: Block, own: Block) -> None:
     for frame in range(len(bands)):
-        for band in range(len(noise)):
-            left = bands[frame, band] - bleed[frame, band] - noise[band]
+        for band in range(bands.shape[1]):
+            left = bands[frame, band] - bleed[frame, band] - noise[frame, band]
             own[frame, band] = amounts[frame] * max(left, np.float32(0))

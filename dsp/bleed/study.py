@@ -1,6 +1,6 @@
 """What there is to know about a recording's bleed. Nothing is decided here, and nothing is taken out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,7 +11,7 @@ from dsp.bleed.ensemble import find_ensemble
 from dsp.bleed.excerpts import Excerpts, read_excerpts, scan
 from dsp.bleed.grid import Flags, Grid
 from dsp.bleed.hearing import LATEST_SECONDS, Hearing, find_hearing
-from dsp.bleed.noise import Noise, measure_noise
+from dsp.bleed.noise import measure_noise
 from dsp.bleed.owners import LEAST_SEPARATION_DB, Owners, find_owners
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
@@ -47,6 +47,8 @@ class Leak:
     """How much of the leak is a fixed filter of the source: 1 if there is no room in it."""
     in_phase: float = 0.0
     """How much of it has no delay at all: 1 for a pan pot."""
+    one_way: bool = False
+    """The source's track is deaf to the other's own sound, as a call's is to the room."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,13 @@ class Measured:
     grid: Grid
     scales: Block
     excerpts: Excerpts
-    noise: Noise
     hearing: Hearing
     owners: Owners
+
+    def paths(self, pairs: Collection[tuple[int, int]]) -> Flags:
+        """The leaks between microphones that run between these pairs of tracks."""
+        chosen = [[(source, mic) in pairs for mic in self.tracks] for source in self.tracks]
+        return np.asarray(self.owners.leaks & chosen)
 
 
 @dataclass(frozen=True)
@@ -78,33 +84,46 @@ def study(
 ) -> Study:
     """`tracks` has each track's channels of the signal. One with none takes no part."""
     channels = [channel for own in tracks for channel in own]
-    homes, nothing = np.repeat(range(len(tracks)), list(map(len, tracks))), Study([None] * len(tracks))
-    if len(set(homes)) < 2 or len(channels) > MOST_MICROPHONES:
-        return nothing
-    if signal.rate < _LOWEST_RATE or signal.frames < 2 * LATEST_SECONDS * signal.rate:
-        return nothing
-    mics, grid = signal.select(channels), Grid.at(signal.rate)
-    found = scan(mics, grid, context.part(0, 0.5))
-    if found.contrast_db < 2 * LEAST_SEPARATION_DB:
-        return nothing
-    excerpts = read_excerpts(mics, grid, found, context.part(0.5, 1))
-    noise, together = measure_noise(excerpts, grid), np.equal.outer(homes, homes)
-    hearing = find_hearing(excerpts, noise, grid)
-    if not (hearing.heard & ~together).any():
-        return nothing
-    owners = find_owners(excerpts, noise, hearing, together, grid)
-    if not (owners.leaks & ((owners.overlap < TAKING_TURNS) | ~owners.leaks.T)).any():
-        owners = find_ensemble(excerpts, hearing, owners, together, grid)
-    if not owners.leaks.any():
-        return nothing
-    measured = Measured(channels, homes, grid, found.scales, excerpts, noise, hearing, owners)
+    measured = measure(signal, channels, np.repeat(range(len(tracks)), list(map(len, tracks))), context)
+    if measured is None:
+        return Study([None] * len(tracks))
     leaks = _leaks(measured, len(tracks))
     leaking = {track for leak in leaks for track in (leak.source, leak.mic)}
     voices = [
-        _voice_share(mics, measured, track) if track in leaking and role == "auto" else None
+        _voice_share(signal, measured, track) if track in leaking and role == "auto" else None
         for track, role in enumerate(roles)
     ]
-    return Study(voices, leaks, measured)
+    # The sides of finished music differ by this little too.
+    voiced = [role == "speech" or (voice or 0) > 0.5 for role, voice in zip(roles, voices, strict=True)]
+    leaks = [leak for leak in leaks if leak.separation_db >= CLEAR_DB or voiced[leak.source]]
+    return Study(voices, leaks, measured if leaks else None)
+
+
+def measure(
+    signal: Signal, channels: list[int], tracks: NDArray[np.intp], context: Context
+) -> Measured | None:
+    """None if nothing leaks. `tracks` has each channel's."""
+    if len(set(tracks)) < 2 or len(channels) > MOST_MICROPHONES:
+        return None
+    if signal.rate < _LOWEST_RATE or signal.frames < 2 * LATEST_SECONDS * signal.rate:
+        return None
+    mics, grid = signal.select(channels), Grid.at(signal.rate)
+    found = scan(mics, grid, context.part(0, 0.5))
+    if found.contrast_db < 2 * LEAST_SEPARATION_DB:
+        return None
+    excerpts = read_excerpts(mics, grid, found, context.part(0.5, 1))
+    noise, together = measure_noise(excerpts, grid), np.equal.outer(tracks, tracks)
+    hearing = find_hearing(excerpts, noise, grid)
+    if not (hearing.heard & ~together).any():
+        return None
+    owners = find_owners(excerpts, noise, hearing, together, grid)
+    if not (owners.leaks & ((owners.overlap < TAKING_TURNS) | owners.one_way)).any():
+        owners = find_ensemble(excerpts, hearing, owners, together, grid)
+    return (
+        Measured(channels, tracks, grid, found.scales, excerpts, hearing, owners)
+        if owners.leaks.any()
+        else None
+    )
 
 
 def _leaks(measured: Measured, count: int) -> list[Leak]:
@@ -124,17 +143,22 @@ def _leaks(measured: Measured, count: int) -> list[Leak]:
             alongside=tuple(sounds[:, owners.owned[source]].mean(axis=1).tolist()),
             coherence=float(np.abs(cross).mean()),
             in_phase=float(abs(cross.real.mean())) if lag == 0 else 0.0,
+            one_way=bool(owners.one_way[source, mic]),
         )
     return [leaks[pair] for pair in sorted(leaks)]
 
 
-def _voice_share(mics: Signal, measured: Measured, track: int) -> float:
+def _voice_share(signal: Signal, measured: Measured, track: int) -> float:
     """Judged in the excerpts in which the track has the floor for longest, and only while it has."""
     grid, starts = measured.grid, measured.excerpts.starts
     mic = max(np.flatnonzero(measured.tracks == track), key=lambda each: measured.owners.owned[each].sum())
-    owned = measured.owners.owned[mic].reshape(len(starts), -1)
+    owned = measured.owners.owned[mic]
+    # Beside a call, thumps and clicks lead as clearly as the voice does.
+    if measured.owners.one_way[:, mic].any():
+        owned = owned & measured.hearing.pitched[mic]
+    owned = owned.reshape(len(starts), -1)
     best, length = np.argsort(-owned.sum(axis=1), kind="stable")[:_HEARD_EXCERPTS], owned.shape[1]
     ranges = [(starts[index] * grid.hop, (starts[index] + length) * grid.hop) for index in best]
-    heard = np.array(voice_probabilities(mics.select([int(mic)]), ranges))
+    heard = np.array(voice_probabilities(signal.select([measured.channels[mic]]), ranges))
     steps = np.minimum(np.arange(length) * grid.hop / grid.rate // STEP_SECONDS, heard.shape[1] - 1)
-    return float(np.mean(heard[:, steps.astype(int)][owned[best]] > 0.5))
+    return float(np.sum(heard[:, steps.astype(int)][owned[best]] > 0.5) / max(owned[best].sum(), 1))

@@ -2,13 +2,14 @@
 
 Those are no bleed, so presence opens for them. But while someone else has the floor they are all that such a
 track holds, and they are turned down. A sound counts as voice if it is periodic, however quiet "mm-hm" is, or
-if it is about as loud as the talker's speech, as a laugh or a whisper may be.
+if it is as loud as a whisper.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Flags, Grid, Powers
+from dsp.bleed.leakage import Leakage
 from dsp.bleed.presence import Presence, widen
 from dsp.core.signals import Block
 
@@ -18,7 +19,7 @@ _PERIODS_SECONDS = np.arange(2, 14, 0.125) / 1000
 _PERIODIC = 0.33  # noise stays under this; vowels and hums reach twice as much
 _STEADY = 0.6
 _CLEAR = 4  # times the predicted bleed
-_LOUD, _FAINTEST = 10 ** (-8 / 10), 10 ** (-32 / 10)  # of the power of the talker's speech
+_LOUD, _FAINTEST = 10 ** (-17 / 10), 10 ** (-32 / 10)  # of the power of the talker's speech
 _CONSONANT_SECONDS = 0.1  # on each side of a vowel
 _LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS = 0.1, 0.07, 0.12
 _FLOOR_SECONDS = 1.2  # a talker keeps the floor through a pause this long
@@ -30,7 +31,7 @@ def voice_power(bands: Powers, grid: Grid) -> Block:
 
 
 def find_voice(own: Powers, bleed: Powers, presence: Presence, speech_powers: Block, grid: Grid) -> Flags:
-    """By microphone and frame. A source whose power of speech is 0 is no talker, and all of it counts."""
+    """By microphone and frame."""
     powers, usual = voice_power(presence.own, grid), speech_powers[:, None]
     voice = powers > _LOUD * usual
     bins = slice(*np.searchsorted(grid.cell_hz, _HARMONICS_HZ))
@@ -52,12 +53,14 @@ def find_voice(own: Powers, bleed: Powers, presence: Presence, speech_powers: Bl
     return np.asarray(voice | hummed)
 
 
-def without_stray_sounds(amounts: Block, voice: Flags, heard: Flags, grid: Grid) -> Block:
-    """Presence, lowered where a microphone has no voice and one of those that it has `heard` does."""
+def without_stray_sounds(amounts: Block, voice: Flags, leakage: Leakage, grid: Grid) -> Block:
+    """Presence, lowered where a microphone has no voice and one of those that leak into it does."""
     own = ndimage.maximum_filter1d(voice, 2 * grid.frames_in(_CONSONANT_SECONDS) + 1, axis=1).astype(
         np.float32
     )
-    others = np.array([voice[row].any(axis=0) for row in heard.T], np.float32)
+    others = np.array(
+        [voice[leakage.sources[leakage.mics == mic]].any(axis=0) for mic in range(len(voice))], np.float32
+    )
     others = ndimage.grey_closing(others, (1, grid.frames_in(_FLOOR_SECONDS)))
     for mine, theirs in zip(own, others, strict=True):
         widen(mine, *map(grid.frames_in, (_LEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS)))

@@ -113,7 +113,8 @@ class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
             "result", "separated", f"Separated {len(separated)} of {counted(count, kind)}.", separated
         )
         rows = [
-            DebledTrack(**dict(a) | dict(b)) for a, b in zip(timings.tracks(context), bleeds, strict=True)
+            DebledTrack(**dict(a) | dict(b) | {"turns": a.turns or b.turns})
+            for a, b in zip(timings.tracks(context), bleeds, strict=True)
         ]
         signals = [routing.inputs.select(own) for own in routing.tracks]
         outputs = zip(self._outputs(tracks, signals, found, timings.placements), stems, strict=True)

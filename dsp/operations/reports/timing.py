@@ -17,6 +17,7 @@ from dsp.operations.base import Report
 from dsp.operations.reports.doubts import tell_timecodes, warn_of_adrift, warn_of_doubts
 from dsp.operations.reports.places import is_inverted, tell_place
 from dsp.operations.reports.plans import Step, TrackPlan
+from dsp.operations.reports.turns import Turn, remote_turns
 from dsp.operations.steps.plan.decisions import Decision, shares_waveform
 from dsp.operations.steps.production import Production
 from dsp.operations.steps.surveying import Survey
@@ -106,6 +107,12 @@ class TrackTiming(ReportPart):
         description="The findings on this track in a few words each, for a table.",
         examples=[["was placed at 2:02.9", "lost 0.25 s at 1:10, and was cut to fit"]],
     )
+    turns: list[Turn] = Field(
+        default=[],
+        description="When it speaks, if it is a voice that shares no sound with the other tracks. Where they "
+        "hear each other, `bleed` has their turns.",
+        examples=[[{"start_seconds": 3.02, "end_seconds": 7.14}]],
+    )
     plan: TrackPlan | None = Field(
         default=None,
         description="What is done to it, and why. Jobs of earlier releases lack it.",
@@ -172,7 +179,11 @@ class Timings:
             remarks = remarks_of(context.findings, track)
             return _timing(production, track, placement, self._done and move.applied, remarks, plan)
 
-        return [timing(*each) for each in enumerate(self.placements)]
+        turns = remote_turns(survey, replace(context, on_progress=lambda _: None))
+        return [
+            timing(*each).model_copy(update={"turns": turns.get(each[0], [])})
+            for each in enumerate(self.placements)
+        ]
 
     def _move(self, track: int) -> Step:
         move = self._survey.plan.moves[track]

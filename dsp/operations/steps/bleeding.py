@@ -10,18 +10,13 @@ from dsp.bleed.study import CLEAR_DB, MOST_MICROPHONES
 from dsp.core.context import Context
 from dsp.core.options import ReportPart
 from dsp.mixing.routing import Routing
+from dsp.operations.reports.turns import Turn, on_reference
 from dsp.operations.reports.wording import clock_time, counted
 from dsp.operations.steps.plan.conversation import in_conversation
 from dsp.operations.steps.surveying import Survey
 
 _LEAST_DB, _NO_BLEED_DB = -100.0, -60
-
-
-class Turn(ReportPart):
-    """A stretch in which a track's own source sounds. Pauses of up to half a second are part of it."""
-
-    start_seconds: float = Field(description="Where it starts, on the reference's clock.", examples=[3.02])
-    end_seconds: float = Field(description="Where it ends.", examples=[7.14])
+_HALVED_DB, _FAINT_DB = 3, -20
 
 
 class TrackBleed(ReportPart):
@@ -38,7 +33,10 @@ class TrackBleed(ReportPart):
         "track. At least -100; null without a source of its own.",
         examples=[-7.5],
     )
-    bleed_after_db: float | None = Field(description="The same once bleed is out.", examples=[-24.1])
+    bleed_after_db: float | None = Field(
+        description="The same once bleed is out, with what was lost of its own sound counted in.",
+        examples=[-24.1],
+    )
     turns: list[Turn] = Field(
         description="When its own source sounds.", examples=[[{"start_seconds": 3.02, "end_seconds": 7.14}]]
     )
@@ -86,6 +84,13 @@ def without_bleed(
             weak,
         )
     report = _report(survey, routing, cleaned, removed=True)
+    if most_db is None and (left := [t for t, each in enumerate(report.tracks) if _little_achieved(each)]):
+        context.warn(
+            "bleed_remains",
+            f"Little of the bleed could be taken out of {production.listed(left)}. Compare the result with "
+            "the original before you use it.",
+            left,
+        )
     if survey.wishes.bleed == "auto":
         talkers = [track for track, each in enumerate(report.tracks) if each.own_source]
         context.tell(
@@ -122,12 +127,17 @@ def _report(survey: Survey, routing: Routing, cleaned: dict[int, Cleaned], *, re
         _track_bleed(
             label,
             [cleaned[c] for c in channels if c in cleaned],
-            survey.together.placed.start / production.rate,
+            survey,
         )
         for label, channels in zip(production.labels, routing.tracks, strict=True)
     ]
     talkers = in_conversation(evidence.voices, evidence.leaks, [each.role for each in survey.wishes.tracks])
     return BleedReport(removed=removed, talkers=bool(talkers), tracks=tracks)
+
+
+def _little_achieved(track: TrackBleed) -> bool:
+    before, after = track.bleed_before_db, track.bleed_after_db
+    return before is not None and after is not None and after > max(before - _HALVED_DB, _FAINT_DB)
 
 
 def _tell_each(survey: Survey, report: BleedReport, context: Context) -> None:
@@ -136,11 +146,12 @@ def _tell_each(survey: Survey, report: BleedReport, context: Context) -> None:
         if before is None or after is None:
             continue
         seconds = sum(turn.end_seconds - turn.start_seconds for turn in each.turns)
-        words = (
-            f"had its bleed taken from {_against(before)} its own sound to about {_against(after)}"
-            if before > _NO_BLEED_DB
-            else "held no bleed"
-        )
+        if before <= _NO_BLEED_DB:
+            words = "held no bleed"
+        elif after < before:
+            words = f"had its bleed taken from {_against(before)} its own sound to about {_against(after)}"
+        else:
+            words = f"held bleed {_against(before)} its own sound, which was not bettered"
         words += f", and is on for {clock_time(seconds)} in {counted(len(each.turns), 'turn')}"
         message = f"{survey.production.called[track]} {words}."
         context.tell(
@@ -148,18 +159,17 @@ def _tell_each(survey: Survey, report: BleedReport, context: Context) -> None:
         )
 
 
-def _track_bleed(label: str, channels: Sequence[Cleaned], start_seconds: float) -> TrackBleed:
+def _track_bleed(label: str, channels: Sequence[Cleaned], survey: Survey) -> TrackBleed:
     if not channels:
         return unseparated(label)
     own, *bleed = np.sum([(each.own, each.bleed_before, each.bleed_after) for each in channels], axis=0)
     before, after = np.maximum(10 * np.log10((np.array(bleed) + 1e-300) / (own + 1e-100)), _LEAST_DB).round(1)
-    turns = np.round(np.add(max(channels, key=lambda each: each.own).turns, start_seconds), 2)
     return TrackBleed(
         label=label,
         own_source=True,
         bleed_before_db=before,
         bleed_after_db=after,
-        turns=[Turn(start_seconds=start, end_seconds=end) for start, end in turns],
+        turns=on_reference(max(channels, key=lambda each: each.own).turns, survey),
     )
 
 

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import soxr
 
 from dsp.bleed.example import voice
 from dsp.bleed.removal import remove_bleed
@@ -47,6 +48,20 @@ def recorded(dry, sources=None, mics=None, noise=NOISE):
 @cache
 def table(count=2):
     return recorded(talk(count))
+
+
+def echo_of(far, seconds, ppm=0):
+    heard = ROOM.heard(far, (1, 1, 1), (1.3, 1.2, 1.1), np.random.default_rng(0))
+    late = soxr.resample(np.pad(heard, (round(seconds * RATE), 100)), 1e6, 1e6 + ppm)[: len(far)]
+    return late * far.std() / late.std()
+
+
+def call(seconds=0.04, level_db=0, ppm=0, drive=1e-3):
+    """The far end speaks until 7 s, and the near end from 4 s."""
+    time = np.arange(12 * RATE) / RATE
+    near, far = voices(2)[0] * (time > 4) * (time < 11), voices(2)[1] * (time > 0.5) * (time < 7)
+    echo = echo_of(np.tanh(drive * far) / drive, seconds, ppm) * 10 ** (level_db / 20)
+    return np.array([near + echo, far]) + np.random.default_rng(0).normal(0, 1e-4, (2, len(time))), near
 
 
 def studied(tracks, rate=RATE, channels=None):

@@ -56,6 +56,21 @@ def test_a_quiet_mm_hm_stays(scene, start, end):
     assert kept_db(during(own[1], start, end), during(after[1], start, end)) > -2
 
 
+def test_a_whisper_under_another_talker_stays():
+    dry = np.zeros((2, 12 * RATE))
+    during(dry[1], 0.5, 4)[:], during(dry[0], 5, 11)[:] = (
+        voices(2)[1][: 7 * RATE // 2],
+        voices(2)[0][: 6 * RATE],
+    )
+    hiss = signal.sosfilt(
+        signal.butter(2, (700, 3000), "band", fs=RATE, output="sos"),
+        np.random.default_rng(0).normal(size=RATE),
+    )
+    during(dry[1], 8, 9)[:] = hiss / hiss.std() * 0.05 * 10 ** (-12 / 20)
+    tracks, own = recorded(dry)
+    assert kept_db(during(own[1], 8, 9), during(cleaned(tracks)[1], 8, 9)) > -2
+
+
 def test_the_background_does_not_pump(scene):
     *_, after = scene
     stretches = [during(after[1], *span) for span in ((0.5, 4.5), (8.8, 10.5), PAUSE, (27, 29))]

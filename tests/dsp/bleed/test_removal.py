@@ -42,9 +42,13 @@ def test_the_prediction_is_a_delay_and_two_decays():
     own, weights = rng.random((2, 40, 5), np.float32), rng.random((1, 3, 5), np.float32)
     decays = np.array([0.2, 0.6], np.float32)
     bleed = predict(
-        Leakage(np.array([0]), np.array([1]), np.array([3]), weights, decays), own, own[..., 0] > 0
+        Leakage(
+            np.array([0]), np.array([1]), np.array([3]), weights, decays, np.full((1, 40), 2, np.float32)
+        ),
+        own,
+        own[..., 0] > 0,
     )
-    sent = np.pad(own[0], ((3, 0), (0, 0)))[:40]
+    sent = 2 * np.pad(own[0], ((3, 0), (0, 0)))[:40]
     rung = [signal.lfilter([0, 1], [1, -decay], sent, axis=0) for decay in decays]
     assert bleed[1] == pytest.approx(np.einsum("jk,jtk->tk", weights[0], [sent, *rung]), rel=1e-4, abs=1e-9)
     assert bleed[0].max() < 1e-15

@@ -12,7 +12,7 @@ from dsp.operations.debleed import DebleedSpec
 from dsp.running.execution import execute
 from dsp.running.inputs import InputFile
 from testbed.rooms import RATE, clean_db
-from tests.dsp.bleed.helpers import db, during, recorded, seats, table, talk
+from tests.dsp.bleed.helpers import call, db, during, recorded, seats, table, talk
 from tests.sounds import babble
 
 KEEP, REMOVE = ({"name": "auto", "bleed": mode} for mode in ("keep", "remove"))
@@ -179,3 +179,22 @@ def test_analyze_reports_what_debleed_would_do():
     assert [(t.bleed_after_db, t.turns) for t in bleed.tracks] == [
         (t.bleed_after_db, t.turns) for t in done.tracks
     ]
+
+
+@pytest.mark.parametrize("operation", [dsp.mix, dsp.analyze, dsp.debleed])
+def test_remote_talkers_with_no_bleed_have_turns(operation):
+    dry = talk()
+    bed = 0.01 * np.sin(np.arange(dry.shape[1]) / 9)
+    result = operation([*dry, bed], RATE)
+    *talkers, music = getattr(result, "report", result).tracks
+    assert music.turns == []
+    for track, said in zip(talkers, dry, strict=True):
+        assert np.mean(covered(track.turns, len(said)) == (said != 0)) > 0.95
+
+
+@pytest.mark.parametrize("seconds", [0.003, 0.3])
+def test_a_mix_leaves_a_call_in_place_and_takes_its_echo_out(seconds):
+    (mic, far), near = call(seconds, level_db=6)
+    result = dsp.mix([mic, far[:-160]], RATE)
+    assert not any(track.moved for track in result.report.tracks)
+    assert clean_db(near + far, result.audio) > 15

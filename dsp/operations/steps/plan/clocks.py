@@ -31,8 +31,8 @@ def decide_clocks(links: Sequence[Link], wishes: Wishes) -> Clocks:
 
 
 def may_be_a_leak(link: Link) -> bool:
-    """Its delay may be that of a network and a loudspeaker, and not of the track."""
-    return link.unbroken and ACROSS_A_ROOM_SECONDS < link.farthest < LATEST_SECONDS
+    """Its delay may be that of a network and a loudspeaker, which can jump, and not of the track."""
+    return link.farthest < LATEST_SECONDS and (link.farthest > ACROSS_A_ROOM_SECONDS or not link.unbroken)
 
 
 def _verdict(link: Link, wishes: Wishes) -> Decision | None:

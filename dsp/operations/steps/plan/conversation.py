@@ -34,7 +34,7 @@ def in_conversation(
         if not named and _accompanied(leak, talkers, in_room):
             continue
         # A voice that runs one way comes from a loudspeaker or headphones, however loud it is.
-        if back is None or (_close(leak, back) and (named or leak.overlap < TAKING_TURNS)):
+        if leak.one_way or (_close(leak, back or leak) and (named or leak.overlap < TAKING_TURNS)):
             seated |= {source, mic}
     # Two who sit close together at a larger table lose their bleed as the others do.
     return [leak for leak in unpanned if {leak.source, leak.mic} <= seated]

@@ -15,7 +15,7 @@ def both_ways(a=0, b=1, **changes):
 
 
 TALKERS = both_ways()
-CALL = one_way(separation_db=-3, delay_seconds=0.2, overlap=0.7)
+CALL = one_way(separation_db=-3, delay_seconds=0.2, overlap=0.7, one_way=True)
 CLOSE_SEATS = both_ways(separation_db=2) + both_ways(0, 2) + both_ways(1, 2)
 WITH_A_THIRD = both_ways(alongside=(1, 0, 1))
 WITH_A_BAND = both_ways(alongside=(1, 0, 0.9, 0.9))
