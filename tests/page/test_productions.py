@@ -20,6 +20,7 @@ from tests.page.steps import (
     found,
     heading,
     lane,
+    microphones,
     pick,
     run,
     sides,
@@ -183,11 +184,19 @@ def test_a_check_shows_where_tracks_belong_and_leads_to_each_without_its_bleed(p
     uploaded(page, {f"{name}.wav": samples for name, samples in table().items()})
     pick(page, "analyze")
     run(page)
-    expect(sides(page)).to_have_text(["AAs given", "BIn sync"])
+    expect(heading(page, "What a mix would do")).to_be_visible()
+    expect(sides(page)).to_have_count(0)  # talkers stay where they are
     assert drawn(page, "seat-2.wav", "turn", 0, 24) == pytest.approx(np.array(TURNS[1]), abs=0.4)
     suits_everyone(page, "a check")
     button(page, "Get each track without its bleed").click()
     expect(heading(page, "Separated 3 of 3 tracks.")).to_be_visible()
+
+
+def test_a_check_plays_a_copy_as_given_and_in_sync(page):
+    uploaded(page, microphones())
+    pick(page, "analyze")
+    run(page)
+    expect(sides(page)).to_have_text(["AAs given", "BIn sync"])
 
 
 def test_of_a_days_clips_only_those_in_sight_are_fetched_and_drawn(page, api, site):

@@ -9,6 +9,8 @@ const LABELS = {
   shift: ["Original", "Shifted"],
 };
 
+const movesNothing = ({ report }) => report.tracks?.every(({ plan }) => plan && !plan.move.applied);
+
 /** The stage before, or false if there is none worth hearing, and the stage after. */
 function stagesOf(job, { tracks, byChannel, oneEach, stored, together }) {
   const separable = byChannel || oneEach || !tracks.length;
@@ -16,7 +18,7 @@ function stagesOf(job, { tracks, byChannel, oneEach, stored, together }) {
     case "align":
       return [together && "given", stored && !(together && separable) ? "placed" : "result"];
     case "analyze":
-      return [together && "given", "placed"];
+      return [together && !movesNothing(job) && "given", "placed"];
     case "debleed":
       return ["placed", "result"];
     case "shift":
