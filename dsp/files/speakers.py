@@ -1,9 +1,13 @@
 """Between layouts and the ways in which files state them."""
 
+from typing import TypeVar
+
 import av
 
 from dsp.core.signals import Signal
 from dsp.media.layouts import LAYOUTS, Layout
+
+_Name = TypeVar("_Name")
 
 # One for each bit of a WAV channel mask, lowest first. A WAV file holds its channels in this order.
 _MASK_ORDER = (
@@ -48,8 +52,8 @@ def in_wav_order(signal: Signal, layout: Layout | None) -> tuple[Signal, Layout 
 
 
 def reordered(
-    names: tuple[str, ...] | None, old: Layout | None, new: Layout | None
-) -> tuple[str, ...] | None:
+    names: tuple[_Name, ...] | None, old: Layout | None, new: Layout | None
+) -> tuple[_Name, ...] | None:
     """The names of channels that went from one order to the other."""
     if not (names and old and new) or old == new:
         return names

@@ -31,7 +31,9 @@ class SourcePicture(ReportPart):
     height: int
     frame_rate: Fraction = Field(description="Frames a second, such as 30000/1001.")
     start_seconds: float = Field(description="When its first frame comes after the first sample.")
-    seconds: float
+    seconds: float = Field(description="Its own length, which need not be its sound's.")
+    rotation: int = Field(default=0, description="Degrees by which it is turned clockwise to be shown.")
+    pixel_aspect: Fraction = Field(default=Fraction(1), description="A pixel's width over its height.")
 
 
 class Source(ReportPart):
@@ -49,6 +51,13 @@ class Source(ReportPart):
     )
     picture: SourcePicture | None
     device: str | None = Field(description="The camera or recorder, if the file tells.")
+    streams: tuple[int, ...] = Field(
+        default=(), description="How many channels each of the file's audio streams has, read or not."
+    )
+    positions: tuple[int, ...] = Field(
+        default=(),
+        description="Where each channel that it holds lies among those of all the streams, counted from 0.",
+    )
 
     @classmethod
     def of(cls, track: Track, stated: Timecode | None) -> Self:
@@ -67,4 +76,6 @@ class Source(ReportPart):
             timecode=SourceTimecode.of(stated),
             picture=SourcePicture.model_validate(picture, from_attributes=True) if picture else None,
             device=track.device,
+            streams=origin.streams,
+            positions=origin.positions,
         )

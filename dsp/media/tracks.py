@@ -45,10 +45,15 @@ class Picture:
     height: int
     frame_rate: Fraction
     seconds: float
+    """Its own length, which need not be its sound's."""
     start_seconds: float = 0
     """Where its first frame lies on the track's clock."""
     timecode: Timecode | None = None
     """Of its first frame, as the camera states it."""
+    rotation: int = 0
+    """Degrees by which it is turned clockwise to be shown. Width and height are as stored."""
+    pixel_aspect: Fraction = Fraction(1)
+    """A pixel's width over its height."""
 
     @property
     def end_seconds(self) -> float:
@@ -70,6 +75,10 @@ class Origin:
     """0 for a clip with no sound, which is read as one channel of silence."""
     channels: tuple[int, ...] | None = None
     """Which of the file's channels it holds; None for all."""
+    streams: tuple[int, ...] = ()
+    """How many channels each of the file's audio streams has, whether it was read or not."""
+    positions: tuple[int, ...] = ()
+    """Where each channel that it holds lies among those of all the streams, end to end."""
 
 
 @dataclass(frozen=True)

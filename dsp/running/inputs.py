@@ -109,8 +109,11 @@ class Inputs:
                 channel = channel or f"channel {chosen.channels[0] + 1}"
                 stem += "-" + channel.replace("/", "_").replace("\\", "_")
             first = self._first_inputs[file.path]
-            width = whole.signal.channels if self._recordings[self._keys[index]].channels else 0
-            origin = Origin(index, first, file.name, stem, width, chosen.channels)
+            recording = self._recordings[self._keys[index]]
+            width = whole.signal.channels if recording.channels else 0
+            streams = recording.facts.streams or (width,) * bool(width)
+            positions = recording.positions(chosen.channels or range(width))
+            origin = Origin(index, first, file.name, stem, width, chosen.channels, streams, positions)
             tracks.append(
                 replace(track, name=f"{file.name} ({channel})" if channel else file.name, origin=origin)
             )

@@ -1,7 +1,7 @@
 """What the reader of each format gives, and the faults that all of them can meet."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.errors import UncombError
 from dsp.files.reading.source import Source
+from dsp.files.speakers import reordered, sorted_layout
 from dsp.media.layouts import Layout
 from dsp.media.timecode import Timecode
 from dsp.media.tracks import Notes, Picture
@@ -38,6 +39,10 @@ class Facts:
     """When the file was made, in seconds on the device's own calendar."""
     stream_clock: float | None = None
     """In a transport stream, the time of the first sample."""
+    streams: tuple[int, ...] = ()
+    """How many channels each of a container's audio streams has."""
+    first_stream: int = 0
+    """The one that was read, or the first of those."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,12 @@ class Recording:
     facts: Facts = Facts()
     tags: Source | None = None
     """Where to read tags and chapters, if there may be any."""
+
+    def positions(self, channels: Sequence[int]) -> tuple[int, ...]:
+        """Where channels of its track, which are in WAV's order, lie among all of the file's."""
+        before = sum(self.facts.streams[: self.facts.first_stream])
+        stored = reordered(tuple(range(self.channels)), self.layout, sorted_layout(self.layout)) or ()
+        return tuple(before + (stored[each] if each < len(stored) else each) for each in channels)
 
 
 def clock(seconds: float) -> str:

@@ -3,6 +3,7 @@
 See ISO/IEC 14496-12, 8.6.6 (the edit list), and Apple's QuickTime File Format (the timecode description).
 """
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,13 +29,18 @@ class Edit:
 
 def edit_list(source: Source, track_id: int) -> list[Edit]:
     """Empty if the track has none that can be read."""
-    movie = _find(source, b"moov")
-    for track in _children(movie, b"trak"):
-        if _number_after_dates(_find(track, b"tkhd")) == track_id:
-            scales = [_number_after_dates(_find(movie, b"mvhd"))]
-            scales.append(_number_after_dates(_find(track, b"mdia", b"mdhd")))
-            return _edits(_find(track, b"edts", b"elst"), *scales) if all(scales) else []
-    return []
+    track = _track(source, track_id)
+    headers = _find(source, b"moov", b"mvhd"), _find(track, b"mdia", b"mdhd")
+    scales = [_number_after_dates(header) for header in headers]
+    return _edits(_find(track, b"edts", b"elst"), *scales) if all(scales) else []
+
+
+def rotation(source: Source, track_id: int) -> int:
+    """In degrees clockwise, by the first row of the matrix that ends a track's header before its size."""
+    header = _find(_track(source, track_id), b"tkhd")
+    row = header.read(52 if header.read(0, 1) == b"\1" else 40, 8)
+    cosine, sine = struct.unpack(">ii", row) if len(row) == 8 else (1, 0)
+    return round(math.degrees(math.atan2(sine, cosine))) % 360
 
 
 def timecode_rate(source: Source) -> Fraction | None:
@@ -45,6 +51,12 @@ def timecode_rate(source: Source) -> Fraction | None:
             ticks_a_second, ticks_a_frame = struct.unpack_from(">II", entry, 24)
             return Fraction(ticks_a_second, ticks_a_frame) if ticks_a_frame else None
     return None
+
+
+def _track(source: Source, track_id: int) -> Source:
+    tracks = _children(_find(source, b"moov"), b"trak")
+    found = (track for track in tracks if _number_after_dates(_find(track, b"tkhd")) == track_id)
+    return next(found, source.only([]))
 
 
 def _edits(atom: Source, movie_scale: int, media_scale: int) -> list[Edit]:

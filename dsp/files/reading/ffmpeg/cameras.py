@@ -1,5 +1,6 @@
 """What a container says of the picture, the timecode and the camera."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -8,8 +9,8 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition
 
-from dsp.files.reading.ffmpeg.atoms import timecode_rate
-from dsp.files.reading.ffmpeg.demuxing import family_of, moving_pictures, open_input, start_of
+from dsp.files.reading.ffmpeg.atoms import rotation, timecode_rate
+from dsp.files.reading.ffmpeg.demuxing import RESTARTING, family_of, moving_pictures, open_input, start_of
 from dsp.files.reading.ffmpeg.notes import tags_of
 from dsp.files.reading.recording import Facts, calendar_seconds
 from dsp.files.reading.source import Cursor, Source
@@ -51,16 +52,19 @@ def camera_facts(
 
 
 def _picture(source: Source, container: InputContainer, video: av.VideoStream, origin: float) -> Picture:
-    size, frame_rate = (video.width, video.height), _frame_rate(video)
-    if not all(size):  # in a broadcast, only the pictures themselves tell
+    size, frame_rate, aspect = (video.width, video.height), _frame_rate(video), video.sample_aspect_ratio
+    if not all(size) or family_of(container) in RESTARTING:  # in a broadcast, only the pictures tell
         try:
             with open_input(Cursor(source), pictures=True) as decoded:
                 for seen in (stream for stream in decoded.streams.video if stream.index == video.index):
                     size, frame_rate = (seen.width, seen.height), _frame_rate(seen)
+                    aspect = seen.sample_aspect_ratio
         except av.FFmpegError:
             pass
     start = max(start_of(video) - origin, 0)
-    seconds = float((video.duration or 0) * (video.time_base or 0)) or _stated_end(container) - start
+    seconds = float((video.duration or 0) * (video.time_base or 0))
+    if not seconds or family_of(container) == "matroska":
+        seconds = _stated_end(container, video) - start - origin
     return Picture(
         source.path,
         video.index,
@@ -70,11 +74,17 @@ def _picture(source: Source, container: InputContainer, video: av.VideoStream, o
         max(seconds, 0),
         start,
         _timecode(source, container, frame_rate),
+        rotation(source, video.id) if family_of(container) == "mov" else 0,
+        aspect or Fraction(1),
     )
 
 
-def _stated_end(container: InputContainer) -> float:
-    return (container.duration or 0) / av.time_base
+def _stated_end(container: InputContainer, video: av.VideoStream) -> float:
+    """Matroska states the length of its longest stream, and its writers tag each with its own."""
+    whole = (container.duration or 0) / av.time_base
+    if own := re.fullmatch(r"(\d{1,4}):(\d\d):(\d\d\.?\d*)", video.metadata.get("DURATION", "")):
+        return min(3600 * int(own[1]) + 60 * int(own[2]) + float(own[3]), whole) or whole
+    return whole
 
 
 def _frame_rate(video: av.VideoStream) -> Fraction:

@@ -71,7 +71,11 @@ def open_container(
         plan = Plan("all" if len(shapes) > 1 else number, shapes, origin, edits, cut_short)
         format_name = _format_name(demuxer)
         facts = camera_facts(demuxer.source, demuxer.container, demuxer.streams, origin)
-        facts = replace(facts, recorded_rate=_recorded_rate(demuxer))
+        widths = [stream.codec_context.channels if stream.codec_context else 0 for stream in streams]
+        widths[number : number + len(shapes)] = [shape.channels for shape in shapes]
+        facts = replace(
+            facts, recorded_rate=_recorded_rate(demuxer), streams=tuple(widths), first_stream=number
+        )
 
     def load(context: Context) -> Sound:
         if choice is None and count > len(shapes):

@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 
 from dsp.media.layouts import LAYOUTS
 from testbed.scenes import recordings
+from tests.jobs_on_files import run_job
 from tests.media import RATE, TONES, made, noise, picture, pitches, read, tones
 
 X = noise(1, 4)
@@ -77,3 +78,31 @@ def test_ac3_is_not_compressed(container):
     samples = read(data).samples
     step = samples[:, 5 * RATE : 7 * RATE].std() / samples[:, RATE : 3 * RATE].std()
     assert 20 * np.log10(step) == pytest.approx(27.3, abs=0.5)
+
+
+def source_of(folder, data, **options):
+    result = run_job(folder, "analyze", {"film": data}, inputs=[options])
+    return result.report["sources"][0]
+
+
+def test_a_report_says_where_the_channels_that_were_read_lie(tmp_path):
+    data = made("-i a -i b -map 0 -map 1 -c:a flac o.mkv", a=X[:1], b=X[1:])
+    source = source_of(tmp_path, data, stream=1, channels=[2, 0])
+    assert (source["streams"], source["positions"]) == ([1, 3], [3, 1])
+    split = "channelsplit=channel_layout=3.0[l][r][c] -map [l] -map [c] -map [r]"
+    data = made(f"-i a -filter_complex {split} -c:a pcm_s16le o.mov", a=tones(LAYOUTS["3.0"]))
+    assert source_of(tmp_path, data)["positions"] == [0, 2, 1]
+
+
+@pytest.mark.parametrize("container", ["mp4", "mkv", "ts"])
+def test_a_picture_has_its_own_length_and_pixel_aspect(container):
+    data = made(f"{picture(1, size='64x48')} -i a -aspect 2 -c:v libx264 -c:a aac o.{container}", a=noise(2))
+    found = read(data).track.picture
+    assert (found.seconds, found.pixel_aspect) == (pytest.approx(1, abs=0.03), 1.5)
+
+
+@pytest.mark.parametrize("anticlockwise", [0, 90, 180, 270])
+def test_a_picture_has_the_turn_that_ffprobe_sees(anticlockwise):
+    data = made(f"{picture(1)} -i a -c:v mpeg4 o.mov", a=X[:1])
+    data = made(f"-i a -c copy -metadata:s:v rotate={anticlockwise} o.mov", a=data)
+    assert read(data).track.picture.rotation == -anticlockwise % 360
