@@ -82,6 +82,16 @@ class Event:
         return np.asarray(0.03 * (sound / sound.std() + noise / noise.std() * 10 ** (-snr_db / 20)))
 
 
+def phone(music: Samples, crowd: Samples, snr_db: float, rng: np.random.Generator) -> Clip:
+    """At a loud concert: the loudspeakers, a hall that is about as loud, the people nearby, and overload."""
+    seconds = np.arange(RATE) / RATE
+    hall = rng.normal(size=RATE) * 1e-3 ** (seconds / 1.5) * (seconds > 0.005)
+    hall *= 10 ** (rng.uniform(-3, 6) / 20) / np.linalg.norm(hall)
+    sound = music + signal.oaconvolve(music, hall)[: len(music)]
+    sound = sound / sound.std() + crowd / crowd.std() * 10 ** (-snr_db / 20)
+    return Clip(0.1 * np.tanh(sound * rng.uniform(1, 3)), [(0, len(music) / RATE)])
+
+
 def shoots(seed: int) -> Iterator[tuple[str, list[Clip]]]:
     """Each one's kind and clips. The first clip is the reference, and keeps the event's time."""
     rng, voices = np.random.default_rng(seed), talkers()

@@ -4,13 +4,14 @@ The best peak must stand out from the curve's noise, and from the copies of itse
 makes. See "How it works" in docs/align.md.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from dsp.alignment.correlation import Correlation, Peak
-from dsp.alignment.course import Course
+from dsp.alignment.correlation import REACH, Correlation, Peak
+from dsp.alignment.delay import Account
+from dsp.alignment.pieces import Pieces
 from dsp.alignment.whitening import BANDWIDTH
 
 Basis = Literal["waveform", "onset", "pattern", "timecode"]
@@ -22,7 +23,6 @@ SURE_CLARITY = 7.5
 
 _SHARED_HEIGHT = 0.07  # unrelated recordings reach 0.04 when they share a pitch
 _SHARED_CLARITY = 7  # standard deviations: under SURE_CLARITY, as it need not say where the peak is
-_SHARED_SEGMENT = 9.0  # a single segment's clarity; there are many, so chance gets further
 _STRONG_HEIGHT, _STRONG_LEAD = 0.25, 1.6  # a peak this high, and this far over the next, needs no clarity
 _TWIN = 0.6  # of a peak's height, at its mirror image, for it to be a period's echo
 _SURE_LEAD = 3  # standard deviations by which the best peak must top its echoes
@@ -33,11 +33,10 @@ _FOCUS_LAGS, _ONE_SOURCE = 24, 0.7  # 2 ms hold a microphone's phase response, a
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    course: Course
-    """Of the second track against the first, in samples of the whitened tracks until the match is
-    finished."""
+    pieces: Pieces
+    """Of the second track against the first, in samples of the whitened tracks."""
     correlation: Correlation
-    """What is left once the course is taken out; a static course is its best peak."""
+    """What is left once all is taken out but the delay of its best peak."""
     confidence: float
     shares_sound: bool
     """The tracks share a sound, whether or not its delay is known."""
@@ -54,8 +53,9 @@ class Match:
         return abs(self.correlation.peaks[0].height)
 
 
-def read_peak(course: Course, correlation: Correlation) -> Match:
-    """The match at the best peak of a correlation that was taken with `course` already taken out."""
+def read_peak(account: Account) -> Match:
+    """The match at the best peak."""
+    correlation = account.correlation
     best, *others = correlation.peaks
     height = abs(best.height)
     # A periodic sound echoes its peak on both sides. A second source or a reflection has no such twin.
@@ -76,12 +76,11 @@ def read_peak(course: Course, correlation: Correlation) -> Match:
         confidence >= SURE
         or height > max(_SHARED_HEIGHT, _SHARED_CLARITY * correlation.chance)
         # Stretches of opposite polarity cancel in the total.
-        or np.count_nonzero(correlation.clarities > _SHARED_SEGMENT) >= 2
+        or np.abs(correlation.shares) @ correlation.clear > _SHARED_HEIGHT
     )
-    found = replace(course.plus(best.lag), polarity=course.polarity * (1 if best.height >= 0 else -1))
     contested = abs(rival.height) > _RIVAL * height and _focus(correlation) < _ONE_SOURCE
     return Match(
-        found,
+        account.later(best.lag, 1 if best.height >= 0 else -1),
         correlation,
         confidence,
         bool(shares_sound),
@@ -99,6 +98,6 @@ def _focus(correlation: Correlation) -> float:
 
     A microphone's phase response splits the peak of one source, but leaves this at 1.
     """
-    centre = round(correlation.peaks[0].lag) + len(correlation.total) // 2
+    centre = round(correlation.peaks[0].lag) + REACH
     near = correlation.total[max(centre - _FOCUS_LAGS, 0) : centre + _FOCUS_LAGS + 1]
     return float(BANDWIDTH * np.square(near).sum())

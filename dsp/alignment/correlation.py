@@ -21,7 +21,11 @@ from dsp.spectra.batches import Frames, correlations, spectra_of
 
 Pair = tuple[int, int]
 
-_SIZE = 16_384
+_SIZE, LAGS = 16_384, 4096
+SEGMENT, REACH = _SIZE - LAGS, LAGS // 2
+"""In samples of the whitened tracks: about a second, and 170 ms either way."""
+
+_CLEAR_SEGMENT = 5.5  # standard deviations; noise reaches about 4 among a segment's lags
 _SEGMENTS_AT_ONCE = 64  # of all signals together
 _ENVELOPE = 64  # 5 ms: short enough to show a click
 _MEDIAN_DEVIATION = 0.6745  # of a normal distribution, in standard deviations
@@ -40,20 +44,49 @@ class Peak:
 class Correlation:
     """Positive lags mean that the second signal is later."""
 
-    total: Values
-    """Coefficients for lags from -reach to reach."""
-    chance: float
-    """Standard deviation of a coefficient if the signals were unrelated noise with these envelopes."""
-    segment: int
-    centres: Values
-    lags: Values
-    """Each segment's own best lag."""
-    shares: Values
-    """What that lag would add to a coefficient, with its sign."""
-    clarities: Values
-    """Its height over the segment's RMS across lags."""
-    coefficients: Values
-    """Its height as a correlation coefficient of that segment alone."""
+    sums: Values
+    """Of the products, for lags from -REACH on."""
+    figures: Values
+    """Rows of each segment's centre, its own best lag, the sum there, how many standard deviations that is,
+    the sum of a perfect copy, and the variance of the sum for unrelated noise with these envelopes."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Correlation"]) -> "Correlation":
+        return cls(np.sum([part.sums for part in parts], axis=0), np.hstack([part.figures for part in parts]))
+
+    @cached_property
+    def total(self) -> Values:
+        """As correlation coefficients."""
+        return np.asarray(self.sums / (self.figures[4].sum() + 1e-12))
+
+    @property
+    def chance(self) -> float:
+        """The standard deviation of a coefficient, were the signals unrelated."""
+        return float(np.sqrt(self.figures[5].sum() + 1e-24) / (self.figures[4].sum() + 1e-12))
+
+    @property
+    def centres(self) -> Values:
+        return np.asarray(self.figures[0])
+
+    @property
+    def clear(self) -> NDArray[np.bool_]:
+        """The segments that have a peak of their own."""
+        return np.asarray(self.figures[3] > _CLEAR_SEGMENT)
+
+    @property
+    def on_peak(self) -> NDArray[np.bool_]:
+        """The segments whose best lag is that of the whole."""
+        return np.asarray(np.abs(self.figures[1] - self.peaks[0].lag) <= 1)
+
+    @property
+    def shares(self) -> Values:
+        """What each segment's best lag would add to a coefficient, with its sign."""
+        return np.asarray(self.figures[2] / (self.figures[4].sum() + 1e-12))
+
+    @property
+    def coefficients(self) -> Values:
+        """Of each segment alone, at its best lag."""
+        return np.asarray(self.figures[2] / (self.figures[4] + 1e-12))
 
     @cached_property
     def peaks(self) -> list[Peak]:
@@ -61,17 +94,19 @@ class Correlation:
         return highest_peaks(self.total, 24, SAME_DELAY)
 
     @cached_property
-    def clarity(self) -> float:
-        """How far the best peak stands out, in standard deviations.
+    def noise(self) -> float:
+        """Tones spread their correlation over all lags, and `chance` misses that. Coinciding clicks
+        concentrate it, and the spread misses that. So the larger of the two counts."""
+        return max(spread_of(self.total), self.chance)
 
-        Tones spread their correlation over all lags, and `chance` misses that. Coinciding clicks
-        concentrate it, and the spread misses that. So the larger of the two counts as the noise.
-        """
-        return abs(self.peaks[0].height) / max(spread_of(self.total), self.chance)
+    @property
+    def clarity(self) -> float:
+        """How far the best peak stands out, in standard deviations."""
+        return abs(self.peaks[0].height) / self.noise
 
     def height_near(self, lag: float) -> float:
         """The largest magnitude within a sample of this lag."""
-        index = round(lag) + len(self.total) // 2
+        index = round(lag) + REACH
         return float(np.abs(self.total[max(index - 1, 0) : max(index + 2, 0)]).max(initial=0))
 
 
@@ -113,63 +148,56 @@ def highest_peaks(curve: Values, count: int, apart: float, oversampling: int = 4
     return peaks + [Peak(0, 0)] * (count - len(peaks))
 
 
+def loudest_segments(
+    span: tuple[int, int], most: int, energy: Callable[[NDArray[np.int64], int], Values]
+) -> NDArray[np.int64]:
+    """The starts of a span's segments, or of the loudest in each of `most` parts of it."""
+    every = np.arange(span[0], max(span[1], span[0] + 1), SEGMENT)
+    return every[best_of_parts(energy(every, SEGMENT), most)] if len(every) > most else every
+
+
 def correlate(
-    signals: Mapping[int, Signal],
-    pairs: Sequence[Pair],
-    reach: int,
-    context: Context,
-    *,
-    span: tuple[int, int],
-    most_segments: int,
-    loudness: Callable[[NDArray[np.int64], int], Values],
+    signals: Mapping[int, Signal], pairs: Sequence[Pair], starts: NDArray[np.int64], context: Context
 ) -> dict[Pair, Correlation]:
-    """Correlate each pair over `span`, or over the loudest segment in each of `most_segments` parts of it."""
-    segment = _SIZE - 2 * reach - (_SIZE - 2 * reach) % _ENVELOPE
-    first, last = span
-    every = np.arange(first, max(last, first + 1), segment)
-    starts = (
-        every[best_of_parts(loudness(every, segment), most_segments)] if len(every) > most_segments else every
-    )
-    involved = sorted({index for pair in pairs for index in pair})
+    """Each pair over the segments that start at these places."""
 
-    def batch(places: NDArray[np.int64]) -> dict[Pair, tuple[Values, Values]]:
-        cuts = {index: _Segments(signals[index], places, segment, reach) for index in involved}
-        return {pair: _correlate_batch(cuts[pair[0]], cuts[pair[1]], reach) for pair in pairs}
+    def batch(places: NDArray[np.int64]) -> list[Correlation]:
+        cuts = {index: Segments(signal, places) for index, signal in signals.items()}
+        return [cuts[first].against(cuts[second])[1] for first, second in pairs]
 
-    size = max(_SEGMENTS_AT_ONCE // len(involved), 4)
-    totals = {pair: np.zeros(2 * reach + 1) for pair in pairs}
-    rows: dict[Pair, list[Values]] = {pair: [] for pair in pairs}
-    for found in context.map(batch, [starts[at : at + size] for at in range(0, len(starts), size)]):
-        for pair, (total, row) in found.items():
-            totals[pair] += total
-            rows[pair].append(row)
-
-    def gathered(pair: Pair) -> Correlation:
-        lags, heights, clarities, masses, variances = np.hstack(rows[pair])
-        mass = masses.sum() + 1e-12
-        chance = np.sqrt(variances.sum() + 1e-24) / mass
-        centres = (starts + np.minimum(starts + segment, last)) / 2
-        shares, own = heights / mass, heights / (masses + 1e-12)
-        return Correlation(totals[pair] / mass, chance, segment, centres, lags, shares, clarities, own)
-
-    return {pair: gathered(pair) for pair in pairs}
+    size = max(_SEGMENTS_AT_ONCE // len(signals), 4)
+    found: list[Correlation] = []
+    for parts in context.map(batch, np.split(starts, range(size, len(starts), size))):
+        found = [Correlation.joined(both) for both in zip(found, parts, strict=True)] if found else parts
+    return dict(zip(pairs, found, strict=True))
 
 
-class _Segments:
-    """One signal's segments, each with `reach` samples of its surroundings on both sides."""
+class Segments:
+    """One signal's segments, each with its surroundings on both sides."""
 
-    def __init__(self, signal: Signal, starts: NDArray[np.int64], segment: int, reach: int) -> None:
-        self._wide = signal.excerpts((starts - reach).tolist(), _SIZE)[0]
-        self._core = range(reach, reach + segment)
-        self.energy, self.peakiness = _energies(self._wide, reach, reach + segment)
+    def __init__(self, signal: Signal, starts: NDArray[np.int64]) -> None:
+        self._wide = signal.excerpts((starts - REACH).tolist(), _SIZE)[0]
+        self._centres = (starts + np.clip(signal.frames, starts, starts + SEGMENT)) / 2
+        self._energy, self._peakiness = _energies(self._wide, REACH, REACH + SEGMENT)
 
     @cached_property
-    def as_first(self) -> Frames:
-        return spectra_of(self._wide, _SIZE, columns=self._core)
+    def _as_first(self) -> Frames:
+        return spectra_of(self._wide, _SIZE, columns=range(REACH, REACH + SEGMENT))
 
     @cached_property
-    def as_second(self) -> Frames:
+    def _as_second(self) -> Frames:
         return spectra_of(self._wide, _SIZE)
+
+    def against(self, second: "Segments") -> tuple[NDArray[np.float32], Correlation]:
+        """Each segment's curve, and all of them together."""
+        curves = correlations(self._as_first, second._as_second, _SIZE, LAGS)
+        total, lags, heights, clarities = _summarize(curves)
+        variances = np.sqrt(self._peakiness * second._peakiness) / (_ENVELOPE * BANDWIDTH)
+        clarities = np.minimum(clarities, np.abs(heights) / np.sqrt(variances + 1e-24))
+        masses = np.sqrt(self._energy * second._energy)
+        return curves, Correlation(
+            total, np.stack([self._centres, lags, heights, clarities, masses, variances])
+        )
 
 
 @kernel
@@ -192,18 +220,10 @@ def _energy(samples: NDArray[np.float32]) -> np.float32:
     return total
 
 
-def _correlate_batch(first: _Segments, second: _Segments, reach: int) -> tuple[Values, Values]:
-    curves = correlations(first.as_first, second.as_second, _SIZE, 2 * reach + 2)
-    total, lags, heights, clarities = _summarize(curves, reach)
-    variances = np.sqrt(first.peakiness * second.peakiness) / (_ENVELOPE * BANDWIDTH)
-    clarities = np.minimum(clarities, np.abs(heights) / np.sqrt(variances + 1e-24))
-    return total, np.stack([lags, heights, clarities, np.sqrt(first.energy * second.energy), variances])
-
-
 @kernel
-def _summarize(curves: NDArray[np.float32], reach: int) -> tuple[Values, Values, Values, Values]:
+def _summarize(curves: NDArray[np.float32]) -> tuple[Values, Values, Values, Values]:
     """The sum of the curves, and each one's best lag, its height, and that over the curve's RMS."""
-    total = np.zeros(2 * reach + 1)
+    total = np.zeros(LAGS)
     lags, heights, clarities = np.zeros(len(curves)), np.zeros(len(curves)), np.zeros(len(curves))
     for row in range(len(curves)):
         curve, power, best = curves[row], 1e-24, 1
@@ -211,12 +231,12 @@ def _summarize(curves: NDArray[np.float32], reach: int) -> tuple[Values, Values,
             total[n] += curve[n]
             power += curve[n] ** 2
         highest = abs(curve[best])
-        for n in range(1, 2 * reach):
+        for n in range(1, LAGS - 1):
             if abs(curve[n]) > highest:
                 best, highest = n, abs(curve[n])
         bend = curve[best - 1] - 2 * curve[best] + curve[best + 1]
         shift = (curve[best - 1] - curve[best + 1]) / (2 * bend) if bend != 0 else 0.0
-        lags[row] = best - reach + min(max(shift, -0.5), 0.5)
+        lags[row] = best - REACH + min(max(shift, -0.5), 0.5)
         heights[row] = curve[best]
         clarities[row] = abs(curve[best]) / np.sqrt(power / len(total))
     return total, lags, heights, clarities

@@ -1,24 +1,24 @@
 """The exact courses and cuts of pieces, from their rough places and the whitened waveforms.
 
-dsp.sync places a piece to within a few tens of milliseconds. Here it is split at small jumps, and each part
-is timed by its direct sound or by its correlation's peak. See "How it works" in docs/align.md.
+dsp.sync places a piece to within a few tens of milliseconds. Here it is split at small jumps, and timed by
+its correlation's peak or by its direct sound. See "How it works" in docs/align.md.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil, floor
-from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from dsp.alignment.arrival import direct_sound, likely_lag
+from dsp.alignment.arrival import arrival_in
 from dsp.alignment.confidence import SURE_CLARITY
+from dsp.alignment.correlation import Correlation
 from dsp.alignment.course import Course, Values
-from dsp.alignment.jumps import SEGMENT, Span, unbroken_spans
-from dsp.alignment.matching import finish, judge_within
-from dsp.alignment.pieces import Piece, Pieces, chained, extent, placed
+from dsp.alignment.delay import Account, delay_over_time
+from dsp.alignment.matching import COPY, finish, judge
+from dsp.alignment.pieces import TAKE_SECONDS, Piece, Pieces, chained, extent, placed
 from dsp.alignment.placement import Placement, least_exact
 from dsp.alignment.retiming import ROUGH_TAPS
 from dsp.alignment.whitening import Whitened, whiten
@@ -28,12 +28,10 @@ from dsp.core.signals import Signal
 PATTERN_PRECISION = 0.025
 """Seconds. Reverberation makes onsets seem about 15 ms late across a room."""
 
-_DIRECT_PRECISION = 0.005  # talkers sit at other distances, and noise can hide the first peak
-_COPY = 0.25  # two recordings this alike are no close and distant pair
-# A weak peak far from where the patterns agree is a reflection.
-_MOST_CORRECTION_SECONDS, _MOST_WEAK_CORRECTION_SECONDS = 0.08, 0.035
-_SMEAR = 2  # lags of drift within a segment, beyond which its correlation is worth taking again
-_SAME_DRIFT_LAGS = 0.7  # by which two measures of a drift may differ over a span and still agree
+DIRECT_PRECISION = 0.005
+"""Seconds. Talkers sit at other distances, and noise can hide the first peak."""
+
+_MOST_CORRECTION_SECONDS = 0.08  # a peak further from where the patterns agree is an echo
 _CUT_SECONDS = 1.2  # how far a cut may be from the true one
 _LEAST_SAMPLES = 0.02  # a drift that adds up to less is rounding
 
@@ -43,7 +41,7 @@ class Placed:
     """One channel of a track, and its pieces on some clock."""
 
     mono: Signal
-    pieces: Pieces
+    pieces: Pieces = (Piece(),)
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -63,9 +61,9 @@ class Fit:
     own: Placed
     """What is on the clock that the piece is cut from."""
     found: Placement
-    response: Values | None = None
-    """The correlation around its course, in samples of the whitened tracks: the room between the two. None
-    for a copy."""
+    correlation: Correlation | None = None
+    lag: float = 0
+    """Where in that correlation the piece's course lies."""
 
     def whitened(self, course: Course, start: int, stop: int, context: Context) -> tuple[Whitened, Whitened]:
         """Both sides, from `start` to `stop` of the reference's clock, as this course brings them
@@ -83,32 +81,21 @@ def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> lis
     start, stop = floor(max(ends[0], guide.extent[0])), ceil(min(ends[1], guide.extent[1]))
     if stop <= start:
         return [fit]
-    course, quiet = piece.course, context.part(1, 1)
-    if course.is_static:
-        course = Course(round(course.delay))
-    first, second = fit.whitened(course, start, stop, context.part(0, 0.5))
-    spans = unbroken_spans(first, second, context.part(0.5, 0.7))
-    if abs(drift := float(np.median([span.course.drift for span in spans]))) * SEGMENT > _SMEAR:
-        course = course.plus(-drift * (start + stop) / 2, drift)
-        first, second = fit.whitened(course, start, stop, quiet)
-        spans = unbroken_spans(first, second, quiet)
-    fits: list[Fit] = []
-    for index, span in enumerate(spans):
-        found = _exact(first, second, span, rough, context.part(0.7, 1).share(index, len(spans)))
-        whole = _tidy(found.course.starting_at(-start).plus(start).then(course), start, stop)
-        exact = replace(piece, course=whole)
-        exact = replace(
-            exact,
-            start=fits[-1].piece.stop if index else piece.start,
-            stop=exact.holding(start + span.stop * first.step) if index < len(spans) - 1 else piece.stop,
+    course = Course(round(piece.course.delay)) if piece.course.is_static else piece.course
+    first, second = fit.whitened(course, start, stop, context.part(0, 0.4))
+    account = delay_over_time(first, second, context.part(0.4, 0.9))[0]
+    found, lag = _exact(first, second, account, rough, context.part(0.9, 1))
+    roughly, last = Piece(course), len(found.pieces) - 1
+    pieces = (
+        Piece(
+            _tidy(part.course.starting_at(-start).plus(start).then(course), start, stop),
+            roughly.holding(start + part.start) if index else piece.start,
+            roughly.holding(start + part.stop) if index < last else piece.stop,
+            piece.confidence,
         )
-        middle = (span.start + span.stop) / 2
-        lag = float(found.course.at(middle * first.step) / first.step - span.course.at(middle))
-        response = (
-            found.course.polarity * np.roll(span.curve, -round(lag)) if found.strength < _COPY else None
-        )
-        fits.append(Fit(exact, guide, own, found, response))
-    return fits
+        for index, part in enumerate(found.pieces)
+    )
+    return [Fit(each, guide, own, found, account.correlation, lag) for each in pieces]
 
 
 def joined(fits: Sequence[Fit], context: Context) -> Placement:
@@ -121,7 +108,8 @@ def joined(fits: Sequence[Fit], context: Context) -> Placement:
             pieces[a] = replace(pieces[a], stop=pieces[a].stop + move)
             pieces[b] = replace(pieces[b], start=pieces[b].start + move)
 
-    near = _MOST_CORRECTION_SECONDS * fits[0].own.mono.rate
+    rate = fits[0].own.mono.rate
+    near = _MOST_CORRECTION_SECONDS * rate
 
     def gap(a: int, b: int) -> float:
         return pieces[b].on_reference()[0] - pieces[a].on_reference()[1]
@@ -131,7 +119,7 @@ def joined(fits: Sequence[Fit], context: Context) -> Placement:
             sharpen(a, b)
     # Pieces meet on the reference's clock where it has lost sound, or where the track has sound twice.
     for a, b in pairwise(sorted(range(len(pieces)), key=lambda index: pieces[index].on_reference())):
-        if gap(a, b) < (0 if pieces[a].stop == pieces[b].start else near):
+        if -TAKE_SECONDS * rate < gap(a, b) < (0 if pieces[a].stop == pieces[b].start else near):
             pieces[b] = replace(pieces[b], start=pieces[b].holding(pieces[a].on_reference()[1]))
             sharpen(a, b)
     main = max(fits, key=lambda fit: np.ptp(fit.piece.in_track(fit.own.mono.frames))).found
@@ -148,31 +136,32 @@ def joined(fits: Sequence[Fit], context: Context) -> Placement:
     )
 
 
-def _exact(first: Whitened, second: Whitened, span: Span, rough: Placement, context: Context) -> Placement:
-    def along(course: Course, **known: Any) -> Placement:
-        return replace(rough, pieces=(Piece(course.scaled(first.step)),), **known)
-
-    strength = float(np.abs(span.curve).max())
-    if strength < _COPY and (direct := direct_sound(span.curve, first.rate)):
-        return along(
-            span.course.plus(direct.lag), basis="waveform", precision=_DIRECT_PRECISION, strength=strength
-        )
-    ends = span.start, span.stop
-    match = judge_within(first, second, span.course, ends, context)
-    correction = abs(float((match.course.at(ends) - span.course.at(ends)).mean())) / first.rate
-    most = _MOST_CORRECTION_SECONDS if match.strength > _COPY else _MOST_WEAK_CORRECTION_SECONDS
-    if not (match.sure or match.correlation.clarity > SURE_CLARITY) or correction > most:
-        return along(span.course.plus(likely_lag(span.curve, first.rate)))
-    found = finish(first, second, match, context)
-    course, middle = found.course, first.step * sum(ends) / 2
-    # In a room each block's own frequencies colour its delay, which can pass for drift.
-    excess = course.drift - span.course.drift
-    if span.measured and course.wander is None and abs(excess) * (span.stop - span.start) > _SAME_DRIFT_LAGS:
-        found = replace(found, pieces=(Piece(course.plus(excess * middle, -excess)),))
-    if match.sure:
-        return found
-    # One of several peaks of about one height, and so of no known polarity.
-    return replace(found, pieces=(Piece(replace(found.course, polarity=1)),), basis="pattern")
+def _exact(
+    first: Whitened, second: Whitened, account: Account, rough: Placement, context: Context
+) -> tuple[Placement, float]:
+    """By the best peak, unless that is a reflection; and the lag that was taken."""
+    match, best, clarity = (
+        judge(first, second, account),
+        account.correlation.peaks[0],
+        account.correlation.clarity,
+    )
+    arrival, seconds = (
+        arrival_in(account.correlation.total, first.rate, PATTERN_PRECISION / 2),
+        best.lag / first.rate,
+    )
+    has_edge = arrival.spread < DIRECT_PRECISION / 2 and arrival.clarity > SURE_CLARITY
+    if has_edge and match.strength < COPY:
+        is_direct = abs(seconds - arrival.seconds) < DIRECT_PRECISION / 2
+    else:
+        stands_alone = match.strength > COPY or clarity > 2 * SURE_CLARITY
+        is_direct = abs(seconds) < (_MOST_CORRECTION_SECONDS if stands_alone else PATTERN_PRECISION / 2)
+    if match.sure and (is_direct or match.basis == "onset"):
+        return finish(first, second, match, context), best.lag
+    lag = arrival.seconds * first.rate * has_edge
+    found = replace(rough, pieces=tuple(piece.scaled(first.step) for piece in account.later(lag)))
+    if has_edge:
+        found = replace(found, basis="waveform", precision=DIRECT_PRECISION)
+    return replace(found, strength=match.strength * (max(arrival.clarity, clarity) > SURE_CLARITY)), lag
 
 
 def _tidy(course: Course, start: int, stop: int) -> Course:
@@ -191,12 +180,12 @@ def _cut_error(before: Fit, after: Fit, context: Context) -> float:
     def agreement(fit: Fit, edge: float) -> tuple[Values, int]:
         first, second = fit.whitened(fit.piece.course, round(edge) - reach, round(edge) + reach, context)
         a, b = (each.white.read(0, each.white.frames)[0] for each in (first, second))
-        if fit.response is not None:
-            size, half = fft.next_fast_len(len(a) + len(fit.response), real=True), len(fit.response) // 2
-            filtered = fft.irfft(
-                fft.rfft(a, size) * fft.rfft(fit.response / np.linalg.norm(fit.response), size), size
-            )
-            a = filtered[half : half + len(a)]
+        if fit.correlation:
+            # The correlation is the room between the two.
+            room = fit.piece.course.polarity * np.roll(fit.correlation.total, -round(fit.lag))
+            size = fft.next_fast_len(len(a) + len(room), real=True)
+            heard = fft.irfft(fft.rfft(a, size) * fft.rfft(room / np.linalg.norm(room), size), size)
+            a = heard[len(room) // 2 :][: len(a)]
         return np.cumsum(a * b, dtype=np.float64), first.step
 
     (early, step), (late, _) = (

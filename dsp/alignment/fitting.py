@@ -3,20 +3,29 @@
 All are weighted least squares, the curve with a penalty on bending. See "How it works" in docs/align.md.
 """
 
+from math import inf
+
 import numpy as np
 from scipy import linalg
 
 from dsp.alignment.course import Course, Values
 
-_STIFFNESS = 0.1  # against the weight of an average knot
 _LEAST_STEPS = 3  # fewer show no bend that a line would not explain
 _WELL_MEASURED = 0.25  # of the heaviest knot's weight. A lighter one cannot prove a bend
 
 
-def fit_course(times: Values, delays: Values, weights: Values, *, tolerance: float, step: float) -> Course:
+def fit_course(
+    times: Values,
+    delays: Values,
+    weights: Values,
+    *,
+    tolerance: float,
+    step: float = inf,
+    stiffness: float = 0.1,
+) -> Course:
     """A slope or a bend counts only if it moves the delay by more than `tolerance`.
 
-    A curve has a knot every `step`.
+    A curve has a knot every `step`. Its `stiffness` is against the weight of an average knot.
     """
     weights = weights / weights.sum()
     middle, mean = weights @ times, weights @ delays
@@ -30,13 +39,13 @@ def fit_course(times: Values, delays: Values, weights: Values, *, tolerance: flo
         knots, count = np.round((times - start) / step).astype(int), round(span / step) + 3
         masses = np.bincount(knots, weights, count)
         rest = np.bincount(knots, weights * (delays - line.at(times)), count) / (masses + 1e-30)
-        wander = smoothed(rest, masses / masses[masses > 0].mean(), _STIFFNESS)
+        wander = _smoothed(rest, masses / masses[masses > 0].mean(), stiffness)
         if np.abs(wander[masses > _WELL_MEASURED * masses.max()]).max() > tolerance:
             return Course(line.delay, slope, wander=wander, wander_start=start, wander_step=step)
     return line if abs(slope) * span > tolerance else Course(float(mean))
 
 
-def smoothed(values: Values, weights: Values, stiffness: float) -> Values:
+def _smoothed(values: Values, weights: Values, stiffness: float) -> Values:
     """Whittaker's smoother: follows the heavy values, and bridges the others with the least bending."""
     weights = weights + 1e-5
     bands = np.zeros((3, len(values)))

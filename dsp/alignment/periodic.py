@@ -7,7 +7,7 @@ makes a copy from those a period away. See "How it works" in docs/align.md.
 import numpy as np
 from scipy import fft
 
-from dsp.alignment.correlation import SAME_DELAY, Peak, highest_peaks
+from dsp.alignment.correlation import REACH, SAME_DELAY, Peak, highest_peaks
 from dsp.alignment.course import Values
 from dsp.alignment.whitening import Whitened
 from dsp.core.signals import Block, Signal
@@ -22,25 +22,25 @@ _PRECISION = 2e-5
 _LEAST_MARGINS = 3  # an excerpt loses one at each end, and needs as much left
 
 
-def best_copy(first: Whitened, second: Signal, span: tuple[int, int], reach: int) -> tuple[Peak, float]:
+def best_copy(first: Whitened, second: Signal, span: tuple[int, int]) -> tuple[Peak, float]:
     """The lag at which one decimated track is most nearly a copy of the other, and how many times more the
     next best delay leaves unexplained.
 
     Plain correlation is the best detector in white noise. Dividing by the energy of just the samples that
     overlap at each lag keeps the edges from favouring any.
     """
-    margin = reach + _STFT.size // 2
+    margin = REACH + _STFT.size // 2
     start = _loudest_start(first, span)
     stop = min(start + _EXCERPT, span[1])
     if stop - start < _LEAST_MARGINS * margin:
         return Peak(0, 0), 1.0
     inner, around = _partials(np.vstack([signal.read(start, stop) for signal in (first.plain, second)]))
-    excerpt, size = inner[reach:-reach], fft.next_fast_len(len(around), real=True)
-    products = fft.irfft(fft.rfft(around, size) * fft.rfft(excerpt, size).conj(), size)[: 2 * reach + 1]
+    excerpt, size = inner[REACH:-REACH], fft.next_fast_len(len(around), real=True)
+    products = fft.irfft(fft.rfft(around, size) * fft.rfft(excerpt, size).conj(), size)[: 2 * REACH + 1]
     running = np.concatenate([[0], np.cumsum(around**2)])
-    energies = (running[len(excerpt) :] - running[: 2 * reach + 1]) * np.square(excerpt).sum()
+    energies = (running[len(excerpt) :] - running[: 2 * REACH + 1]) * np.square(excerpt).sum()
     # The taper keeps the interpolator from ringing at the ends.
-    taper = np.sin(np.pi / 2 * np.clip((reach - np.abs(np.arange(-reach, reach + 1))) / 48, 0, 1)) ** 2
+    taper = np.sin(np.pi / 2 * np.clip((REACH - np.abs(np.arange(-REACH, REACH + 1))) / 48, 0, 1)) ** 2
     best, rival = highest_peaks(taper * products / np.sqrt(energies + 1e-30), 2, SAME_DELAY, _OVERSAMPLING)
     return best, (1 - abs(rival.height)) / (max(1 - abs(best.height), 0) + _PRECISION)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress, pairwise
 from math import ceil, inf, isfinite
 
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import TAPS, retimed
 from dsp.core.signals import Block, Signal
+
+TAKE_SECONDS = 5
+"""Sound that a track has twice for this long is another take, and not a recorder's stutter."""
 
 _FADE_SECONDS = 0.004  # long enough not to click, and too short to lose a consonant
 
@@ -33,18 +37,28 @@ class Piece:
         """The sample of the track that its course puts at this position of the reference."""
         return position + float(self.course.at(position)) if isfinite(position) else position
 
+    def scaled(self, factor: float) -> "Piece":
+        """The same piece at `factor` times the sample rate."""
+        return Piece(self.course.scaled(factor), self.start * factor, self.stop * factor, self.confidence)
+
     def _reaching(self, sample: float) -> float:
         return float(self.course.reaching(sample)) if isfinite(sample) else sample
 
 
 Pieces = tuple[Piece, ...]
-"""In the track's order. They overlap neither in the track nor on the reference's clock."""
+"""In the track's order. Only takes to one playback overlap, in the track or on the reference's clock."""
 
 
 def extent(pieces: Pieces, frames: int) -> tuple[float, float]:
     """From the earliest sound of a track of this length to its last, on the reference's clock."""
     starts, stops = zip(*(piece.on_reference(frames) for piece in pieces), strict=True)
     return min(starts), max(stops)
+
+
+def has_takes(pieces: Pieces, frames: int, rate: int) -> bool:
+    """Whether some pieces lie over each other on the reference's clock."""
+    spans = sorted(piece.on_reference(frames) for piece in pieces)
+    return any(a[1] - b[0] > TAKE_SECONDS * rate for a, b in pairwise(spans))
 
 
 def chained(outer: Pieces, inner: Pieces, frames: int) -> Pieces:
@@ -54,7 +68,7 @@ def chained(outer: Pieces, inner: Pieces, frames: int) -> Pieces:
             above.course.then(below.course),
             max(below.start, below.holding(above.start)),
             min(below.stop, below.holding(above.stop)),
-            min(above.confidence, below.confidence or 1),
+            min(above.confidence or below.confidence, below.confidence or above.confidence),
         )
         for below in inner
         for above in outer
@@ -70,7 +84,10 @@ def inverted(pieces: Pieces) -> Pieces:
 
 
 def placed(signal: Signal, pieces: Pieces, start: int, stop: int, *, taps: int = TAPS) -> Signal:
-    """What lies from `start` to `stop` of the reference's clock. Between pieces there is silence."""
+    """What lies from `start` to `stop` of the reference's clock. Between pieces there is silence.
+
+    Of takes that overlap there, the one that starts first is heard.
+    """
     pieces = tuple(replace(piece, course=piece.course.starting_at(start)) for piece in pieces)
     if len(pieces) == 1 and (pieces[0].start, pieces[0].stop) == (-inf, inf):
         return retimed(signal, pieces[0].course, stop - start, taps=taps)
@@ -85,6 +102,10 @@ class _Joined(Signal):
         pieces = sorted(pieces, key=Piece.on_reference)
         self._parts = [retimed(source, piece.course, frames, taps=taps) for piece in pieces]
         self._spans = np.clip([piece.on_reference() for piece in pieces], -self._fade, frames + self._fade)
+        self._spans[:, 1] = np.maximum.accumulate(self._spans[:, 1])
+        self._spans[1:, 0] = np.maximum(self._spans[1:, 0], self._spans[:-1, 1])
+        heard = self._spans[:, 1] > self._spans[:, 0]
+        self._spans, self._parts = self._spans[heard], list(compress(self._parts, heard))
         # Pieces that meet are cross-faded. One that ends in a gap fades before its cut, where the click is.
         meeting = np.flatnonzero(self._spans[1:, 0] - self._spans[:-1, 1] < 1)
         self._spans[meeting, 1] = self._spans[meeting + 1, 0] + self._fade / 2

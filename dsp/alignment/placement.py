@@ -92,6 +92,10 @@ class Join:
     found: Placement
     """Only what it says of the match counts. Where the two lie is in their own placements."""
 
+    @property
+    def pair(self) -> tuple[int, int]:
+        return self.guide, self.track
+
 
 @dataclass(frozen=True)
 class Alignment:
@@ -107,6 +111,10 @@ class Alignment:
 
 def least_exact(bases: Iterable[Basis | None]) -> Basis | None:
     return max(bases, key=_BY_EXACTNESS.index)
+
+
+def in_one(tracks: Iterable[int], sets: Iterable[Sequence[int]]) -> bool:
+    return any(map(set(tracks).issubset, sets))
 
 
 def components(order: Sequence[int], links: Iterable[Sequence[int]]) -> list[list[int]]:

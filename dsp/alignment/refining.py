@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.alignment.correlation import Peak, best_of_parts, highest_peaks
+from dsp.alignment.correlation import SEGMENT, Peak, best_of_parts, highest_peaks
 from dsp.alignment.course import Course, Values
+from dsp.alignment.fitting import fit_course
 from dsp.alignment.retiming import retimed
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
@@ -23,20 +24,25 @@ _FRAMES = 8
 _MOST_BLOCKS = 32
 _TOP = 0.9  # of Nyquist, where the interpolator is still exact
 _BETTER_LOBE = 1.15  # how much higher another lobe must be, so that noise does not choose
-# The effective number of blocks that can correct a known drift, and that can prove a new one.
-_BLOCKS_TO_CORRECT, _BLOCKS_TO_PROVE = 1.0001, 2.5
 _SURE_SLOPE = 5  # standard errors
 _LEAST_DRIFT_SAMPLES = 0.01  # RMS over the track; less is rounding
 _WHOLE = 1e-3  # a delay this near a whole number of samples is one, and needs no interpolation
 
 
 def refine(
-    first: Signal, second: Signal, course: Course, centres: Values, slack: int, context: Context
+    first: Signal,
+    second: Signal,
+    course: Course,
+    centres: Values,
+    slack: int,
+    is_copy: bool,
+    context: Context,
 ) -> Course:
     """Correct the line of a course that is right to within `slack` samples, from blocks at these places.
 
     Bins are weighted by coherence / (1 - coherence), after Hannan and Thomson, so that a bass note in noise
-    is timed by its few partials alone.
+    is timed by its few partials alone. The drift is corrected only for a copy: in a room, each block's own
+    frequencies colour its delay.
     """
     size = scaled_size(4096, first.rate)
     stft, moved = Stft(hann(size), size // 2), retimed(second, course, first.frames)
@@ -52,7 +58,11 @@ def refine(
             spectra_at(each.read(centre - half, centre + half)[0], starts, stft.window, size)
             for each in (first, moved)
         )
-        return _products(a, b)[:, :bins]
+        sums = _products(a, b)[:, :bins]
+        # A block counts by how alike the tracks are in it, and not by how loud they are.
+        powers = sums[2:].sum(axis=1) + 1e-30
+        likeness = np.hypot(sums[0], sums[1]).sum() / np.sqrt(powers.prod())
+        return np.asarray(sums * likeness**4 / np.array([*[np.sqrt(powers.prod())] * 2, *powers])[:, None])
 
     sums = np.array(list(context.alone().map(measure, centres.round().astype(int).tolist())))
     cross, powers = sums[:, 0] + 1j * sums[:, 1], np.prod(sums[:, 2:].sum(axis=0), axis=0)
@@ -65,18 +75,18 @@ def refine(
         weights = _weights(turned, powers)
         information = np.maximum(turned.real @ (weights * frequency**2), 0) + 1e-30
         errors = np.clip(turned.imag @ (weights * frequency) / information, -2, 2)
-        delay, drift = _fit(centres, delay + drift * centres + errors, information, course.drift)
+        delay, drift = _fit(centres, delay + drift * centres + errors, information, course.drift, is_copy)
     course = replace(course.plus(delay, drift), polarity=course.polarity * polarity)
     if course.is_static and abs(course.delay - round(course.delay)) < _WHOLE:
         return replace(course, delay=float(round(course.delay)))
     return course
 
 
-def block_centres(centres: Values, shares: Values, segment: float) -> Values:
+def block_centres(centres: Values, shares: Values) -> Values:
     """Where to measure: all through the best-matched segments, spread over the track."""
     per_segment = min(max(_MOST_BLOCKS // len(centres), 1), 3)
     best = centres[best_of_parts(shares, _MOST_BLOCKS // per_segment)]
-    return np.add.outer(best, (np.arange(per_segment) - (per_segment - 1) / 2) * segment / 3).ravel()
+    return np.add.outer(best, (np.arange(per_segment) - (per_segment - 1) / 2) * SEGMENT / 3).ravel()
 
 
 @kernel
@@ -116,16 +126,14 @@ def _best_lobe(cross: NDArray[np.complex128], powers: Values, size: int, slack: 
     return (best.lag, 1 if best.height > 0 else -1) if abs(best.height) > _BETTER_LOBE * nearest else (0, 1)
 
 
-def _fit(times: Values, delays: Values, weights: Values, known_drift: float) -> tuple[float, float]:
-    """What to add to the delay at sample 0 and to the drift. A drift that scatter could explain is none."""
-    weights = weights / weights.sum()
-    middle, mean = weights @ times, weights @ delays
-    spread, blocks = weights @ (times - middle) ** 2, 1 / (weights @ weights)
-    if spread <= 0 or blocks < (_BLOCKS_TO_CORRECT if known_drift else _BLOCKS_TO_PROVE):
-        return float(mean), 0.0
-    slope = weights @ ((times - middle) * (delays - mean)) / spread
-    scatter = weights @ (delays - mean - slope * (times - middle)) ** 2
-    least = max(_SURE_SLOPE**2 * scatter / max(blocks - 2, 0.5), _LEAST_DRIFT_SAMPLES**2)
-    if (known_drift + slope) ** 2 * spread < least and known_drift**2 * spread < 1:
-        slope = -known_drift
-    return float(mean - slope * middle), float(slope)
+def _fit(times: Values, delays: Values, weights: Values, drift: float, sloping: bool) -> tuple[float, float]:
+    """What to add to the delay at sample 0 and to `drift`. A drift that scatter could explain is none."""
+    line = fit_course(times, delays, weights, tolerance=0 if sloping else np.inf)
+    if line.drift:
+        blocks = weights.sum() ** 2 / (weights @ weights)
+        scatter = np.average((delays - line.at(times)) ** 2, weights=weights) / max(blocks - 2, 1e-9)
+        spread = np.sqrt(np.cov(times, aweights=weights, ddof=0))
+        if abs(drift + line.drift) * spread < max(_SURE_SLOPE * np.sqrt(scatter), _LEAST_DRIFT_SAMPLES):
+            slope = -drift if abs(drift) * spread < 1 else 0.0
+            return float(np.average(delays - slope * times, weights=weights)), slope
+    return line.delay, line.drift

@@ -60,8 +60,8 @@ class Whitened:
         return np.asarray(np.diff(np.interp([starts, starts + length], grid, self.running_energy), axis=0)[0])
 
 
-def whiten(track: Signal, context: Context) -> Whitened:
-    mono, step = one_channel(track), max(round(track.rate / _RATE), 1)
+def whiten(track: Signal, context: Context, rate: int = _RATE) -> Whitened:
+    mono, step = one_channel(track), max(round(track.rate / rate), 1)
     plain = Decimated(mono, step)
     white, energies = Spool(rate=plain.rate, channels=1, context=context), [np.zeros(1, np.float32)]
     for block, energy in context.map(partial(_stretch, plain), range(0, plain.frames, _STRETCH)):

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from dsp.alignment.confidence import SURE
 from dsp.alignment.gcc_phat import GccPhat
 from dsp.alignment.placement import Alignment
 from dsp.core.context import Context
@@ -48,7 +49,8 @@ class AutoAlignment(Options):
 class AlignSpec(TimecodeOption, RenderingSpec):
     """Put recordings of one sound on the same clock.
 
-    With a video format, each clip that has a picture comes back with the reference's sound.
+    With a video format, each clip that has a picture comes back with the sound of the recordings that
+    cover it.
     """
 
     operation: Literal["align"] = Field(default="align", description="What to do.", examples=["align"])
@@ -125,7 +127,13 @@ class AlignSpec(TimecodeOption, RenderingSpec):
             outputs = outputs_on_clock(
                 tracks, production.signals, alignment, found.moved, self.span, "aligned"
             )
-        placed = [t for t, each in enumerate(alignment.placements) if each.reference == self.reference != t]
+        placed = [
+            track
+            for track, each in enumerate(alignment.placements)
+            if each.reference == self.reference != track
+            and (track in found.moved or found.alignment.placements[track].is_identity)
+            and not any(0 < piece.confidence < SURE for piece in each.pieces)
+        ]
         others = counted(count - 1, "channel" if len(tracks) == 1 else "track")
         message = f"Placed {len(placed)} of {others} against {production.called[self.reference]}."
         context.tell("result", "aligned", message, placed, reference=self.reference)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.alignment.clock import MOST_DRIFT
 from dsp.alignment.course import Course
-from dsp.alignment.drift import MOST_DRIFT
 from dsp.alignment.pieces import Pieces
 from dsp.sync.links import STEP, Link
 
@@ -68,9 +68,9 @@ def candidates_of(
     ours, theirs = (seconds, firsts) if forward else (firsts, seconds)
     guide, onward = (link.first.track, link.course) if forward else (link.second.track, link.course.inverse())
     step = STEP * link.first.hop
-    steps = np.maximum(own.reaching(ours) // step, 0).astype(np.int64)
+    steps = (own.reaching(ours) // step).astype(np.int64)
     for piece in guide_pieces:
-        inside = (theirs >= piece.start) & (theirs < piece.stop)
+        inside = (theirs >= piece.start) & (theirs < piece.stop) & (steps >= 0)
         if not inside.any():
             continue
         course, first = piece.course.then(onward).then(own.inverse()), int(steps[inside][0])

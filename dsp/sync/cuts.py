@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alignment.confidence import confidence_of
-from dsp.alignment.pieces import Piece
+from dsp.alignment.pieces import TAKE_SECONDS, Piece
 from dsp.sync.candidates import AGREED
 from dsp.sync.stretches import LEAST_CLARITY, Stretch
 
@@ -21,7 +21,7 @@ _SLACK = 3  # steps by which a stretch's own ends may be off
 
 
 def cut_pieces(stretches: Sequence[Stretch]) -> dict[Stretch, Piece]:
-    """In the track's order. Sound that the track has twice, or the reference not at all, is in no piece."""
+    """In the track's order. A stutter, or sound that the reference lacks, is in no piece."""
     step = stretches[0].main.step
     pieces = {
         each: Piece(each.course, confidence=confidence_of(each.clarity, LEAST_CLARITY)) for each in stretches
@@ -33,7 +33,7 @@ def cut_pieces(stretches: Sequence[Stretch]) -> dict[Stretch, Piece]:
     kept = [each for each in stretches if not any(_doubles(each, other) for other in stretches)]
     for a, b in pairwise(sorted(kept, key=lambda each: sum(each.places))):
         end, begin = pieces[a].on_reference()[1], pieces[b].on_reference()[0]
-        if end > begin:
+        if end > begin and not are_takes(a, b):
             low, high = sorted((a.places[1], b.places[0]))
             places = np.arange(max((low - _SLACK) * step, begin), min((high + _SLACK) * step, end), step)
             ours, theirs = (
@@ -54,7 +54,19 @@ def _change_of_sides(a: Stretch, ours: NDArray[np.int64], b: Stretch, theirs: ND
     return int(best[len(best) // 2])
 
 
+def are_takes(first: Stretch, second: Stretch) -> bool:
+    return first is not second and _overlap(first, second) > 10 * TAKE_SECONDS
+
+
 def _doubles(stretch: Stretch, other: Stretch) -> bool:
-    (start, stop), (begin, end) = stretch.places, other.places
     stronger = (other.figures[AGREED], -other.start) > (stretch.figures[AGREED], -stretch.start)
-    return stronger and min(stop, end) - max(start, begin) > _DOUBLED * (stop - start)
+    return (
+        stronger
+        and not are_takes(stretch, other)
+        and _overlap(stretch, other) > _DOUBLED * np.ptp(stretch.places)
+    )
+
+
+def _overlap(first: Stretch, second: Stretch) -> float:
+    """In steps, on the reference's clock."""
+    return min(first.places[1], second.places[1]) - max(first.places[0], second.places[0])

@@ -1,15 +1,19 @@
 """Links: the lines on which the hits between two patterns lie, and how well the patterns agree along each."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.alignment.clock import MOST_DRIFT
+from dsp.alignment.confidence import SURE
 from dsp.alignment.course import Course, Values
 from dsp.alignment.fitting import fit_course
+from dsp.alignment.pieces import Piece
+from dsp.alignment.placement import Placement
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.sync.index import PROBE, Index
@@ -28,6 +32,35 @@ _LEAST_WEIGHT = 7.0**2
 _MOST_LINKS = 400  # of one pair. Music that repeats has many
 
 
+@dataclass(frozen=True)
+class Stated:
+    """What two files say, by time stamps or by being parts of one recording."""
+
+    first: int
+    second: int
+    seconds: float
+    """Where the second starts on the first one's clock."""
+    precision: float
+    """By how many seconds that may be off. Sound overrules it, unless this is 0."""
+
+    def tie(self, rate: int) -> "Tie":
+        confidence = SURE if self.precision else 1.0
+        piece = Piece(Course(-round(self.seconds * rate)), confidence=confidence)
+        found = Placement(0, (piece,), confidence, True, "timecode", self.precision)
+        return Tie((self.first, self.second), 1 - self.precision, lambda _: found)
+
+
+@dataclass(frozen=True, eq=False)
+class Tie:
+    """A link that times a whole track at once: a near match, a single hit or a time stamp."""
+
+    pair: tuple[int, int]
+    weight: float
+    """Of several, the heaviest is tried first."""
+    measure: Callable[[Context], Placement | None]
+    """The second track against the first, unless the link fails the close look that this takes."""
+
+
 @dataclass(frozen=True, eq=False)
 class Link:
     first: Pattern
@@ -35,8 +68,6 @@ class Link:
     """Only this one may be at another speed."""
     frames: Course
     """Of the second pattern against the first, in frames."""
-    span: tuple[float, float]
-    """The samples of the first track between which it has hits."""
     weight: float
     """The sum of its hits' squared clarities."""
 
@@ -95,8 +126,9 @@ def _lines(first: Pattern, second: Pattern, hits: Values) -> list[Link]:
         # Two probes of nearly one moment say nothing of a slope.
         middles = times[on] if np.ptp(times[on]) > 2 * PROBE else np.full(on.sum(), times[on].mean())
         course = fit_course(middles, delays[on], weights[on], tolerance=_TOLERANCE, step=_KNOT_STEP)
-        span = times[on].min() * first.hop, times[on].max() * first.hop
-        links.append(Link(first, second, course, span, float(totals[line])))
+        if abs(course.drift) > 2 * MOST_DRIFT:  # two talkers' delays, one after the other
+            course = Course(float(np.average(delays[on], weights=weights[on])))
+        links.append(Link(first, second, course, float(totals[line])))
     return links
 
 

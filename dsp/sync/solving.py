@@ -1,23 +1,25 @@
-"""Many tracks onto one clock, the strongest links first (Prim's algorithm).
+"""The one solver: many tracks onto one clock, the strongest links first (Prim's algorithm).
 
-Each track is weighed against all that are placed already, and not against one of them. So links that agree
-round a loop bear each other out, and one that does not must beat the others at the same moment of the track.
+By its pattern, each track is weighed against all that are placed already, and not against one of them. So
+links that agree round a loop bear each other out, and one that does not must beat the others.
 """
 
 import heapq
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
 from math import inf
 
 from dsp.alignment.exact import Fit, Placed, fit_piece, joined
-from dsp.alignment.pieces import Piece
+from dsp.alignment.pieces import Piece, chained, inverted
 from dsp.alignment.placement import Doubt, DoubtKind, Join, Placement, least_exact
 from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.sync.candidates import AGREED, MOST, SOUNDING, Candidate, candidates_of
 from dsp.sync.cuts import cut_pieces
-from dsp.sync.links import Link
+from dsp.sync.links import Link, Tie
 from dsp.sync.stretches import Stretch, find_stretches, mismatches
 
 Unit = Sequence[int]
@@ -43,86 +45,110 @@ class Solver:
     placements: list[Placement]
     pinned: Collection[int]
     """They are placed, but place nothing else."""
+    limit: float
+    """The most samples by which a pattern may move a track."""
     doubts: list[Doubt] = field(default_factory=list)
     joins: list[Join] = field(default_factory=list)
 
-    def solve(
-        self, units: Sequence[Unit], links: Sequence[Link], limit: float, context: Context
-    ) -> list[list[int]]:
-        """Puts units on the clock of the first that they are linked to, and gives the larger units that
-        result."""
+    def solve(self, units: Sequence[Unit], links: Sequence[Link | Tie], context: Context) -> list[list[int]]:
+        """Puts units on the clock of the first that they are linked to. Gives the units that result."""
         homes = {track: index for index, unit in enumerate(units) for track in unit}
-        reaching: dict[int, list[tuple[Link, int]]] = defaultdict(list)
+        reaching: dict[int, list[tuple[Link | Tie, int]]] = defaultdict(list)
         for link in links:
-            if all(track in homes for track in link.pair) and homes[link.pair[0]] != homes[link.pair[1]]:
-                for guide, track in (link.pair, link.pair[::-1]):
-                    reaching[guide].append((link, track))
-        waiting, grown = set(range(len(units))), []
-        for root in range(len(units)):
-            if root in waiting:
-                grown.append(self._grow(root, units, homes, reaching, waiting, limit, context))
+            for guide, track in (link.pair, link.pair[::-1]):
+                reaching[guide].append((link, track))
+        waiting, grown = set(range(len(units))), list[list[int]]()
+        offers: dict[int, list[tuple[Link, int]]] = defaultdict(list)
+        # Attempts to place a unit, the most promising first. Each says whether it did.
+        queue: list[tuple[float, int, int, Callable[[Context], bool]]] = []
+        serial = count()
+
+        def offer(weight: float, unit: int, attempt: Callable[[Context], bool]) -> None:
+            heapq.heappush(queue, (-weight, next(serial), unit, attempt))
+
+        def weigh(unit: int, offered: int, weight: float, _: Context) -> bool:
+            """A unit's worth is at first its best link's weight, and then how much of it matches."""
+            candidates = self.candidates(offers[unit]) if offered == len(offers[unit]) else []
+            if stretches := find_stretches(candidates):
+                attempt = partial(self._by_pattern, units[unit], candidates, stretches)
+                worth = weight * matching_share(stretches) ** 4
+                offer(worth, unit, lambda step: offered == len(offers[unit]) and attempt(step))
+            return False
+
+        def admit(unit: int) -> None:
+            waiting.remove(unit)
+            grown[-1].extend(units[unit])
+            guides = [track for track in units[unit] if track not in self.pinned or track == grown[-1][0]]
+            fresh = [each for guide in guides for each in reaching[guide] if homes[each[1]] in waiting]
+            for link, track in fresh:
+                if isinstance(link, Tie):
+                    offer(link.weight, homes[track], partial(self._by_tie, units[homes[track]], link, track))
+                else:
+                    offers[homes[track]].append((link, track))
+            for other in sorted({homes[track] for link, track in fresh if isinstance(link, Link)}):
+                weight = max(link.weight for link, _ in offers[other])
+                offer(weight, other, partial(weigh, other, len(offers[other]), weight))
+
+        while waiting:
+            grown.append([])
+            offers.clear()
+            admit(min(waiting))
+            while queue:
+                _, _, unit, attempt = heapq.heappop(queue)
+                if unit in waiting and attempt(context.share(len(units) - len(waiting), len(units))):
+                    admit(unit)
         return grown
 
-    def candidates(self, offers: Sequence[tuple[Link, int]], limit: float) -> list[Candidate]:
+    def candidates(self, offers: Sequence[tuple[Link, int]]) -> list[Candidate]:
         """`offers` are links, each with the one of its tracks that is to be placed."""
         found: list[Candidate] = []
         steps = 0
         for link, track in sorted(offers, key=lambda offer: -offer[0].weight):
             guide = self.placements[sum(link.pair) - track]
-            for candidate in candidates_of(link, track, self.placements[track].course, guide.pieces, limit):
+            for candidate in candidates_of(
+                link, track, self.placements[track].course, guide.pieces, self.limit
+            ):
                 found.append(candidate)
                 steps += candidate.stop - candidate.first
             if steps > _MOST_STEPS:
                 break
         return found
 
-    def _grow(
-        self,
-        root: int,
-        units: Sequence[Unit],
-        homes: dict[int, int],
-        reaching: dict[int, list[tuple[Link, int]]],
-        waiting: set[int],
-        limit: float,
-        context: Context,
-    ) -> list[int]:
-        members: list[int] = []
-        offers: dict[int, list[tuple[Link, int]]] = defaultdict(list)
-        # A unit's worth is at first its best link's weight. Its stretches are found when that comes to the
-        # top.
-        queue: list[tuple[float, int, int, bool]] = []
-        weighed: dict[int, tuple[list[Candidate], list[Stretch]]] = {}
-        dissents: dict[int, list[Stretch]] = {}
+    def _by_tie(self, unit: Unit, tie: Tie, track: int, context: Context) -> bool:
+        if not (found := tie.measure(context)):
+            return False
+        guide, frames = sum(tie.pair) - track, self.monos[track].frames
+        found = _turned(found) if track == tie.pair[0] else found
+        pieces = chained(self.placements[guide].pieces, found.pieces, frames)
+        if not (own := self.placements[track]).is_identity:
+            pieces = chained(pieces, inverted(own.pieces), self.monos[own.reference].frames)
+        self.doubts = [doubt for doubt in self.doubts if doubt.track not in unit or own.related]
+        self._join(unit, Join(guide, track, replace(found, pieces=pieces)))
+        return True
 
-        def admit(unit: int) -> None:
-            waiting.remove(unit)
-            members.extend(units[unit])
-            guides = [track for track in units[unit] if track not in self.pinned or track == members[0]]
-            fresh = [offer for guide in guides for offer in reaching[guide] if homes[offer[1]] in waiting]
-            for offer in fresh:
-                offers[homes[offer[1]]].append(offer)
-            for other in {homes[track] for _, track in fresh}:
-                weight = max(link.weight for link, _ in offers[other])
-                heapq.heappush(queue, (-weight, other, len(offers[other]), False))
+    def _join(self, unit: Unit, join: Join) -> None:
+        """What the join has found leads from the guide's reference to the unit's clock."""
+        guide, found = self.placements[join.guide], join.found
+        above = replace(
+            found,
+            reference=guide.reference,
+            confidence=min(found.confidence, guide.confidence if guide.basis else 1),
+            basis=least_exact([found.basis, guide.basis]),
+            precision=found.precision + guide.precision,
+        )
+        for track in unit:
+            self.placements[track] = self.placements[track].through(above, self.monos[track].frames)
+        root = self.placements[guide.reference]
+        self.placements[guide.reference] = replace(
+            root, related=True, confidence=max(root.confidence, found.confidence)
+        )
+        # Joins lead away from the reference, so those between this track and its unit's first turn round.
+        while earlier := next((each for each in self.joins if each.track == join.track), None):
+            self.joins[self.joins.index(earlier)] = join
+            join = Join(earlier.track, earlier.guide, _turned(earlier.found))
+        self.joins.append(join)
 
-        admit(root)
-        while queue:
-            worth, unit, offered, is_weighed = heapq.heappop(queue)
-            if unit not in waiting or offered != len(offers[unit]):
-                continue
-            if not is_weighed:
-                candidates, dissents[unit] = _without_dissent(self.candidates(offers[unit], limit))
-                if stretches := find_stretches(candidates):
-                    weighed[unit] = candidates, stretches
-                    heapq.heappush(queue, (worth * matching_share(stretches) ** 4, unit, offered, True))
-            elif self._place(
-                units[unit], *weighed.pop(unit), context.share(len(units) - len(waiting), len(units))
-            ):
-                self.doubts += [self.doubt("beyond_limit", each, [each.main]) for each in dissents[unit]]
-                admit(unit)
-        return members
-
-    def _place(
+    def _by_pattern(
         self, unit: Unit, candidates: list[Candidate], stretches: list[Stretch], context: Context
     ) -> bool:
         self.doubts = [doubt for doubt in self.doubts if doubt.track not in unit]
@@ -146,19 +172,7 @@ class Solver:
             return False
         main = max(pieces, key=lambda each: each.figures[AGREED])
         chosen = self._best_guide(main, candidates)
-        guide, found_place = self.placements[chosen.guide], joined(fits, context.part(1, 1))
-        self.joins.append(Join(chosen.guide, chosen.track, found_place))
-        found_place = replace(
-            found_place,
-            reference=guide.reference,
-            basis=least_exact([found_place.basis, guide.basis]),
-            precision=found_place.precision + guide.precision,
-        )
-        for track in unit:
-            self.placements[track] = self.placements[track].through(found_place, self.monos[track].frames)
-        root = self.placements[guide.reference]
-        confidence = max(root.confidence, found_place.confidence)
-        self.placements[guide.reference] = replace(root, related=True, confidence=confidence)
+        self._join(unit, Join(chosen.guide, chosen.track, joined(fits, context.part(1, 1))))
         self._note_unconfirmed(stretches, pieces)
         return True
 
@@ -227,24 +241,8 @@ class Solver:
         return Doubt(main.track, kind, *span, self.placements[main.guide].reference, starts)
 
 
-def _without_dissent(candidates: list[Candidate]) -> tuple[list[Candidate], list[Stretch]]:
-    """Less those of tracks that clearly match elsewhere than the best of their unit; and such a match of
-    each.
-
-    A recorder's split files are of one length, and so of one unit, though one follows the other.
-    """
-    if len(tracks := sorted({each.track for each in candidates})) < 2:
-        return candidates, []
-    found = [find_stretches([each for each in candidates if each.track == track]) for track in tracks]
-    clear = [stretches for stretches in found if stretches and not is_brief(stretches)]
-    best = max(clear, key=lambda stretches: sum(each.figures[AGREED] for each in stretches), default=[])
-    dissent = []
-    for stretches in clear:
-        meeting = [(a, b) for a in best for b in stretches if max(a.start, b.start) < min(a.stop, b.stop)]
-        if meeting and not any(a.holds(b.main) for a, b in meeting):
-            dissent.append(meeting[0][1])
-    left_out = {each.main.track for each in dissent}
-    return [each for each in candidates if each.track not in left_out], dissent
+def _turned(found: Placement) -> Placement:
+    return replace(found, pieces=inverted(found.pieces), other_delay=found.other_delay and -found.other_delay)
 
 
 def is_brief(stretches: Sequence[Stretch]) -> bool:

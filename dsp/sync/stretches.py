@@ -28,7 +28,7 @@ _UNKNOWN_DRIFT = 150e-6
 _SYLLABLE = 5
 _CHANGE_COST = 20.0  # cells: what half a second of a weak match gains
 _AS_ALIKE = 0.4  # the same words said again match far less well than the same moment
-_ALSO_FITS = 0.6
+ALSO_FITS = 0.6
 _LONG = 300  # no jingle is this long
 _LOOK_BEYOND = 300
 _OPEN_EDGE = 20
@@ -171,7 +171,7 @@ def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
     for neighbour in filter(None, (previous, following)):
         if (
             neighbour.candidate.total(stretch.start, stretch.stop)[AGREED]
-            > _ALSO_FITS * stretch.figures[AGREED]
+            > ALSO_FITS * stretch.figures[AGREED]
         ):
             return True
     if stretch.stop - stretch.start > _LONG:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dsp.alignment.matching import NEAR_SECONDS
-from dsp.alignment.pieces import extent
+from dsp.alignment.pieces import extent, has_takes
 from dsp.alignment.placement import Doubt, Placement
 from dsp.core.context import Context
 from dsp.operations.reports.wording import clock_time, counted, duration, listed
@@ -84,6 +84,12 @@ def warn_of_sound_left_out(survey: Survey, start: float, context: Context) -> No
             message = (
                 f"{duration(sum(b - a for a, b in holes))} of {name} is left out ({places} of the file): "
                 "it is there twice, or the reference lacks it. To keep it, make this track the `reference`."
+            )
+            left_out.append((track, message))
+        if has_takes(pieces, frames, rate):
+            message = (
+                f"{name} has several takes to one playback, and where they overlap only one is heard. "
+                "To have them all, make this track the `reference`."
             )
             left_out.append((track, message))
     _warn_of_each("start_trimmed", trimmed, context)

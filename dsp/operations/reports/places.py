@@ -1,5 +1,6 @@
 """The findings on where each track lies, and on what was done about it."""
 
+import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import JsonValue
 
 from dsp.alignment.matching import NEAR_SECONDS
+from dsp.alignment.pieces import has_takes, inverted
 from dsp.alignment.placement import Placement
 from dsp.core.context import Context
 from dsp.core.findings import Severity
@@ -87,7 +89,9 @@ def _changes(placement: Placement, frames: int, rate: int, was: str | None) -> I
         for a, b in pairwise(placement.pieces)
     ]
     recut = f", and {was} cut to fit" if was else ""
-    if spans != sorted(spans):
+    if has_takes(placement.pieces, frames, rate) or has_takes(inverted(placement.pieces), sys.maxsize, rate):
+        yield _Remark("cut", f"is matched in {len(spans)} takes to one playback", {"pieces": len(spans)})
+    elif spans != sorted(spans):
         yield _Remark(
             "cut",
             f"is an edit of {counted(len(spans), 'piece')} in another order{recut}",

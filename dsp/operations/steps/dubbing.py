@@ -1,12 +1,17 @@
-"""Each clip's picture with the sound of its reference, on the clip's own clock."""
+"""Each clip's picture with the sound of the recordings that cover it, on the clip's own clock."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from math import ceil
 
+import numpy as np
+
 from dsp.alignment.matching import NEAR_SECONDS
-from dsp.alignment.pieces import inverted, placed
+from dsp.alignment.pieces import Piece, chained, inverted, placed
 from dsp.alignment.placement import Alignment
 from dsp.core.context import Context
+from dsp.core.signals import Block, Signal
+from dsp.media.layouts import Layout
 from dsp.media.tracks import Track
 from dsp.operations.reports.wording import duration, listed
 from dsp.operations.steps.production import Production
@@ -19,28 +24,89 @@ def pictures_with_new_sound(
     pinned: Collection[int],
     context: Context,
 ) -> list[Track]:
-    """A clip that is pinned or was not placed keeps its own sound."""
-    outputs, short, rate = [], [], production.rate
-    for index, (clip, placement) in enumerate(zip(tracks, alignment.placements, strict=True)):
+    """The reference is heard wherever it has sound, and elsewhere the first track with no picture that has.
+
+    A clip that is pinned, or that none of them covers, keeps its own sound.
+    """
+    outputs, short, rate, placements = [], dict[int, float](), production.rate, alignment.placements
+    recordings = [
+        alignment.reference,
+        *(t for t, each in enumerate(tracks) if not each.picture and t not in pinned),
+    ]
+
+    def sound(track: int) -> tuple[Signal, Layout | None]:
+        own, signal = tracks[track], production.signals[track]
+        return (
+            (signal.select(own.sound_channels), None)
+            if own.ltc_channels and own.sound_channels
+            else (signal, own.layout)
+        )
+
+    for index, (clip, placement) in enumerate(zip(tracks, placements, strict=True)):
         if not clip.picture:
             continue
-        source = index if index in pinned else placement.reference
-        reference, signal = tracks[source], production.signals[source]
-        layout = reference.layout
-        if reference.ltc_channels and reference.sound_channels:
-            signal, layout = signal.select(reference.sound_channels), None
-        if source != index:
-            pieces, frames = inverted(placement.pieces), ceil(clip.picture.end_seconds * rate)
-            spans = (piece.on_reference(signal.frames) for piece in pieces)
-            covered = sum(max(min(stop, frames) - max(start, 0), 0) for start, stop in spans)
-            if (silent := clip.picture.seconds - covered / rate) > NEAR_SECONDS:
-                short.append(f"{duration(silent)} of {production.called[index]}")
-            signal = placed(signal, pieces, 0, frames)
+        sources = [t for t in recordings if placements[t].reference == placement.reference] or [
+            placement.reference
+        ]
+        frames, parts = ceil(clip.picture.end_seconds * rate), []
+        gaps = [(-np.inf, np.inf)]
+        for source in [] if index in pinned or index == sources[0] else sources:
+            signal, layout = sound(source)
+            pieces = chained(inverted(placement.pieces), placements[source].pieces, signal.frames)
+            if heard := _filling(gaps, pieces, signal.frames, frames):
+                parts.append((placed(signal, heard, 0, frames), layout))
+        silent = (
+            sum(max(min(stop, clip.picture.end_seconds * rate) - max(start, 0), 0) for start, stop in gaps)
+            / rate
+        )
+        if placement.reference != index not in pinned or parts:
+            silent -= clip.picture.end_seconds - clip.picture.seconds
+            short |= {index: silent} if silent > NEAR_SECONDS else {}
+        signal, layout = max(parts, key=lambda part: part[0].channels, default=sound(index))
+        signal = _Together([part for part, _ in parts]) if parts[1:] else signal
         outputs.append(clip.output(f"{clip.stem}-aligned", signal, layout))
     if short:
+        names = listed(
+            [f"{duration(seconds)} of {production.called[index]}" for index, seconds in short.items()]
+        )
         context.warn(
             "reference_too_short",
-            f"The reference has no sound for {listed(short)}, so the picture is silent there. "
-            "To keep a clip's own sound too, use mix.",
+            f"No recording has sound for {names}. The picture is silent there, or keeps its own sound if "
+            "that is all of it. To have both, use mix.",
+            list(short),
         )
     return outputs
+
+
+def _filling(
+    gaps: list[tuple[float, float]], pieces: Sequence[Piece], frames: int, length: int
+) -> tuple[Piece, ...]:
+    """The parts of a track's pieces that fall in the gaps of a clip this long, which they then close."""
+    heard = []
+    for piece in pieces:
+        begin, end = piece.on_reference(frames)
+        for start, stop in list(gaps):
+            if min(stop, end, length) - max(start, begin, 0) > 1:
+                # An edge that meets the track's own is left open, so that split parts join with no fade.
+                first = piece.holding(start) if start > begin + 1 else piece.start
+                last = piece.holding(stop) if stop < end - 1 else piece.stop
+                heard.append(replace(piece, start=first, stop=last))
+                gaps.remove((start, stop))
+                gaps += [(a, b) for a, b in ((start, begin), (end, stop)) if b > a]
+    return tuple(heard)
+
+
+class _Together(Signal):
+    """The sum of recordings that take turns. A mono one is heard in every channel."""
+
+    def __init__(self, parts: Sequence[Signal]) -> None:
+        super().__init__(
+            rate=parts[0].rate, channels=max(part.channels for part in parts), frames=parts[0].frames
+        )
+        self._parts = parts
+
+    def _read(self, start: int, stop: int) -> Block:
+        block = np.zeros((self.channels, stop - start), np.float32)
+        for part in self._parts:
+            block[: part.channels if part.channels > 1 else None] += part.read(start, stop)
+        return block

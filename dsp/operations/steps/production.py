@@ -2,18 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from math import inf
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from dsp.alignment.confidence import SURE
-from dsp.alignment.course import Course
-from dsp.alignment.pieces import Piece
-from dsp.alignment.placement import Alignment, Join, Placement
+from dsp.alignment.placement import Alignment, Placement
 from dsp.core.context import Context
 from dsp.core.options import Options
 from dsp.core.resampling import at_one_rate
@@ -22,6 +18,7 @@ from dsp.errors import UncombError
 from dsp.media.timecode import Timecode
 from dsp.media.tracks import Track
 from dsp.operations.reports.wording import listed
+from dsp.sync.links import Stated
 from dsp.sync.placing import place
 
 Span = Literal["reference", "all", "own"]
@@ -71,6 +68,8 @@ class Production:
     ltc_channels: list[tuple[int, ...]]
     clocks: list[list[int]]
     """Sets of tracks that are taken to be on one clock: they are of exactly one length, or of one file."""
+    seams: Sequence[Stated] = ()
+    """Between the files that a device split one recording into."""
 
     @classmethod
     def of_tracks(cls, tracks: Sequence[Track], context: Context) -> "Production":
@@ -89,7 +88,11 @@ class Production:
         ]
         clocks: dict[object, list[int]] = {}
         for index, track in enumerate(tracks):
-            clocks.setdefault(("length", Fraction(track.signal.frames, track.signal.rate)), []).append(index)
+            # A split recording's parts are of one length, but only those that start together are stems.
+            start = track.continues and (track.continues.track, track.continues.seconds)
+            clocks.setdefault(("length", Fraction(track.signal.frames, track.signal.rate), start), []).append(
+                index
+            )
             clocks.setdefault(("file", track.origin.file if track.origin else index), []).append(index)
         return cls(
             at_one_rate(
@@ -101,6 +104,11 @@ class Production:
             [track.timecode for track in tracks],
             [track.ltc_channels for track in tracks],
             list(clocks.values()),
+            [
+                Stated(seam.track, index, seam.seconds, seam.precision)
+                for index, track in enumerate(tracks)
+                if (seam := track.continues)
+            ],
         )
 
     @classmethod
@@ -153,44 +161,32 @@ class Production:
         may_meet: Callable[[int, int], bool] = lambda first, second: True,
         one_programme: bool = False,
     ) -> Alignment:
-        alignment = place(
+        return place(
             self.sounds,
             context,
             anchors=anchors,
             pinned=pinned,
             max_delay_ms=max_delay_ms,
             one_clock=one_clock,
+            stated=[*self.seams, *(self._stamps(anchors[0]) if use_timecode else ())],
             may_meet=may_meet,
             one_programme=one_programme,
         )
-        limit = inf if max_delay_ms is None else max_delay_ms / 1000
-        return self._by_timecode(alignment, anchors[0], limit) if use_timecode else alignment
 
     def timecode_at_zero(self, track: int, placement: Placement) -> Timecode | None:
         """What this track's timecode makes of the start of its reference."""
         timecode = self.timecodes[track]
         return timecode and timecode.later(-float(placement.course.reaching(0)) / self.rate)
 
-    def _by_timecode(self, alignment: Alignment, reference: int, limit: float) -> Alignment:
-        """Tracks that sound has put together stay so, and go by the first timecode among them."""
-        placements, zeros = list(alignment.placements), dict[int, Timecode]()
-        for track in sorted(range(len(placements)), key=lambda track: placements[track].reference != track):
-            if zero := self.timecode_at_zero(track, placements[track]):
-                zeros.setdefault(placements[track].reference, zero)
-        if reference not in zeros:
-            return alignment
-        joins = list(alignment.joins)
-        for track, placement in enumerate(alignment.placements):
-            if placement.reference == reference or placement.reference not in zeros:
-                continue
-            if abs(start := zeros[placement.reference].since(zeros[reference])) <= limit:
-                piece = Piece(Course(-round(start * self.rate)), confidence=SURE)
-                above = Placement(reference, (piece,), SURE, True, "timecode", TIMECODE_PRECISION)
-                placements[track] = placement.through(above, self.signals[track].frames)
-                placements[reference] = replace(placements[reference], related=True)
-                joins += [Join(reference, track, above)] * (placement.reference == track)
-        doubts = [doubt for doubt in alignment.doubts if placements[doubt.track].basis != "timecode"]
-        return replace(alignment, placements=placements, doubts=doubts, joins=joins)
+    def _stamps(self, reference: int) -> list[Stated]:
+        """Each timecode against the reference's, or else against the first that there is."""
+        stamped = {t: code for t in (reference, *range(len(self.signals))) if (code := self.timecodes[t])}
+        first = next(iter(stamped), 0)
+        return [
+            Stated(first, t, code.since(stamped[first]), TIMECODE_PRECISION)
+            for t, code in stamped.items()
+            if t != first
+        ]
 
 
 def _without(signal: Signal, channels: Collection[int]) -> Signal:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from dsp.alignment.matching import NEAR_SECONDS
 from dsp.alignment.pieces import Piece, Pieces
 from dsp.alignment.placement import Alignment
 from dsp.alignment.sharing import Sharing
@@ -84,6 +85,10 @@ def survey(
         context.part(0.8, 0.85),
     )
     links = [_with_direction(link, standing.study, wishes) for link in links] if standing else links
+    # On a track that is far out, the way back comes before its source, and shows only once that is placed.
+    if standing and any(link.ways == 1 and link.farthest > NEAR_SECONDS for link in links):
+        moved = together([each.pieces for each in alignment.placements], context.part(0.85, 0.85))
+        links = [_with_direction(link, moved.study, wishes) for link in links]
     heads = decide_clocks(links, wishes).heads
     places = [None if head is None else alignment.placements[head] for head in heads]
     pieces = [place.pieces if place and not place.is_identity else unmoved for place in places]

@@ -4,9 +4,9 @@ import soundfile
 import soxr
 from scipy import signal
 
-from dsp.alignment.aligning import NearMatches
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
+from dsp.sync.near import Near
 from dsp.sync.placing import place
 from testbed.scenes import RATE, delayed, recordings, turned, warped
 from tests.sounds import babble, noisy, tone
@@ -52,16 +52,13 @@ def test_follows_a_source_that_moves():
     np.testing.assert_allclose(course.at(samples), 48 * ms[arrivals], atol=0.5)
 
 
-def near_matches(*tracks):
-    return NearMatches.of([ArraySignal(track, RATE) for track in tracks], [0, 1], [(0, 1)], np.inf, Context())
-
-
 def test_a_source_that_keeps_moving_is_not_taken_for_a_jump():
     voice = babble(12)
     seconds = np.arange(len(voice)) / RATE
     ms = np.interp(seconds, [0, 3, 4.5, 12], [3, 3, 6, 6]) + 0.2 * np.sin(2 * np.pi * 0.3 * seconds)
-    assert not near_matches(voice, warped(voice, ms)).may_jump((0, 1))
-    assert near_matches(voice, np.where(seconds < 4, delayed(voice, 3), delayed(voice, 6))).may_jump((0, 1))
+    assert second(voice, warped(voice, ms)).is_whole
+    jumping = second(voice, np.where(seconds < 4, delayed(voice, 3), delayed(voice, 6)))
+    assert [piece.course.delay for piece in jumping.pieces] == pytest.approx([144, 288], abs=0.02)
 
 
 def test_a_held_note_does_not_interrupt_a_match():
@@ -69,7 +66,8 @@ def test_a_held_note_does_not_interrupt_a_match():
     phase = 2 * np.pi * 220 * seconds + 1 * np.sin(2 * np.pi * 4.3 * seconds)
     note = sum(0.1 / partial * np.sin(partial * phase) for partial in range(1, 3))
     track = np.hstack([VOICE, note, OTHER])
-    assert near_matches(track, delayed(track, 2)).holds_throughout((0, 1))
+    tracks = [ArraySignal(each, RATE) for each in (track, delayed(track, 2))]
+    assert Near.of(tracks, [(0, 1)], (), (), np.inf, Context()).holds_throughout((0, 1))
 
 
 def test_a_phase_response_is_neither_a_second_source_nor_an_inversion():
@@ -82,6 +80,14 @@ def test_finds_a_second_source_at_another_delay():
     assert sorted([found.course.delay, found.course.delay + found.other_delay]) == pytest.approx(
         [-96, 48], abs=1
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loud_knock_neither_bends_a_quiet_copy_nor_makes_it_a_leak(seed):
+    quiet = 0.03 * delayed(VOICE, 40)
+    quiet[RATE : 2 * RATE] += np.random.default_rng(seed).normal(0, 3 * VOICE.std(), RATE)
+    found = second(VOICE, quiet)
+    assert (found.course.at(0), found.leak) == (pytest.approx(1920, abs=0.05), False)
 
 
 def test_finds_a_quiet_match_under_loud_unrelated_sound():

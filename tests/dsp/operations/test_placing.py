@@ -7,8 +7,9 @@ import dsp
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.media.timecode import Timecode
-from dsp.media.tracks import Track
+from dsp.media.tracks import Seam, Track
 from dsp.operations.align import AlignSpec
+from dsp.operations.mix import MixSpec
 from dsp.operations.reports.wording import clock_time, duration
 from testbed.rooms import RATE
 from testbed.scenes import null_db
@@ -133,6 +134,35 @@ def test_a_faint_leak_does_not_move_a_track_with_its_own_talker(ms):
     host, guest = (each[: 30 * RATE] for each in EVENT.dry)
     guest = (guest + 0.018 * np.roll(host, 16 * ms))[:-1000]
     assert null_db(host + np.pad(guest, (0, 1000)), dsp.mix([host, guest], RATE, method=KEEP).audio) > 25
+
+
+@pytest.mark.parametrize("takes", [[(0.4, 30.4)], [(0, 15), (15.3, 30.3)]], ids=["early", "a dropout"])
+def test_talkers_exports_of_one_length_are_placed_if_one_is_out(takes):
+    a, b = EVENT.dry
+    first, second = a + 0.3 * np.roll(b, 50), b + 0.3 * np.roll(a, 50)
+    track = dsp.mix([cut((0, 30), sound=first), cut(*takes, sound=second)], RATE).report.tracks[1]
+    assert track.moved
+    assert [piece.start_seconds for piece in track.pieces] == pytest.approx([a for a, _ in takes], abs=0.5)
+    assert track.pieces[-1].start_seconds - track.pieces[-1].from_seconds == pytest.approx(
+        takes[-1][1] - 30, abs=0.004
+    )
+
+
+def test_split_parts_of_one_length_are_mixed_end_to_end():
+    tracks = [
+        Track("1.wav", ArraySignal(cut((0, 9)), RATE)),
+        Track("2.wav", ArraySignal(cut((9, 18)), RATE), continues=Seam(0, 9)),
+    ]
+    (output,) = MixSpec(inputs=[{}, {}]).run(tracks, Context()).outputs
+    assert null_db(cut((0, 18)), output.signal.read(0, output.signal.frames)[0]) > 100
+
+
+def test_takes_to_one_playback_are_named_and_all_heard_on_their_own_clock():
+    playback, takes = cut((0, 12)), np.tile(np.pad(cut((0, 12)), (RATE, 2 * RATE)), 3)
+    assert "sound_left_out" in codes(dsp.align([playback, takes], RATE))
+    result = dsp.align([takes, playback], RATE)
+    assert "is matched in 3 takes to one playback" in result.report.tracks[1].remarks
+    assert null_db(takes, result.outputs[1]) > 40
 
 
 def test_a_faint_leak_still_places_a_recorder_that_started_long_after():

@@ -8,8 +8,8 @@ import soundfile
 import soxr
 from scipy import ndimage, signal
 
-from dsp.alignment import jumps
-from testbed.rooms import RATE, conversation, talkers
+from dsp.alignment import clock
+from testbed.rooms import RATE, conversation, table, talkers
 from testbed.scenes import recordings
 from testbed.shoots import Clip, Event
 from tests.dsp.sync.scenes import assert_in_place, errors_ms, interview, placing, voice
@@ -56,10 +56,10 @@ def test_each_piece_is_placed(takes):
     assert_in_place(clip, found)
 
 
-@pytest.mark.parametrize("chunk", [2048, 24], ids=["at once", "in chunks"])
+@pytest.mark.parametrize("chunk", [1024, 32], ids=["at once", "in chunks"])
 def test_a_few_milliseconds_lost_or_repeated_in_a_room_are_found(chunk, monkeypatch):
-    monkeypatch.setattr(jumps, "_CHUNK", chunk)
-    monkeypatch.setattr(jumps, "_CHUNK_OVERLAP", 12)
+    monkeypatch.setattr(clock, "_CHUNK", chunk)
+    monkeypatch.setattr(clock, "_HORIZON", min(chunk, 64))
     found = placing(RECORDER, CLEAR.of((3, 28), (28.005, 54), (53.988, 79), speed=0.99995)).placements[1]
     delays = [float(piece.course.at(40 * RATE)) / RATE * 1000 for piece in found.pieces]
     np.testing.assert_allclose(np.diff(delays), [-5, 12], atol=0.2)
@@ -87,6 +87,14 @@ def test_sound_that_a_clip_has_twice_is_used_once():
     first, second = placing(RECORDER, CLEAR.of((5, 40), (38, 70))).placements[1].pieces
     assert (second.start - first.stop) / RATE == pytest.approx(2, abs=0.005)
     assert second.on_reference()[0] == pytest.approx(first.on_reference()[1])
+
+
+@pytest.mark.recordings
+@pytest.mark.parametrize("seed", range(3))
+def test_talkers_who_sit_close_get_no_cut_but_the_true_one(seed):
+    first, second = table("sofa", talkers(), np.random.default_rng(seed)).tracks
+    pieces = placing(first, np.delete(second, slice(30 * RATE, 30 * RATE + 320))).placements[1].pieces
+    assert [piece.stop / RATE for piece in pieces] == [pytest.approx(30, abs=2), np.inf]
 
 
 def test_drift_may_change():

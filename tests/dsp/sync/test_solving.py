@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dsp.sync.links import Stated
 from testbed.rooms import RATE
 from tests.dsp.sync.scenes import assert_in_place, errors_ms, interview, placing, voice, with_passage
 from tests.sounds import noisy
@@ -93,6 +94,29 @@ def test_says_when_two_places_fit_equally_and_lets_context_decide():
     assert_in_place(clip, placing(reference, clip).placements[1])
 
 
+@pytest.mark.parametrize("lead_in", [0, 3])
+@pytest.mark.parametrize("reference", [0, 1])
+def test_every_take_to_one_playback_is_kept(reference, lead_in):
+    playback, pause = RECORDER.of((0, 20)), voice(4, 9)
+    takes = [CLEAR.of((0, 20)), NOISY.of((0, 20)), CLEAR.of((0, 20))]
+    camera = np.hstack([pause[: lead_in * RATE], *(x for take in takes for x in (take.samples(), pause))])
+    pieces = placing(playback, camera, anchors=[reference]).placements[1 - reference].pieces
+    delays = sorted(abs(float(piece.course.at(0))) / RATE - lead_in for piece in pieces)
+    assert delays == pytest.approx([0, 24, 48], abs=0.01)
+
+
+def test_tracks_of_one_length_are_parted_if_their_talkers_hear_each_other_from_too_far():
+    a, b = EVENT.dry[:, : 40 * RATE]
+    first, second = a + 0.3 * np.roll(b, 50), b + 0.3 * np.roll(a, 50)
+    found = placing(first, np.roll(second, 6400), one_clock=[[0, 1]]).placements[1]
+    assert found.course.at(0) / RATE == pytest.approx(0.4, abs=0.004)
+    copied = placing(first, np.roll(first, 6400), one_clock=[[0, 1]])
+    assert (copied.placements[1].is_identity, [each.kind for each in copied.doubts]) == (
+        True,
+        ["beyond_limit"],
+    )
+
+
 def test_tracks_of_one_clock_move_together():
     stems = [noisy(each, 1e-4, seed) for seed, each in enumerate([*EVENT.dry, 0 * EVENT.dry[0]])]
     found = placing(CLEAR.of((10, 50)), *stems, one_clock=[[1, 2, 3]]).placements[1:]
@@ -100,9 +124,28 @@ def test_tracks_of_one_clock_move_together():
     assert found[0].course.reaching(0) / RATE == pytest.approx(-10, abs=0.005)
 
 
-def test_says_when_tracks_of_one_clock_match_in_different_places():
-    alignment = placing(CLEAR.of((2, 70)), RECORDER.of((0, 30)), RECORDER.of((30, 60)), one_clock=[[1, 2]])
-    assert [doubt.kind for doubt in alignment.doubts] == ["beyond_limit"]
+@pytest.mark.parametrize("guide", [(2, 70), (20, 40)])
+def test_a_guide_that_has_tracks_of_one_length_in_different_places_parts_them(guide):
+    found = placing(
+        CLEAR.of(guide), RECORDER.of((0, 30)), RECORDER.of((30, 60)), one_clock=[[1, 2]]
+    ).placements
+    starts = [float(each.course.reaching(0)) / RATE + guide[0] for each in found[1:]]
+    assert starts == pytest.approx([0, 30], abs=0.005)
+
+
+def test_split_parts_stay_end_to_end_whichever_of_them_is_heard():
+    parts = [RECORDER.of(take) for take in ((50, 75), (25, 50), (0, 25))]
+    found = placing(CLEAR.of((30, 60)), *parts, stated=[Stated(3, 2, 25, 0), Stated(2, 1, 25, 0)]).placements
+    ends = [each.pieces[0].on_reference(25 * RATE) for each in found[1:]]
+    assert ends[2][0] / RATE == pytest.approx(-30, abs=0.005)
+    assert [ends[2][1], ends[1][1]] == pytest.approx([ends[1][0], ends[0][0]], abs=1e-6)
+
+
+def test_a_time_stamp_places_only_what_sound_cannot():
+    stamps = [Stated(0, 1, 12, 0.04), Stated(0, 2, 90, 0.04)]
+    found = placing(RECORDER, CLEAR.of((10, 30)), voice(5, 9), stated=stamps).placements[1:]
+    assert [each.basis for each in found] == ["waveform", "timecode"]
+    assert [each.course.reaching(0) / RATE for each in found] == pytest.approx([10, 90], abs=0.005)
 
 
 def test_a_short_passage_in_long_silence_is_timed_to_the_sample():

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alignment.course import Course, Values
-from dsp.alignment.fitting import smoothed
+from dsp.alignment.fitting import fit_course
 from dsp.alignment.retiming import ROUGH_TAPS, retimed
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
@@ -18,35 +18,26 @@ from dsp.core.signals import Signal
 from dsp.spectra.batches import correlations, spectra_at, spectra_of
 
 _BLOCK = 1024  # 85 ms
-REACH = 256  # 21 ms, or 7 m
-_WIDE, _SIZE = _BLOCK + 2 * REACH, 2048
+FARTHEST = 256  # 21 ms, or 7 m
+_WIDE, _SIZE = _BLOCK + 2 * FARTHEST, 2048
 _FASTEST = 3  # lags for each block: 1 m/s
-_MOVING = 0.1  # lags for each block: 3 cm/s
 _STEP_COST = 0.02  # keeps the path still when there is nothing to follow
 _STIFFNESS = 4.0  # smooths over about half a second
+_TOLERANCE = 0.15  # of a lag: a path that keeps this near a line is that line
 _STRETCH, _LOOK_AROUND = 512, 64  # blocks: each stretch's path has settled by the time that it counts
 
 
-def follow(first: Signal, second: Signal, line: Course, span: tuple[int, int], context: Context) -> Course:
-    """Add to `line` the wander that best matches two whitened tracks."""
-    count = max(-(-(span[1] - span[0]) // _BLOCK), 4)
-    course = replace(line, wander=np.zeros(count), wander_start=span[0] + _BLOCK / 2, wander_step=_BLOCK)
+def followed(first: Signal, second: Signal, line: Course, span: tuple[int, int], context: Context) -> Course:
+    """The course near `line` that best matches two whitened tracks."""
+    times, course = span[0] + _BLOCK * (np.arange(max(-(-(span[1] - span[0]) // _BLOCK), 4)) + 0.5), line
     # The first round finds the path. The second, with the blur of the movement gone, corrects it.
-    for index, reach in enumerate((REACH, 2)):
-        moved = retimed(second, course if index else line, first.frames, taps=ROUGH_TAPS)
-        lags, heights = _path(first, moved, span[0], count, reach, context.share(index, 2))
-        weights = (heights / (np.quantile(heights, 0.9) + 1e-9)) ** 4
-        wander = smoothed(course.at(course.knots) - line.at(course.knots) + lags, weights, _STIFFNESS)
-        course = replace(course, wander=wander)
+    for index, reach in enumerate((FARTHEST, 2)):
+        moved = retimed(second, course, first.frames, taps=ROUGH_TAPS)
+        lags, heights = _path(first, moved, span[0], len(times), reach, context.share(index, 2))
+        delays, weights = course.at(times) + lags, heights**4 + 1e-12
+        course = fit_course(times, delays, weights, tolerance=_TOLERANCE, step=_BLOCK, stiffness=_STIFFNESS)
+        course = replace(course, polarity=line.polarity)
     return course
-
-
-def keeps_moving(course: Course) -> bool:
-    """Whether a course from `follow` changes speed most of the time, as neither drift nor a jump does."""
-    if course.wander is None:
-        return False
-    speeds = np.diff(course.wander)
-    return bool(np.median(np.abs(speeds - np.median(speeds))) > _MOVING)
 
 
 def _path(first: Signal, second: Signal, start: int, count: int, reach: int, context: Context) -> Values:
@@ -56,11 +47,11 @@ def _path(first: Signal, second: Signal, start: int, count: int, reach: int, con
         low, high = max(block - _LOOK_AROUND, 0), min(block + _STRETCH + _LOOK_AROUND, count)
         begin, end = start + low * _BLOCK, start + high * _BLOCK
         blocks = first.read(begin, end).reshape(-1, _BLOCK)
-        around = second.read(begin - REACH, end + REACH)[0]
+        around = second.read(begin - FARTHEST, end + FARTHEST)[0]
         wide = np.lib.stride_tricks.sliding_window_view(around, _WIDE)[::_BLOCK]
         spectra = spectra_at(around, np.arange(len(blocks)) * _BLOCK, np.ones(_WIDE, np.float32), _SIZE)
-        curves = correlations(spectra_of(blocks, _SIZE), spectra, _SIZE, 2 * REACH + 2)
-        curves = curves[:, REACH - reach : REACH + reach + 1]
+        curves = correlations(spectra_of(blocks, _SIZE), spectra, _SIZE, 2 * FARTHEST + 2)
+        curves = curves[:, FARTHEST - reach : FARTHEST + reach + 1]
         scale = np.sqrt(
             np.einsum("ij,ij->i", blocks, blocks) * np.einsum("ij,ij->i", wide, wide) * _BLOCK / _WIDE
         )
