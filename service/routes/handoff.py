@@ -51,7 +51,8 @@ async def get_timeline(
         TimelineFormat,
         ANY_CASE,
         Query(
-            description="`otio` for Resolve, `xml` (Final Cut Pro 7) for Premiere, or `rpp` for Reaper.",
+            description="`otio` for Resolve, `xml` (Final Cut Pro 7) for Premiere, `fcpxml` for Final Cut "
+            "Pro, or `rpp` for Reaper.",
             examples=["otio"],
         ),
     ] = "otio",

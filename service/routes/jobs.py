@@ -250,7 +250,7 @@ async def link_to_job(
     tenant: Tenant,
     job_id: JobId,
     timeline: Annotated[
-        Literal["otio", "xml", "rpp"] | None,
+        Literal["otio", "xml", "fcpxml", "rpp"] | None,
         ANY_CASE,
         Query(description="Link to the timeline in this format, and not to the archive.", examples=["otio"]),
     ] = None,

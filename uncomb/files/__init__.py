@@ -3,7 +3,7 @@
 Keyword options are the fields of the operation's spec, and these:
 
 - `overwrite`: replace files that exist. Without it, none is.
-- `timelines`: paths that end in .otio, .xml or .rpp, for the operations that take tracks.
+- `timelines`: paths that end in .fcpxml, .otio, .xml or .rpp, for the operations that take tracks.
 - `turns`: paths that end in .rttm, .vtt or .txt, for who speaks when in mix, debleed and analyze.
 - `threads`: how many cores to use.
 - `on_progress`: called now and then with 0 to 1. It cancels the work by raising.

@@ -45,6 +45,14 @@ def make_timelines(
                 clips=[*written.drifting],
                 error_seconds=written.error_seconds,
             )
+        if written.unheard:
+            context.warn(
+                "timeline_lacks_stream",
+                f"{as_text(path)} can play only a file's first audio stream, so it lacks sound of "
+                f"{listed(written.unheard)}. Given an output, align renders that, and the timeline uses it.",
+                file=as_text(path),
+                clips=[*written.unheard],
+            )
     return timelines
 
 
@@ -52,4 +60,6 @@ def timeline_format(path: Path) -> TimelineFormat:
     for format in MEDIA_TYPES:
         if path.suffix.lower() == f".{format}":
             return format
-    raise UsageError("invalid_arguments", f"End the name of the timeline {path} in .otio, .xml or .rpp.")
+    raise UsageError(
+        "invalid_arguments", f"End the name of the timeline {path} in .fcpxml, .otio, .xml or .rpp."
+    )

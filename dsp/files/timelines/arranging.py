@@ -9,7 +9,8 @@ from pathlib import PurePosixPath
 from dsp.errors import UncombError
 from dsp.files.timelines.devices import device_of, shared_lanes
 from dsp.files.timelines.job import Job, Piece, Placing, Rendered, Timing
-from dsp.files.timelines.model import Clip, Lane, Media, Timeline
+from dsp.files.timelines.model import Clip, Lane, Media, Timeline, shown_size
+from dsp.files.timelines.namesakes import distinct_paths
 from dsp.media.sources import Source
 from dsp.media.timecode import Timecode
 
@@ -20,6 +21,7 @@ NO_TIMELINE = (
 
 _USUAL_FRAME_RATE, _USUAL_SIZE = Fraction(25), (1920, 1080)
 _SECONDS_BEFORE_UNPLACED, _SECONDS_BETWEEN_UNPLACED = 10, 2
+_MOST_HIDDEN_SECONDS = 1  # what a device repeats when it stumbles; a longer overlap is another take
 
 
 def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool] | None) -> Timeline:
@@ -30,7 +32,8 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     if not job.has_timeline:
         raise UncombError("no_timeline", NO_TIMELINE)
     sources = [Source.model_validate(each) for each in job.report["sources"]]
-    timings = _with_siblings(_as_planned(job, sources), sources)
+    timings = list(map(_with_all_picture, _with_siblings(_as_planned(job, sources), sources), sources))
+    paths = distinct_paths(sources, job.paths)
     frame_rate, offsets = _frame_rate(sources), _offsets(timings, job.reference)
     made = {
         placing.track: (placing, output)
@@ -41,9 +44,10 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     filmed: set[int] = set()
     only_outputs = wants_rendered is None and bool(made)
     for index, (source, timing) in enumerate(zip(sources, timings, strict=True)):
-        media = _original(source, job.paths[source.input] if job.paths else source.file_name)
+        path, cautions = paths[source.file]
         offset, placed = offsets[timing.reference], timing.reference == timings[job.reference].reference
-        sounds = _clips(source, timing, media, offset, placed)
+        sounds = _clips(source, timing, _original(source, path), offset, placed)
+        sounds = [replace(clip, cautions=cautions) for clip in sounds]
         pictures = [] if source.file in filmed else _pictures(sounds)
         filmed.add(source.file)
         if index in made and job.operation != "mix":
@@ -52,26 +56,24 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
                 wants_rendered and not output.has_picture and wants_rendered(sounds, frame_rate)
             ):
                 on_own_clock = output.has_picture or not timing.moved
-                sounds = _from_output(
-                    sounds,
-                    _media(output, placing, source),
-                    placing.start_seconds,
-                    None if on_own_clock else offset,
-                )
+                media = _media(output, placing, source)
+                heard = _heard_in(output, source)
+                sounds = [replace(clip, media=media, channels=heard, cautions=()) for clip in sounds]
+                sounds = _from_output(sounds, placing.start_seconds, None if on_own_clock else offset)
                 pictures = _pictures(sounds) if output.has_picture else pictures
         elif only_outputs:
             sounds = []
         sounds = [clip for clip in sounds if clip.channels]
         key, name = device_of(source, timing)
-        recordings.append((key, Lane(name, pictures, sounds)))
+        recordings += [(key, lane) for lane in _takes(name, pictures, sounds)]
     if job.operation == "mix" and made and only_outputs:
         ((index, (placing, output)),) = made.items()
         recordings.insert(
             0, (("mix",), _mix_lane(_media(output, placing, sources[index]), placing.start_seconds))
         )
-    lanes = shared_lanes([(key, lane) for key, lane in recordings if lane.pictures or lane.sounds])
+    lanes = shared_lanes(recordings)
     start = min(clip.start for lane in lanes for clip in (*lane.pictures, *lane.sounds))
-    sizes = Counter((each.picture.width, each.picture.height) for each in sources if each.picture)
+    sizes = Counter(shown_size(each.picture) for each in sources if each.picture)
     return Timeline(
         name=job.name,
         lanes=lanes,
@@ -127,6 +129,19 @@ def _with_siblings(timings: list[Timing], sources: Sequence[Source]) -> list[Tim
     return whole
 
 
+def _with_all_picture(timing: Timing, source: Source) -> Timing:
+    """Pieces are of sound, and the picture may outlast it."""
+    if (seconds := _length(source)) == source.seconds:
+        return timing
+    last = max(timing.pieces, key=lambda piece: piece.to_seconds)
+    longer = last.model_copy(update={"to_seconds": seconds})
+    return timing.model_copy(update={"pieces": [longer if each is last else each for each in timing.pieces]})
+
+
+def _length(source: Source) -> float:
+    return max(source.seconds, source.picture.start_seconds + source.picture.seconds if source.picture else 0)
+
+
 def _offsets(timings: Sequence[Timing], reference: int) -> dict[int, float]:
     """Where each reference's clock starts. Tracks that are in sync only with each other come last,
     together."""
@@ -146,10 +161,8 @@ def _offsets(timings: Sequence[Timing], reference: int) -> dict[int, float]:
 
 def _original(source: Source, path: str) -> Media:
     timecode = source.timecode.value if source.timecode else None
-    seconds = max(
-        source.seconds, source.picture.start_seconds + source.picture.seconds if source.picture else 0
-    )
-    return Media(path, seconds, source.sample_rate, source.file_channels, source.picture, timecode)
+    streams = source.streams or (source.file_channels,)  # reports of earlier releases do not list them
+    return Media(path, _length(source), source.sample_rate, streams, source.picture, timecode)
 
 
 def _media(output: Rendered, placing: Placing, source: Source) -> Media:
@@ -159,14 +172,21 @@ def _media(output: Rendered, placing: Placing, source: Source) -> Media:
         output.path,
         output.seconds,
         output.sample_rate,
-        output.channels,
+        (output.channels,),
         picture,
         placing.timecode.value if placing.timecode else None,
     )
 
 
+def _heard_in(output: Rendered, source: Source) -> tuple[int, ...]:
+    """LTC is still where it was, unless the sound is a picture's new one."""
+    is_own = not output.has_picture and output.channels == len(source.channels or range(source.file_channels))
+    return tuple(each for each in range(output.channels) if not (is_own and each in source.ltc_channels))
+
+
 def _clips(source: Source, timing: Timing, media: Media, offset: float, placed: bool) -> list[Clip]:
-    channels = source.channels or tuple(range(source.file_channels))
+    held = source.positions or source.channels or range(source.file_channels)
+    channels = tuple(channel for index, channel in enumerate(held) if index not in source.ltc_channels)
     clips = [
         Clip(
             name=PurePosixPath(source.file_name).name,
@@ -187,19 +207,37 @@ def _clips(source: Source, timing: Timing, media: Media, offset: float, placed: 
 
 def _pictures(sounds: Sequence[Clip]) -> list[Clip]:
     shown = [
-        replace(clip.within(picture.start_seconds, picture.start_seconds + picture.seconds), channels=())
+        replace(clip, channels=(), inverted=False).within(
+            each.start_seconds, each.start_seconds + each.seconds
+        )
         for clip in sounds
-        if (picture := clip.media.picture)
+        if (each := clip.media.picture)
     ]
     return [clip for clip in shown if clip.seconds]
 
 
-def _from_output(sounds: Sequence[Clip], media: Media, start: float, offset: float | None) -> list[Clip]:
+def _takes(name: str, pictures: Sequence[Clip], sounds: Sequence[Clip]) -> list[Lane]:
+    """A lane for a recording, or more if its pieces overlap, as several takes to one playback do."""
+    lanes: list[Lane] = []
+    ends: list[float] = []
+    pieces = {clip.group: clip for clip in (*sounds, *pictures)}
+    for piece in sorted(pieces.values(), key=lambda clip: clip.start):
+        latest = piece.start + min(_MOST_HIDDEN_SECONDS, piece.seconds / 2)
+        free = next((index for index, end in enumerate(ends) if end <= latest), len(ends))
+        if free == len(lanes):
+            lanes.append(Lane(name, [], []))
+        ends[free : free + 1] = [piece.end]
+        lanes[free].pictures.extend(clip for clip in pictures if clip.group == piece.group)
+        lanes[free].sounds.extend(clip for clip in sounds if clip.group == piece.group)
+    return lanes
+
+
+def _from_output(sounds: Sequence[Clip], start: float, offset: float | None) -> list[Clip]:
     """The output starts at `start` on the reference's clock, which starts at `offset`; with None, on its
     own."""
     clips = []
     for clip in sounds:
-        clip = replace(clip, media=media, channels=tuple(range(media.channels)))
+        media = clip.media
         if offset is None:
             clip = replace(
                 clip, media_start=clip.media_start - start, inverted=clip.inverted and not media.picture

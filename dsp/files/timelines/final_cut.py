@@ -1,160 +1,152 @@
-"""Final Cut Pro 7 XML (xmeml 4), which Premiere Pro imports. See Apple's Final Cut Pro XML Interchange
-Format.
+"""FCPXML 1.10, for Final Cut Pro. See Apple's DTD of that version.
 
-OpenTimelineIO's adapter writes neither links, channels nor a sequence's format, so it is written here.
+Final Cut has no tracks. The storyline is one gap, and each clip is connected to it in a lane.
 """
 
-from collections import defaultdict
-from dataclasses import dataclass
+import math
 from fractions import Fraction
 from pathlib import PurePosixPath
-from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dsp.files.ixml import NOT_XML
 from dsp.files.timelines.frames import Cut, on_frames
-from dsp.files.timelines.model import Media, Timeline
+from dsp.files.timelines.model import Media, Timeline, shown_size
 from dsp.media.timecode import Timecode
 
-_MOST_LINKED = 16  # each item lists all that it is linked with, so a file's size grows as their square
+_AUDIO_RATES = (32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
+_CONFORMED_RATES = ("23.98", "24", "25", "29.97", "30", "47.95", "48", "50", "59.94", "60")
 
 
-@dataclass(frozen=True)
-class _Item:
-    """The picture of a clip, or one channel of its sound."""
+class _Resources:
+    """Each format and each file is declared once, and then named by its id."""
 
-    cut: Cut
-    channel: int | None
-    track: int
-    index: int
+    def __init__(self, root: Element) -> None:
+        self._element = _add(root, "resources")
+        self._ids: dict[object, str] = {}
 
-    @property
-    def kind(self) -> str:
-        return "video" if self.channel is None else "audio"
+    def format(self, size: tuple[int, int], rate: Fraction, pixel_aspect: Fraction = Fraction(1)) -> str:
+        if (key := (size, rate, pixel_aspect)) not in self._ids:
+            format = self._declare(key, "format", frameDuration=1 / rate, width=size[0], height=size[1])
+            if pixel_aspect != 1:
+                _set(format, paspH=pixel_aspect.numerator, paspV=pixel_aspect.denominator)
+        return self._ids[key]
 
-    @property
-    def id(self) -> str:
-        return f"{self.kind}-{self.track}-{self.index}"
+    def format_of(self, media: Media) -> str | None:
+        """Final Cut turns a picture upright, and fits it to the frame, by itself."""
+        if not (picture := media.picture):
+            return None
+        if picture.rotation % 180:
+            return self.format(shown_size(picture), picture.frame_rate)
+        return self.format((picture.width, picture.height), picture.frame_rate, picture.pixel_aspect)
+
+    def asset(self, media: Media) -> str:
+        if media.path not in self._ids:
+            (start, duration), format = _extent(media), self.format_of(media)
+            name = PurePosixPath(media.path).stem
+            asset = self._declare(media.path, "asset", name=name, start=start, duration=duration)
+            if format:
+                _set(asset, hasVideo=1, format=format, videoSources=1)
+            if media.channels:
+                _set(asset, hasAudio=1, audioSources=len(media.streams), audioChannels=media.channels)
+                _set(asset, audioRate=media.sample_rate)
+            _add(asset, "media-rep", kind="original-media", src=media.url)
+        return self._ids[media.path]
+
+    def _declare(self, key: object, tag: str, /, **attributes: object) -> Element:
+        self._ids[key] = f"r{len(self._ids) + 1}"
+        return _add(self._element, tag, id=self._ids[key], **attributes)
 
 
 def write_final_cut(timeline: Timeline) -> str:
-    tracks, rate = _tracks(timeline), timeline.frame_rate
-    groups = defaultdict(list)
-    for item in (item for _, items in tracks for item in items):
-        groups[item.cut.clip.group].append(item)
-    root = Element("xmeml", version="4")
-    end = max(items[-1].cut.start + items[-1].cut.frames for _, items in tracks)
-    sequence = _add(root, "sequence", name=timeline.name, duration=end)
-    sequence.set("id", "sequence-1")
-    _add_rate(sequence, rate)
-    _add_timecode(sequence, timeline.timecode, rate)
-    media = _add(sequence, "media")
-    parents = {kind: _add(media, kind) for kind in ("video", "audio")}
-    _add_picture_format(_add(parents["video"], "format"), timeline.size, rate)
-    _add(_add(parents["audio"], "format"), "samplecharacteristics", depth=24, samplerate=timeline.sample_rate)
-    files: dict[Media, str] = {}
-    for name, items in tracks:
-        track = _add(parents[items[0].kind], "track")
-        track.set("MZ.TrackName", NOT_XML.sub(" ", name))
-        for item in items:
-            _add_item(track, item, groups[item.cut.clip.group], files)
-        _fill(track, enabled="TRUE", locked="FALSE")
+    root, rate = Element("fcpxml", version="1.10"), timeline.frame_rate
+    resources, cuts = _Resources(root), _in_lanes(timeline)
+    zero = round(timeline.timecode.seconds * rate) / rate
+    duration = max(cut.start + cut.frames for cut, _ in cuts) / rate
+    project = _add(_add(_add(root, "library"), "event", name=timeline.name), "project", name=timeline.name)
+    sequence = _add(project, "sequence", format=resources.format(timeline.size, rate), duration=duration)
+    _set(sequence, tcStart=zero, tcFormat=_counting(timeline.timecode, rate), audioLayout="stereo")
+    if timeline.sample_rate in _AUDIO_RATES:
+        _set(sequence, audioRate=f"{timeline.sample_rate / 1000:g}k")
+    gap = _add(_add(sequence, "spine"), "gap", name="Gap", offset=zero, start=zero, duration=duration)
+    for cut, lane in cuts:
+        _set(_add_clip(gap, cut, resources, shown=lane > 0), lane=lane, offset=zero + cut.start / rate)
     indent(root, "\t")
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE xmeml>\n{tostring(root, "unicode")}\n'
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE fcpxml>\n{tostring(root, "unicode")}\n'
 
 
-def _tracks(timeline: Timeline) -> list[tuple[str, list[_Item]]]:
-    """A track of sound holds one channel."""
-    pictures: list[tuple[str, list[_Item]]] = []
-    sounds: list[tuple[str, list[_Item]]] = []
+def _in_lanes(timeline: Timeline) -> list[tuple[Cut, int]]:
+    """Pictures lie above the storyline, each as one clip with its own sound. Other sound lies below."""
+    laid: list[tuple[Cut, int]] = []
+    above = below = 0
     for lane in timeline.lanes:
-        if cuts := on_frames(lane.pictures, timeline, warps=False):
-            pictures.append(
-                (lane.name, [_Item(cut, None, len(pictures) + 1, n) for n, cut in enumerate(cuts, 1)])
-            )
-        cuts = on_frames(lane.sounds, timeline, warps=False)
-        for row in range(max((len(cut.clip.channels) for cut in cuts), default=0)):
-            wide = enumerate((cut for cut in cuts if row < len(cut.clip.channels)), 1)
-            sounds.append(
-                (lane.name, [_Item(cut, cut.clip.channels[row], len(sounds) + 1, n) for n, cut in wide])
-            )
-    return pictures + sounds
+        pictures, sounds = (on_frames(row, timeline, warps=False) for row in (lane.pictures, lane.sounds))
+        alone = {(cut.clip.group, cut.clip.media): cut for cut in sounds}
+        above += bool(pictures)
+        laid += [(alone.pop((cut.clip.group, cut.clip.media), cut), above) for cut in pictures]
+        below -= bool(alone)
+        laid += [(cut, below) for cut in alone.values()]
+    return laid
 
 
-def _add_item(track: Element, item: _Item, group: list[_Item], files: dict[Media, str]) -> None:
-    cut, media, rate = item.cut, item.cut.clip.media, item.cut.frame_rate
-    clip = _add(track, "clipitem", name=cut.clip.name, enabled="TRUE", duration=round(media.seconds * rate))
-    clip.set("id", item.id)
-    _add_rate(clip, rate)
-    _fill(
-        clip,
-        start=cut.start,
-        end=cut.start + cut.frames,
-        **{"in": cut.media_start, "out": cut.media_start + cut.frames},
+def _add_clip(gap: Element, cut: Cut, resources: _Resources, *, shown: bool) -> Element:
+    media, rate = cut.clip.media, cut.frame_rate
+    asset, (first, length) = resources.asset(media), _extent(media)
+    start = first + cut.media_start / rate
+    frames = max(min(cut.frames, math.floor(length * rate) - cut.media_start), 1)  # never past the file's end
+    is_whole = cut.clip.is_all_heard or not cut.clip.channels
+    clip = _add(
+        gap, "asset-clip" if is_whole else "clip", name=cut.clip.name, start=start, duration=frames / rate
     )
-    file = SubElement(clip, "file", id=files.get(media, f"file-{len(files) + 1}"))
-    if media not in files:
-        files[media] = file.attrib["id"]
-        _describe(file, media, rate)
-    if item.channel is not None:
-        _add(clip, "sourcetrack", mediatype="audio", trackindex=item.channel + 1)
-    for other in group if 1 < len(group) <= _MOST_LINKED else ():
-        _add(
+    _add(clip, "note").text = cut.note
+    if shown and media.picture:
+        _set(
             clip,
-            "link",
-            linkclipref=other.id,
-            mediatype=other.kind,
-            trackindex=other.track,
-            clipindex=other.index,
+            format=resources.format_of(media),
+            tcFormat=_counting(media.timecode, media.picture.frame_rate),
         )
-    _add(clip, "comments", mastercomment1=cut.note)
+        if media.picture.frame_rate != rate:  # or Final Cut would play a near rate frame for frame
+            conform = _add(clip, "conform-rate", scaleEnabled=0)
+            if (label := f"{float(media.picture.frame_rate):.4g}") in _CONFORMED_RATES:
+                _set(conform, srcFrameRate=label)
+    if not is_whole:
+        _add_chosen_sound(clip, cut, asset, shown=shown)
+    elif not media.picture or (shown and cut.clip.is_all_heard):
+        _set(clip, ref=asset)
+    else:
+        _set(clip, ref=asset, srcEnable="video" if shown else "audio")
     if cut.marker:
-        _add(clip, "marker", name=cut.marker, comment=cut.marker, **{"in": cut.media_start, "out": -1})
-        _add(clip, "labels", label2="Rose")
+        _add(clip, "marker", start=start, duration=1 / rate, value=cut.marker, completed=0)
+    return clip
 
 
-def _describe(file: Element, media: Media, sequence_rate: Fraction) -> None:
-    path, picture = PurePosixPath(media.path), media.picture
-    rate = picture.frame_rate if picture else sequence_rate
-    url = path.as_uri().replace("file://", "file://localhost", 1) if path.is_absolute() else quote(media.path)
-    _fill(file, name=path.name, pathurl=url)
-    _add_rate(file, rate)
-    _fill(file, duration=round(media.seconds * rate))
-    _add_timecode(file, media.timecode or Timecode(0, "made"), rate)
-    streams = _add(file, "media")
-    if picture:
-        _add_picture_format(_add(streams, "video"), (picture.width, picture.height), rate)
-    if media.channels:
-        audio = _add(streams, "audio")
-        _add(audio, "samplecharacteristics", depth=24, samplerate=media.sample_rate)
-        _fill(audio, channelcount=media.channels)
+def _add_chosen_sound(clip: Element, cut: Cut, asset: str, *, shown: bool) -> None:
+    """An asset-clip plays all of a file. A clip holds just the parts that it names."""
+    first, length = _extent(cut.clip.media)
+    whole = {"offset": first, "start": first, "duration": length}
+    holder = _add(clip, "video", ref=asset, **whole) if shown else _add(clip, "gap", name="Gap", **whole)
+    for lane, voice in enumerate(cut.clip.voices, 1):
+        streams, places = zip(*map(cut.clip.media.locate, voice), strict=True)
+        channels = ", ".join(str(place + 1) for place in places)
+        _add(holder, "audio", ref=asset, lane=-lane, **whole, srcID=streams[0] + 1, srcCh=channels)
 
 
-def _add_picture_format(parent: Element, size: tuple[int, int], rate: Fraction) -> None:
-    _add_rate(_add(parent, "samplecharacteristics", width=size[0], height=size[1]), rate)
+def _extent(media: Media) -> tuple[Fraction, Fraction]:
+    """A file's own clock starts at its timecode, and counts its frames or else its samples."""
+    rate = media.picture.frame_rate if media.picture else Fraction(media.sample_rate)
+    start = media.timecode.seconds if media.timecode else 0
+    return round(start * rate) / rate, max(round(media.seconds * rate), 1) / rate
 
 
-def _add_rate(parent: Element, rate: Fraction) -> None:
-    _add(parent, "rate", timebase=round(rate), ntsc="TRUE" if rate.denominator == 1001 else "FALSE")
+def _counting(timecode: Timecode | None, rate: Fraction) -> str:
+    return "DF" if timecode and ";" in timecode.label(rate) else "NDF"
 
 
-def _add_timecode(parent: Element, timecode: Timecode, rate: Fraction) -> None:
-    label = timecode.label(rate)
-    element = _add(parent, "timecode")
-    _add_rate(element, rate)
-    _fill(
-        element,
-        string=label,
-        frame=round(timecode.seconds * rate),
-        displayformat="DF" if ";" in label else "NDF",
-    )
+def _add(parent: Element, tag: str, /, **attributes: object) -> Element:
+    return _set(SubElement(parent, tag), **attributes)
 
 
-def _add(parent: Element, tag: str, /, **children: object) -> Element:
-    return _fill(SubElement(parent, tag), **children)
-
-
-def _fill(element: Element, /, **children: object) -> Element:
-    for tag, value in children.items():
-        SubElement(element, tag).text = NOT_XML.sub("\ufffd", str(value))
+def _set(element: Element, /, **attributes: object) -> Element:
+    """A Fraction is a time in seconds."""
+    for name, value in attributes.items():
+        element.set(name, f"{value}s" if isinstance(value, Fraction) else NOT_XML.sub("\ufffd", str(value)))
     return element

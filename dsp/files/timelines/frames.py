@@ -7,6 +7,7 @@ from fractions import Fraction
 from dsp.files.timelines.model import Clip, Timeline
 
 UNPLACED = "Not placed: it shares no sound with the reference."
+INVERTED = "Its polarity is opposite to the reference's: invert it."
 
 _LEAST_WARP = 5e-4  # under a pull-up's 0.1%, and over any clock's drift
 
@@ -36,14 +37,16 @@ class Cut:
         return self.error_seconds * self.frame_rate > 1
 
     @property
-    def marker(self) -> str | None:
+    def marker(self) -> str:
+        """All that the format cannot put right. Mostly nothing."""
+        faults = list(self.clip.cautions)
         if not self.clip.placed:
-            return UNPLACED
-        return (
-            f"Drifts: up to {1000 * self.error_seconds:.0f} ms out of sync at its ends."
-            if self.is_off
-            else None
-        )
+            faults.append(UNPLACED)
+        elif self.is_off:
+            faults.append(f"Drifts: up to {1000 * self.error_seconds:.0f} ms out of sync at its ends.")
+        if self.clip.inverted:
+            faults.append(INVERTED)
+        return " ".join(faults)
 
 
 def on_frames(clips: Sequence[Clip], timeline: Timeline, *, warps: bool) -> list[Cut]:

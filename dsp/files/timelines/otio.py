@@ -1,7 +1,9 @@
 """OpenTimelineIO, with the metadata by which DaVinci Resolve links clips and picks channels."""
 
+import re
 from collections.abc import Sequence
 from pathlib import PurePosixPath
+from urllib.parse import quote
 
 from opentimelineio import adapters, schema  # type: ignore[import-untyped]
 from opentimelineio.opentime import RationalTime, TimeRange  # type: ignore[import-untyped]
@@ -28,6 +30,9 @@ def _track(
     name: str, kind: str, cuts: Sequence[Cut], rate: float, links: dict[tuple[int, int], int]
 ) -> schema.Track:
     track, end = schema.Track(name, kind=kind), 0
+    widths = {len(cut.clip.channels) for cut in cuts}
+    if audio_type := {1: "Mono", 2: "Stereo"}.get(max(widths, default=0)):
+        track.metadata["Resolve_OTIO"] = {"Audio Type": audio_type}
     for cut in cuts:
         if cut.start > end:
             track.append(schema.Gap(duration=RationalTime(cut.start - end, rate)))
@@ -43,19 +48,25 @@ def _clip(cut: Cut, rate: float, link: int) -> schema.Clip:
     whole = TimeRange(RationalTime(first, own_rate), RationalTime(round(media.seconds * own_rate), own_rate))
     start = RationalTime(first + cut.media_start * own_rate / rate, own_rate)
     resolve: dict[str, object] = {"Link Group ID": link}
-    if 0 < len(cut.clip.channels) < media.channels:
+    if cut.clip.channels and (len(media.streams) > 1 or not cut.clip.is_all_heard):
         resolve["Channels"] = [
-            {"Source Channel ID": channel, "Source Track ID": index}
-            for index, channel in enumerate(cut.clip.channels)
+            {"Source Channel ID": place, "Source Track ID": stream}
+            for stream, place in map(media.locate, cut.clip.channels)
         ]
     path = PurePosixPath(media.path)
+    # Some readers take a relative URL for a plain path, so only what would change its meaning is escaped.
+    url = media.url if path.is_absolute() else re.sub(r"[%#?:]", lambda found: quote(found[0]), media.path)
     clip = schema.Clip(
         cut.clip.name,
-        schema.ExternalReference(path.as_uri() if path.is_absolute() else media.path, whole),
+        schema.ExternalReference(url, whole),
         TimeRange(start, RationalTime(cut.frames, rate)),
         {
             "Resolve_OTIO": resolve,
-            "uncomb": {"placed": cut.clip.placed, "error_seconds": round(cut.error_seconds, 6)},
+            "uncomb": {
+                "placed": cut.clip.placed,
+                "inverted": cut.clip.inverted,
+                "error_seconds": round(cut.error_seconds, 6),
+            },
         },
     )
     clip.media_reference.name = path.name

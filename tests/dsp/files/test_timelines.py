@@ -1,7 +1,9 @@
-"""Each format is read back by somebody else's parser."""
+"""Each format is read back by somebody else's parser, but FCPXML, which is held to Apple's DTD."""
 
+import shutil
+import subprocess
 from fractions import Fraction
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 from xml.etree import ElementTree
 
 import opentimelineio as otio
@@ -11,12 +13,25 @@ import rpp
 from dsp.errors import UncombError
 from dsp.files.timelines.formats import write_timeline
 from dsp.files.timelines.job import Job, Rendered
+from testbed.scenes import recordings
 
+FORMATS = ["otio", "xml", "fcpxml", "rpp"]
 NTSC = Fraction(30_000, 1001)
-ODD = "A & B <1> \"é\" 'x' 100%.mov"
+ODD = "A & B <1> \"é\" 'x' #2? 100%25.mov"
 
 
-def track(name, seconds, *pieces, rate=None, device=None, timecode=None, reference=0, **source):
+def track(
+    name,
+    seconds,
+    *pieces,
+    rate=None,
+    device=None,
+    timecode=None,
+    reference=0,
+    polarity=1,
+    image=None,
+    **source,
+):
     """A piece is its start on the reference's clock, and then its times in the file and its speed."""
     keys = ("start_seconds", "from_seconds", "to_seconds", "speed")
     whole = [
@@ -35,12 +50,13 @@ def track(name, seconds, *pieces, rate=None, device=None, timecode=None, referen
         "frame_rate": rate,
         "start_seconds": 0,
         "seconds": seconds,
+        **(image or {}),
     }
     timing = {
         "name": name,
         "reference": reference,
         "pieces": whole,
-        "polarity": 1,
+        "polarity": polarity,
         "moved": True,
         "timecode_seconds": timecode,
     }
@@ -81,9 +97,34 @@ def shoot(rate):
     )
 
 
+def seconds_in(element, attribute):
+    return Fraction(element.get(attribute).removesuffix("s"))
+
+
+def connected_clips(root):
+    """A connected clip's offset is on its parent's clock, and its start on its asset's."""
+    gap = root.find(".//spine/gap")
+    for clip in gap:
+        asset = root.find(
+            f"resources/asset[@id='{(clip if clip.get('ref') else clip.find('.//audio')).get('ref')}']"
+        )
+        inside = seconds_in(clip, "start") - seconds_in(asset, "start")
+        assert 0 <= inside <= seconds_in(asset, "duration") - seconds_in(clip, "duration")
+        start, length = seconds_in(clip, "offset") - seconds_in(gap, "start"), seconds_in(clip, "duration")
+        path = unquote(urlsplit(asset.find("media-rep").get("src")).path)
+        for kind in ["Video"] * (int(clip.get("lane")) > 0) + ["Audio"] * (clip.get("srcEnable") != "video"):
+            yield kind, clip.get("lane"), clip.get("name"), *map(float, (start, inside, length)), path
+
+
+def tree(job, format, **options):
+    return ElementTree.fromstring(write_timeline(job, format, **options).data)
+
+
 def read_back(job, format, **options):
     """Each clip as its kind, track, name, start, start in the file, length and path; and what was parsed."""
     text = write_timeline(job, format, **options).data.decode()
+    if format == "fcpxml":
+        return list(connected_clips(root := ElementTree.fromstring(text))), root
     if format == "rpp":
         project = rpp.loads(text)
         return [
@@ -106,9 +147,7 @@ def read_back(job, format, **options):
             clip.range_in_parent().start_time.to_seconds(),
             (clip.source_range.start_time - clip.available_range().start_time).to_seconds(),
             clip.duration().to_seconds(),
-            unquote(url)
-            if (url := clip.media_reference.target_url) and (format == "xml" or ":" in url)
-            else url,
+            unquote(urlsplit(clip.media_reference.target_url).path),
         )
         for index, lane in enumerate(timeline.tracks)
         for clip in lane.find_clips()
@@ -116,7 +155,7 @@ def read_back(job, format, **options):
 
 
 @pytest.mark.parametrize("rate", [Fraction(25), NTSC, Fraction(24_000, 1001)])
-@pytest.mark.parametrize("format", ["otio", "xml", "rpp"])
+@pytest.mark.parametrize("format", FORMATS)
 def test_every_piece_lies_in_its_place(format, rate):
     clips, _ = read_back(shoot(rate), format)
     error = 1e-6 if format == "rpp" else 0.5 / rate + 1e-6
@@ -134,7 +173,7 @@ def test_every_piece_lies_in_its_place(format, rate):
     assert all(name == path for _, _, name, *_, path in clips)
 
 
-@pytest.mark.parametrize("format", ["otio", "xml", "rpp"])
+@pytest.mark.parametrize("format", FORMATS)
 def test_a_device_has_one_track_unless_its_clips_overlap(format):
     clips, _ = read_back(shoot(Fraction(25)), format)
     lanes = {name: lane for _, lane, name, *_ in reversed(clips)}
@@ -213,14 +252,202 @@ def test_speed_is_stated_or_rendered_or_its_error_is_given():
     assert places == {("r.wav", 0, 0), ("out1.wav", 100, 100), ("out2.wav", 10, 10)}
 
 
-@pytest.mark.parametrize("format", ["otio", "xml", "rpp"])
+@pytest.mark.parametrize("format", FORMATS)
 def test_real_paths_and_names_that_would_break_a_line(format):
     paths = ["/cards/r #1.wav", "/cards/三/a.mov"]
     clips, _ = read_back(
         job(track("r.wav", 9, 0), track("a\n>\x07<ITEM.mov", 5, 1, rate=25), paths=paths), format
     )
-    assert {clip[-1].removeprefix("file://").removeprefix("localhost") for clip in clips} == set(paths)
+    assert {clip[-1] for clip in clips} == set(paths)
     assert len({clip[2] for clip in clips}) == 2
+
+
+def filmed(*tracks, **more):
+    return job(track("r.wav", 60, 0, file_channels=1), *tracks, **more)
+
+
+OBS = track("obs.mp4", 10, 5, rate=25, streams=[2, 2], positions=[2, 3])
+POLY = track("poly.wav", 10, 5, file_channels=4, ltc_channels=[1])
+PHONES = [
+    track("a.mov", 5, 1, rate=25, image={"width": 1920, "height": 1080, "rotation": 90}),
+    track("b.mov", 5, 11, rate=25, image={"width": 1080, "height": 1920}),
+    track("c.mov", 5, 21, rate=25, image={"rotation": 270}),
+    track("d.mts", 5, 31, rate=NTSC, image={"width": 1440, "height": 1080, "pixel_aspect": "4/3"}),
+]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_picture_that_outlasts_its_sound_is_whole(format):
+    short = track("a.mov", 8, (5, 0, 4, 1), (10, 4, 8, 1), rate=25, image={"seconds": 20})
+    clips, _ = read_back(filmed(short), format)
+    kind = "Audio" if format == "rpp" else "Video"
+    assert [clip[3:6] for clip in clips if (clip[0], clip[2]) == (kind, "a.mov")] == [(5, 0, 4), (10, 4, 16)]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_takes_to_one_playback_are_all_whole(format):
+    takes = track("a.mov", 50, (0, 0, 20, 1), (4, 20, 40, 1), (30, 40, 50, 1), rate=25)
+    clips = [clip for clip in read_back(filmed(takes), format)[0] if (clip[0], clip[2]) == ("Audio", "a.mov")]
+    assert {clip[3:6] for clip in clips} == {(0, 0, 20), (4, 20, 20), (30, 40, 10)}
+    assert not {clip[1] for clip in clips if clip[3] == 0} & {clip[1] for clip in clips if clip[3] == 4}
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_files_of_one_name_never_share_a_path(format):
+    names = ["a/C0001.MOV", "b/C0001.MOV", "C0002.MOV", "c0002.mov"]
+    cameras = filmed(*(track(name, 5, 6 * n, rate=25) for n, name in enumerate(names)))
+    assert {clip[-1] for clip in read_back(cameras, format)[0]} == {"r.wav", *names[:3], "input-5/c0002.mov"}
+    told = [
+        f"Link this clip to input {n}".encode() in write_timeline(cameras, format).data for n in range(1, 6)
+    ]
+    assert told == [False, False, False, True, True]
+
+
+def test_the_chosen_stream_is_played_and_ltc_is_not():
+    both = filmed(OBS, POLY)
+    items = tree(both, "xml").findall(".//audio/track/clipitem")
+    assert [int(item.findtext("sourcetrack/trackindex")) for item in items] == [1, 3, 4, 1, 3, 4]
+    assert [each.text for each in tree(both, "xml").iter("channelcount")] == ["4", "1", "4"]
+    chosen = [
+        [
+            (each["Source Track ID"], each["Source Channel ID"])
+            for each in clip.metadata["Resolve_OTIO"].get("Channels", ())
+        ]
+        for lane in read_back(both, "otio")[1].audio_tracks()
+        for clip in lane.find_clips()
+    ]
+    assert chosen == [[], [(1, 0), (1, 1)], [(0, 0), (0, 2), (0, 3)]]
+    played = [(each.get("srcID"), each.get("srcCh")) for each in tree(both, "fcpxml").iter("audio")]
+    assert played == [("2", "1, 2"), ("1", "1"), ("1", "3"), ("1", "4")]
+    modes = [item.find("CHANMODE")[1] for item in read_back(filmed(POLY), "rpp")[1].findall(".//ITEM")]
+    assert modes == ["0", "3", "5", "6"]
+
+
+def test_ltc_is_not_played_from_an_output_either():
+    stamped = filmed(track("a.wav", 10, 5, ltc_channels=[0]), outputs=[(1, 0)])
+    items = tree(stamped, "xml", outputs_only=True).findall(".//audio/track/clipitem")
+    assert [(item.findtext("file/name"), item.findtext("sourcetrack/trackindex")) for item in items] == [
+        ("out0.wav", "2")
+    ]
+
+
+def test_reaper_plays_the_output_or_nothing_for_a_later_stream():
+    written = write_timeline(filmed(OBS), "rpp")
+    assert (written.unheard, b"stream 1, counted from 0" in written.data) == (["obs.mp4"], True)
+    for outputs, heard in (((), ["r.wav"]), ([(1, 0)], ["r.wav", "out0.wav"])):
+        items = read_back(filmed(OBS, outputs=outputs), "rpp")[1].findall(".//ITEM")
+        assert [
+            item.find("SOURCE").find("FILE")[1] for item in items if item.find("VOLPAN")[1] == "1"
+        ] == heard
+
+
+def test_polarity_is_inverted_or_marked():
+    flipped = filmed(track("a.mov", 5, 1, rate=25, polarity=-1))
+    for format in ("otio", "xml"):
+        lanes = read_back(flipped, format)[1].tracks
+        marks = {
+            (lane.kind, clip.name, "polarity" in mark.name)
+            for lane in lanes
+            for clip in lane.find_clips()
+            for mark in clip.markers
+        }
+        assert marks == {("Audio", "a.mov", True)}
+    assert "polarity" in tree(flipped, "fcpxml").find(".//*[@name='a.mov']/marker").get("value")
+    assert [item.find("VOLPAN")[3] for item in read_back(flipped, "rpp")[1].findall(".//ITEM")] == ["1", "-1"]
+
+
+def test_premiere_is_told_to_turn_and_fit_each_picture():
+    video = tree(filmed(*PHONES), "xml").find("sequence/media/video")
+    assert [video.findtext(f"format/samplecharacteristics/{side}") for side in ("width", "height")] == [
+        "1080",
+        "1920",
+    ]
+    motion = {
+        item.findtext("name"): [float(each.text) for each in item.findall("filter/effect/parameter/value")]
+        for item in video.iter("clipitem")
+    }
+    assert motion == {"a.mov": [100, 90], "b.mov": [], "c.mov": [50, -90], "d.mts": [100 * 1080 / 1920, 0]}
+    assert [each.text for each in video.iter("pixelaspectratio")] == ["square"] * 4 + ["HD-(1440x1080)"]
+
+
+def test_final_cut_gets_upright_formats_and_keeps_each_clips_speed():
+    root = tree(filmed(*PHONES), "fcpxml")
+    formats = {
+        each.get("id"): [each.get(key) for key in ("width", "height", "paspH")]
+        for each in root.iter("format")
+    }
+    assert [
+        formats[each.get("format")]
+        for each in root.findall(".//sequence") + root.findall(".//asset[@format]")
+    ] == [
+        *[["1080", "1920", None]] * 3,
+        ["2160", "3840", None],
+        ["1440", "1080", "4"],
+    ]
+    assert [each.attrib for each in root.iter("conform-rate")] == [
+        {"scaleEnabled": "0", "srcFrameRate": "29.97"}
+    ]
+
+
+def pairing(track):
+    item = track.find("clipitem")
+    keys = ("premiereTrackType", "currentExplodedTrackIndex", "totalExplodedTrackCount")
+    groups = [link.findtext("groupindex") for link in item.findall("link[mediatype='audio']")]
+    return (
+        *map(track.get, keys),
+        item.get("premiereChannelType"),
+        track.findtext("outputchannelindex"),
+        groups,
+    )
+
+
+def test_stereo_is_a_pair_and_other_channels_are_mono():
+    assert [pairing(each) for each in tree(filmed(OBS), "xml").findall(".//audio/track")] == [
+        ("Mono", "0", "1", "mono", None, []),
+        ("Stereo", "0", "2", "stereo", "1", ["1", "1"]),
+        ("Stereo", "1", "2", "stereo", "2", ["1", "1"]),
+    ]
+    assert {pairing(each)[0] for each in tree(filmed(POLY), "xml").findall(".//audio/track")} == {"Mono"}
+
+
+@pytest.mark.parametrize(
+    ("rate", "timecode", "fields"),
+    [
+        (25, None, "2 25 0"),
+        (NTSC, 1, "3 30 1"),
+        (NTSC, None, "4 30 2"),
+        (Fraction(24_000, 1001), None, "0 24 2"),
+    ],
+)
+def test_reapers_frame_rate_is_in_timemode(rate, timecode, fields):
+    """The preset, the whole frames and the flag, as "State Chunk Definitions" lists them."""
+    mode = read_back(filmed(track("a.mov", 5, 1, rate=rate, timecode=timecode)), "rpp")[1].find("TIMEMODE")
+    assert [mode[2], *mode[4:6]] == fields.split()
+
+
+def editors_file(name):
+    if not (path := recordings().parent / "editors" / name).exists():
+        pytest.skip(f"needs editors/{name} beside the recordings")
+    return path
+
+
+@pytest.mark.recordings
+def test_stereo_is_paired_as_in_an_export_of_premiere():
+    real = ElementTree.parse(editors_file("premiere_example.xml")).findall("sequence/media/audio/track")
+    ours = tree(job(OBS, POLY), "xml").findall("sequence/media/audio/track")
+    assert list(map(pairing, ours[:2])) == list(map(pairing, real[:2]))
+
+
+@pytest.mark.recordings
+@pytest.mark.skipif(not shutil.which("xmllint"), reason="needs xmllint, from libxml2-utils")
+@pytest.mark.parametrize("outputs_only", [False, True])
+def test_fcpxml_is_valid_by_apples_definition(outputs_only):
+    odd = track("a\x07.wav", 9, 3, sample_rate=22_050, polarity=-1)
+    for each in (shoot(NTSC), filmed(OBS, POLY, odd, *PHONES, outputs=[(1, 0), (2, 0)]), job(odd, odd)):
+        command = ["xmllint", "--noout", "--dtdvalid", editors_file("FCPXMLv1_10.dtd"), "-"]
+        subprocess.run(
+            command, input=write_timeline(each, "fcpxml", outputs_only=outputs_only).data, check=True
+        )
 
 
 def test_a_report_of_the_first_release_has_no_timeline():

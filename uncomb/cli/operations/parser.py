@@ -101,8 +101,8 @@ class Parser(argparse.ArgumentParser):
             self._add(group, "-o", "--output", metavar="PATH", help=words)
         if self.takes_tracks:
             words = (
-                "Write a timeline of the original files: .otio for Resolve, .xml for Premiere or .rpp for "
-                "Reaper. It may be given several times, and needs no -o."
+                "Write a timeline of the original files: .otio for Resolve, .xml for Premiere, .fcpxml for "
+                "Final Cut Pro or .rpp for Reaper. It may be given several times, and needs no -o."
             )
             self._add(
                 group, "--timeline", dest="timelines", type=Path, action="append", metavar="FILE", help=words

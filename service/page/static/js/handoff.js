@@ -5,7 +5,7 @@ import { el, icon } from "./dom.js";
 import { jobPath } from "./jobs.js";
 import { debleedButton, videoButton } from "./rerunning.js";
 
-const TIMELINES = { xml: "Premiere (XML)", otio: "Resolve (OTIO)", rpp: "Reaper" };
+const TIMELINES = { xml: "Premiere (XML)", otio: "Resolve (OTIO)", fcpxml: "Final Cut Pro", rpp: "Reaper" };
 const TURNS = { audacity: "Audacity labels", vtt: "WebVTT", rttm: "RTTM" };
 
 export const fileButton = (selector, content, file) =>
