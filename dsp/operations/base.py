@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dsp.core.context import Context
 from dsp.core.findings import Finding, in_order, summary_of
@@ -13,6 +13,7 @@ from dsp.core.options import Options, ReportPart
 from dsp.files.reading.options import InputOptions
 from dsp.files.writing.options import OutputOptions
 from dsp.media.tracks import Track
+from dsp.operations.presets import Preset, with_preset
 
 
 class Report(ReportPart):
@@ -58,6 +59,19 @@ class RenderingSpec(Spec):
         description="The format of the result.",
         examples=[{"format": "flac", "sample_format": "int16"}],
     )
+
+    preset: Preset | None = Field(
+        default=None,
+        description="Where the result is going. It sets defaults, which any field that you give overrules. "
+        "`podcast`: `level`, and a limiter to -16 LUFS and -1 dBTP. `streaming`: -14 and -1. "
+        "`ebu_r128`: -23 and -1. `atsc_a85`: -24 and -2. `night`: `level`, with a narrow range.",
+        examples=["podcast"],
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_its_preset(cls, given: Any) -> Any:
+        return with_preset(given, levels="level" in cls.model_fields) if isinstance(given, dict) else given
 
     def output_count(self, track_channels: Sequence[int]) -> int | None:
         """How many files it makes of tracks with these numbers of channels; None if only running can tell."""

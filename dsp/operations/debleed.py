@@ -20,11 +20,14 @@ from dsp.files.reading.options import TrackOptions
 from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome, RenderingSpec, told
+from dsp.operations.presets import LevelOption
 from dsp.operations.reports.doubts import warn_of_sound_left_out
+from dsp.operations.reports.levels import LevelReport
 from dsp.operations.reports.timing import TimingReport, Timings, TrackTiming
 from dsp.operations.reports.wording import counted
 from dsp.operations.steps.bleeding import TrackBleed, unseparated, without_bleed
 from dsp.operations.steps.evidence import TrackWish, Wishes
+from dsp.operations.steps.levelling import even_talkers
 from dsp.operations.steps.production import Production, Span, TimecodeOption, TimingOptions
 from dsp.operations.steps.spans import outputs_on_clock
 from dsp.operations.steps.surveying import Search, Survey, survey
@@ -46,9 +49,10 @@ class DebleedReport(TimingReport):
     tracks: list[DebledTrack] = Field(  # type: ignore[assignment]
         description="In input order; for one file, its channels.", examples=[[]]
     )
+    level: LevelReport | None = Field(default=None, description="Null unless `level` is on.", examples=[None])
 
 
-class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
+class DebleedSpec(LevelOption, TimecodeOption, TimingOptions, RenderingSpec):
     """Take the other talkers or instruments out of each microphone's track."""
 
     operation: Literal["debleed"] = Field(default="debleed", description="What to do.", examples=["debleed"])
@@ -99,7 +103,12 @@ class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
         found = survey(routing, production, wishes, search, context.part(0.05, 0.4))
         timings = Timings(found, context, trusted=self.use_timecode)
         warn_of_sound_left_out(found, 0 if self.span == "reference" else -inf, context)
-        routing, bleed = without_bleed(found, context.part(0.4, 1), most_db=self.max_reduction_db)
+        routing, bleed = without_bleed(found, context.part(0.4, 0.9), most_db=self.max_reduction_db)
+        levels, roles = None, [each.role for each in wishes.tracks]
+        if self.levelling:
+            routing, levels = even_talkers(
+                routing, production, found, roles, self.levelling, context.part(0.9, 1)
+            )
         bleeds = bleed.tracks if bleed else [*map(unseparated, production.labels)]
         separated = [track for track, each in enumerate(bleeds) if each.own_source]
         if bleed and (left := [track for track in range(count) if track not in separated]):
@@ -119,7 +128,7 @@ class DebleedSpec(TimecodeOption, TimingOptions, RenderingSpec):
         signals = [routing.inputs.select(own) for own in routing.tracks]
         outputs = zip(self._outputs(tracks, signals, found, timings.placements), stems, strict=True)
         return Outcome(
-            DebleedReport(**told(context), tracks=rows, groups=timings.groups),
+            DebleedReport(**told(context), tracks=rows, groups=timings.groups, level=levels),
             [replace(output, name=f"{stem}-{_SUFFIX}") for output, stem in outputs],
         )
 

@@ -1,9 +1,10 @@
-"""Integrated loudness and true peak, from K-weighted gated blocks and from oversampled samples.
+"""Loudness and true peak, from K-weighted gated blocks and from oversampled samples.
 
 Equation, table and annex numbers are those of ITU-R BS.1770-4.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,58 +17,104 @@ from dsp.media.layouts import Layout, usual_layout
 
 _STEPS_A_SECOND = 10
 _STEPS_A_BLOCK = 4  # gating blocks of 400 ms overlap by 75%
-_STEPS_A_SPAN = 40
+_STEPS_SHORT_TERM = 30
+_SPAN_SECONDS = 4
 _WARM_UP_SECONDS = 0.1  # the slowest pole falls by 180 dB in this time
 _OFFSET_LU = -0.691
 _ABSOLUTE_GATE_LUFS = -70
 _RELATIVE_GATE_LU = -10
+_RANGE_GATE_LU, _RANGE_QUANTILES = -20, (0.1, 0.95)  # EBU Tech 3342
 _SURROUND_WEIGHT = 1.41
 
 # Annex 2 asks for at least 4 times, which can read 0.7 dB low. This reads under 0.2 dB low.
 _OVERSAMPLING = 8
 _TAPS = 32
+PEAK_CELL = 16
+"""Samples for each of `TruePeaks`."""
 
 
 @dataclass(frozen=True)
 class Loudness:
-    block_powers: NDArray[np.float64]
-    """The weighted mean square of each gating block."""
-    true_peak: float
+    """Its figures are after `gain`, and are None for audio that is too short or is under the gate."""
 
-    def integrated_lufs(self, gain: float = 1) -> float | None:
-        """Equations 5 to 7, after `gain`. None for audio that is under 400 ms or below the gate."""
-        powers = self.block_powers * gain**2
-        powers = powers[powers > 10 ** ((_ABSOLUTE_GATE_LUFS - _OFFSET_LU) / 10)]
-        if not len(powers):
-            return None
-        powers = powers[powers > powers.mean() * 10 ** (_RELATIVE_GATE_LU / 10)]
-        return _OFFSET_LU + 10 * math.log10(powers.mean())
+    powers: NDArray[np.float64]
+    """The weighted mean square of each whole tenth of a second."""
+
+    def integrated_lufs(self, gain: float = 1, where: NDArray[np.bool_] | None = None) -> float | None:
+        """Equations 5 to 7. Only blocks that are mostly `where`, by tenths of a second, count."""
+        blocks = _blocks(self.powers, _STEPS_A_BLOCK) * gain**2
+        if where is not None:
+            blocks = blocks[_blocks(where, _STEPS_A_BLOCK) > 0.5]
+        return lufs_of(gated.mean()) if len(gated := _gated(blocks, _RELATIVE_GATE_LU)) else None
+
+    def range_lu(self, gain: float = 1) -> float | None:
+        """EBU Tech 3342."""
+        gated = _gated(_blocks(self.powers, _STEPS_SHORT_TERM) * gain**2, _RANGE_GATE_LU)
+        return float(np.ptp(10 * np.log10(np.quantile(gated, _RANGE_QUANTILES)))) if len(gated) else None
+
+    def most_short_term_lufs(self, gain: float = 1) -> float | None:
+        """EBU Tech 3341: the loudest three seconds."""
+        gated = _gated(_blocks(self.powers, _STEPS_SHORT_TERM) * gain**2, _RANGE_GATE_LU)
+        return lufs_of(gated.max()) if len(gated) else None
+
+
+def lufs_of(power: float) -> float:
+    return _OFFSET_LU + 10 * math.log10(power)
 
 
 def measure_loudness(signal: Signal, layout: Layout | None, context: Context) -> Loudness:
     weights = _channel_weights(layout or usual_layout(signal.channels), signal.channels)
-    sections, phases = _k_weighting(signal.rate), _interpolation_phases()
-    warm_up = round(_WARM_UP_SECONDS * signal.rate)
-    steps = -(-signal.frames * _STEPS_A_SECOND // signal.rate)
-    edges = np.arange(steps + 1) * signal.rate // _STEPS_A_SECOND
+    edges = np.arange(signal.frames * _STEPS_A_SECOND // signal.rate + 1) * signal.rate // _STEPS_A_SECOND
+    return Loudness(weighted_powers(signal, weights, edges, context))
 
-    def measure_span(first_step: int) -> tuple[NDArray[np.float64], float]:
-        span = edges[first_step : first_step + _STEPS_A_SPAN + 1]
+
+def weighted_powers(
+    signal: Signal, weights: Sequence[float] | NDArray[np.float64], edges: NDArray[np.int64], context: Context
+) -> NDArray[np.float64]:
+    """The K-weighted mean square from each edge to the next, summed over the channels by weight."""
+    sections, warm_up = _k_weighting(signal.rate), round(_WARM_UP_SECONDS * signal.rate)
+    count = max(int(np.searchsorted(edges, _SPAN_SECONDS * signal.rate)), 1)
+
+    def measure(first: int) -> NDArray[np.float64]:
+        span = edges[first : first + count + 1]
         start = int(span[0]) - warm_up
-        block = signal.read(start, int(span[-1]) + _TAPS)
-        energies = sum(
-            w * _step_energies(row, sections, span - start) for w, row in zip(weights, block, strict=True)
+        rows = zip(weights, signal.read(start, int(span[-1])), strict=True)
+        return np.asarray(
+            sum(w * _step_energies(row, sections, span - start) for w, row in rows) / np.diff(span)
         )
-        return np.asarray(energies), max(_true_peak(row[warm_up - _TAPS :], phases) for row in block)
 
-    spans = list(context.map(measure_span, range(0, steps, _STEPS_A_SPAN)))
-    whole_steps = int(np.searchsorted(edges, signal.frames, "right")) - 1
-    energy = np.concatenate([[0], *(energies for energies, _ in spans)])[: whole_steps + 1].cumsum()
-    lengths = edges[: whole_steps + 1]
-    powers = (energy[_STEPS_A_BLOCK:] - energy[:-_STEPS_A_BLOCK]) / (
-        lengths[_STEPS_A_BLOCK:] - lengths[:-_STEPS_A_BLOCK]
-    )
-    return Loudness(powers, max((peak for _, peak in spans), default=0.0))
+    return np.hstack([[], *context.map(measure, range(0, len(edges) - 1, count))])
+
+
+class TruePeaks(Signal):
+    """The highest magnitude in any channel, between samples too, in each cell of a signal."""
+
+    def __init__(self, source: Signal) -> None:
+        super().__init__(rate=source.rate // PEAK_CELL, channels=1, frames=-(-source.frames // PEAK_CELL))
+        self._source, self._phases, self.stride = (
+            source,
+            _interpolation_phases(),
+            source.stride // PEAK_CELL // 2,
+        )
+
+    def _read(self, start: int, stop: int) -> Block:
+        peaks, first = np.zeros((1, stop - start), np.float32), start * PEAK_CELL - _TAPS // 2
+        for row in self._source.read(first, first + (stop - start) * PEAK_CELL + _TAPS):
+            _raise_to_peaks(row, self._phases, peaks[0])
+        return peaks
+
+
+def true_peak(signal: Signal, context: Context) -> float:
+    return max((float(block.max()) for block in context.blocks(TruePeaks(signal))), default=0.0)
+
+
+def _blocks(steps: NDArray[np.generic], count: int) -> NDArray[np.float64]:
+    return np.convolve(steps, np.full(count, 1 / count), "valid") if len(steps) >= count else np.zeros(0)
+
+
+def _gated(powers: NDArray[np.float64], relative_lu: float) -> NDArray[np.float64]:
+    powers = powers[powers > 10 ** ((_ABSOLUTE_GATE_LUFS - _OFFSET_LU) / 10)]
+    return powers[powers > powers.mean() * 10 ** (relative_lu / 10)] if len(powers) else powers
 
 
 def _channel_weights(layout: Layout | None, channels: int) -> list[float]:
@@ -128,18 +175,22 @@ def _interpolation_phases() -> Block:
 
 
 @kernel
-def _true_peak(row: Block, phases: Block) -> float:
-    chunk = 1024
-    between, highest = np.empty(chunk, np.float32), np.zeros(chunk, np.float32)
+def _raise_to_peaks(row: Block, phases: Block, peaks: Block) -> None:
+    """`row` has half of the taps to spare at each end."""
+    chunk = 64 * PEAK_CELL
+    between, highest = np.empty(chunk, np.float32), np.empty(chunk, np.float32)
     for start in range(0, len(row) - _TAPS, chunk):
-        count = min(chunk, len(row) - _TAPS - start)
+        count, own = min(chunk, len(row) - _TAPS - start), row[start + _TAPS // 2 :]
+        for n in range(count):
+            highest[n] = abs(own[n])
         for taps in phases:
             between[:] = 0
             for tap in range(_TAPS):
                 weight, samples = taps[tap], row[start + tap : start + tap + count]
                 for n in range(count):
                     between[n] += weight * samples[n]
-            samples = row[start : start + count]
             for n in range(count):
-                highest[n] = max(highest[n], abs(between[n]), abs(samples[n]))
-    return float(highest.max())
+                highest[n] = max(highest[n], abs(between[n]))
+        for n in range(count):
+            cell = (start + n) // PEAK_CELL
+            peaks[cell] = max(peaks[cell], highest[n])

@@ -113,7 +113,7 @@ def _spec(operation: str, count: int, options: dict[str, Any]) -> Spec:
     spec = valid_spec(operation, {"inputs": [{}] * count, **options})
     if len(spec.inputs) != count:
         raise UncombError("invalid_spec", f"inputs must hold one dict for each of the {count} tracks.")
-    given = {"output"} & set(options)
+    given = {"output", "preset"} & set(options)
     given |= {
         name for each in spec.inputs for name in each.model_fields_set if name in TrackOptions.model_fields
     }

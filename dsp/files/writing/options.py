@@ -60,16 +60,21 @@ class OutputOptions(Options):
         default=None,
         ge=-60,
         le=0,
-        description="Bring the integrated loudness (ITU-R BS.1770) to this, in LUFS, by one constant gain.",
+        description="Bring the integrated loudness (ITU-R BS.1770) to this, in LUFS.",
         examples=[-16],
     )
     true_peak_dbtp: float | None = Field(
         default=None,
         ge=-60,
         le=0,
-        description="Keep the true peak under this, in dBTP, by one constant gain. "
-        "It wins over `loudness_lufs`, with which it is -1 by default.",
+        description="Keep the true peak under this, in dBTP. With `loudness_lufs` or `limiter` it is -1 by "
+        "default. Without `limiter`, one constant gain sets both, and this wins.",
         examples=[-1],
+    )
+    limiter: bool = Field(
+        default=False,
+        description="Reach `loudness_lufs` under `true_peak_dbtp` by turning down only the peaks.",
+        examples=[True],
     )
 
     @property

@@ -5,8 +5,12 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dsp.core.context import Context
 from dsp.core.resampling import resampled
+from dsp.core.signals import Signal
 from dsp.core.spool import Spool, spooled
 from dsp.files.limits import Limits
 from dsp.files.reading.loading import open_track
@@ -18,8 +22,10 @@ from dsp.files.writing.levels import (
     Gain,
     Measurement,
     OutputLevels,
+    ceiling_dbtp,
     choose_gain,
     excess_db,
+    fit_limiter,
     needs_loudness,
     report_levels,
     warn_of_levels,
@@ -27,8 +33,11 @@ from dsp.files.writing.levels import (
 from dsp.files.writing.options import OutputOptions
 from dsp.files.writing.target import Target, choose_target
 from dsp.files.writing.video import write_video
+from dsp.levelling.limiter import Limiter
+from dsp.levelling.listening import find_voice, steps
 from dsp.media.tracks import Notes, Track
-from dsp.quality.loudness import measure_loudness
+from dsp.quality.loudness import measure_loudness, true_peak
+from dsp.voice.detector import STEP_SECONDS
 
 # Rough costs of the steps, for an even progress.
 _RENDERING_COST, _RESAMPLING_COST, _MEASURING_COST = 20, 3, 3
@@ -67,7 +76,7 @@ def _write_sound(
     if target.sample_format == "float32" and target.rate == signal.rate and not needs_loudness(options):
         gain = Gain(0, 0)
         peak = encode(replace(track, signal=signal), target, 1, path, context)
-        levels = report_levels(name, gain, Measurement(peak, None), 1)
+        levels = report_levels(name, gain, Measurement(peak), 1)
     else:
         costs = [
             _RENDERING_COST * (not isinstance(signal, Spool))
@@ -85,12 +94,16 @@ def _write_sound(
         found = _measure(track, options, measuring)
         free = target.sample_format == "float32" and not needs_loudness(options)
         gain = Gain(0, 0) if free else choose_gain(found, options)
-        if target.sample_format:
+        voice = _voice(signal, measuring.part(1, 1)) if found.loudness else None
+        if options.limiter:
+            gain, found = _encode_limited(track, target, found, path, options, encoding)
+            levels = report_levels(name, gain, found, gain.factor if target.sample_format else 1, voice)
+        elif target.sample_format:
             encode(track, target, gain.factor, path, encoding)
-            levels = report_levels(name, gain, found, gain.factor)
+            levels = report_levels(name, gain, found, gain.factor, voice)
         else:
             gain, found = _encode_lossy(track, target, gain, path, options, encoding)
-            levels = report_levels(name, gain, found, 1)
+            levels = report_levels(name, gain, found, 1, voice)
     warn_of_levels(levels, gain, options, context)
     info = describe(target.format, signal.rate, signal.channels, target.layout, signal.frames / signal.rate)
     named = target.format == "wav" and any(track.channel_names or ())
@@ -101,21 +114,69 @@ def _measure(track: Track, options: OutputOptions, context: Context) -> Measurem
     spool = spooled(track.signal, context.part(0, 0))
     if not math.isfinite(spool.peak):
         raise not_finite()
-    loudness = measure_loudness(spool, track.layout, context) if needs_loudness(options) else None
-    return Measurement(spool.peak, loudness)
+    if not needs_loudness(options):
+        return Measurement(spool.peak)
+    loudness = measure_loudness(spool, track.layout, context.part(0, 0.3))
+    return Measurement(spool.peak, loudness, true_peak(spool, context.part(0.3, 1)))
+
+
+def _voice(signal: Signal, context: Context) -> NDArray[np.bool_]:
+    """For each tenth of a second."""
+    seconds = signal.frames / signal.rate
+    voice = find_voice(signal, np.ones(steps(seconds) + 1, bool), context)
+    return np.asarray(voice[(np.arange(0.05, max(seconds, 0.1), 0.1) / STEP_SECONDS).astype(int)])
+
+
+def _encoded(
+    track: Track, target: Target, gain: Gain, path: Path, options: OutputOptions, context: Context
+) -> Measurement:
+    """A lossy codec moves the peaks and the loudness, so its file is decoded to be measured."""
+    encode(track, target, gain.factor, path, context.part(0, 0.85))
+    checking = replace(context.part(0.85, 0.95), findings=[])
+    limits = Limits(max_seconds=math.inf, max_channels=track.signal.channels)
+    return _measure(
+        open_track(path, path.name, InputOptions(), checking, limits), options, context.part(0.95, 1)
+    )
+
+
+def _encode_limited(
+    track: Track, target: Target, given: Measurement, path: Path, options: OutputOptions, context: Context
+) -> tuple[Gain, Measurement]:
+    """What a lossy codec adds to the peaks or takes from the loudness is allowed for in another attempt."""
+    limiter, quiet = Limiter(track.signal, context.part(0, 0.05)), context.part(0.05, 0.05)
+    lufs, ceiling = (
+        options.loudness_lufs,
+        ceiling_dbtp(options) - _LOSSY_MARGIN_DB * (not target.sample_format),
+    )
+    for attempt in range(_LOSSY_ATTEMPTS):
+        step = context.part(0.05, 1).part(1 - 0.3**attempt, 1 - 0.3 ** (attempt + 1))
+        aim = options.model_copy(update={"loudness_lufs": lufs, "true_peak_dbtp": ceiling})
+        signal, gain = fit_limiter(
+            limiter, given, aim, lambda each: measure_loudness(each, track.layout, quiet)
+        )
+        if target.sample_format:
+            limited = replace(track, signal=spooled(signal, context.part(0.05, 0.3)))
+            encode(limited, target, gain.factor, path, context.part(0.3, 0.7))
+            return gain, _measure(limited, options, context.part(0.7, 1))
+        found = _encoded(replace(track, signal=signal), target, gain, path, options, step)
+        excess, reached = excess_db(found, options), found.loudness and found.loudness.integrated_lufs()
+        short = (
+            0 if gain.held_back_db or not reached or lufs is None else (options.loudness_lufs or 0) - reached
+        )
+        if excess <= 0 and abs(short) <= _LOSSY_TOLERANCE_LU:
+            break
+        lufs = None if lufs is None else lufs + short
+        ceiling -= (excess + short + _LOSSY_MARGIN_DB * 2 ** (attempt - 1)) * (excess + short > 0)
+    return gain, found
 
 
 def _encode_lossy(
     track: Track, target: Target, gain: Gain, path: Path, options: OutputOptions, context: Context
 ) -> tuple[Gain, Measurement]:
-    """A lossy codec moves the peaks and the loudness, so the file is decoded, and made again if need be."""
+    """By one gain, which is corrected if the codec takes the result past its limits."""
     for attempt in range(_LOSSY_ATTEMPTS):
-        step = context.part(1 - 0.3**attempt, 1 - 0.3 ** (attempt + 1))
-        encode(track, target, gain.factor, path, step.part(0, 0.85))
-        checking = replace(step.part(0.85, 0.95), findings=[])
-        limits = Limits(max_seconds=math.inf, max_channels=track.signal.channels)
-        found = _measure(
-            open_track(path, path.name, InputOptions(), checking, limits), options, step.part(0.95, 1)
+        found = _encoded(
+            track, target, gain, path, options, context.part(1 - 0.3**attempt, 1 - 0.3 ** (attempt + 1))
         )
         excess, correction = excess_db(found, options), choose_gain(found, options)
         if attempt == _LOSSY_ATTEMPTS - 1:

@@ -31,6 +31,10 @@ REASONS: dict[Reason, str] = {
     "same_sounds": "it hears the same sounds as another track",
     "same_room": "it and another track hear each other",
     "nothing_cancels": "nothing that it shares cancels",
+    "talker": "it holds speech",
+    "bed": "it is kept under the speech",
+    "background": "it holds only noise, a word or two, or talkers who have microphones of their own",
+    "no_speech": "no track holds speech",
 }
 
 

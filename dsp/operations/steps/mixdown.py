@@ -13,16 +13,19 @@ from dsp.mixing.methods import MixingMethod
 from dsp.mixing.plain import Sum
 from dsp.mixing.routing import Routing
 from dsp.operations.base import RenderingSpec, told
+from dsp.operations.presets import LevelOption
 from dsp.operations.reports.doubts import warn_of_sound_left_out
+from dsp.operations.reports.levels import LevelReport
 from dsp.operations.reports.losses import Cancellation
 from dsp.operations.reports.timing import TimingReport, Timings
 from dsp.operations.reports.wording import counted
 from dsp.operations.steps.bleeding import BleedReport, without_bleed
 from dsp.operations.steps.channels import find_channel_faults
+from dsp.operations.steps.levelling import clear_dialogue, even_talkers
 from dsp.operations.steps.plan.decisions import Decision
 from dsp.operations.steps.production import Production, TimingOptions
 from dsp.operations.steps.repairing import repaired, warn_of_harm
-from dsp.operations.steps.surveying import Search, survey
+from dsp.operations.steps.surveying import Search, Survey, survey
 from dsp.operations.steps.wishing import Overruling, wishes_of_mix
 from dsp.quality.cancellation import Meter
 
@@ -38,6 +41,7 @@ class MixdownReport(TimingReport):
     bleed: BleedReport | None = Field(
         description="The bleed that was taken out. Null if none was.", examples=[None]
     )
+    level: LevelReport | None = Field(default=None, description="Null unless `level` is on.", examples=[None])
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Mixdown:
     """Where the mix starts on the reference's clock."""
 
 
-class MixdownSpec(TimingOptions, RenderingSpec):
+class MixdownSpec(LevelOption, TimingOptions, RenderingSpec):
     method: MixingMethod = Field(
         default=Auto(),
         description="How to combine the inputs: a name, or an object with the method's options.",
@@ -90,24 +94,21 @@ class MixdownSpec(TimingOptions, RenderingSpec):
             routing, bleed = without_bleed(found, context.part(0.25, 0.4))
             plain = found.together.placed.routing(context.part(0.4, 0.4))
 
-        rest, cancellation, repairs = context.part(0.4 if found else 0.02, 1), None, list[Decision]()
+        level, levels, rest = self.levelling, None, context.part(0.4 if found else 0.02, 1)
+        if level and inputs:
+            roles = [each.role for each in inputs]
+            routing, levels = even_talkers(routing, production, found, roles, level, rest.part(0, 0.3))
+            rest = rest.part(0.3, 1)
+        mixing = rest.part(0, 0.6) if level and not inputs else rest
+        cancellation, repairs = None, list[Decision]()
         if method == Sum():
-            mix = method.mix(routing, rest)
+            mix = method.mix(routing, mixing)
         else:
-            meter = Meter.overall(routing.inputs.rate, routing.inputs.frames)
-            before = meter.read(plain.inputs, given.matrix, rest.part(0, 0.03))
-            clean = meter.read(routing.inputs, given.matrix, rest.part(0.03, 0.05)) if bleed else before
-            if found and isinstance(method, Auto):
-                mix, after, repairs = repaired(found, routing, clean, rest.part(0.05, 1))
-                warn_of_harm(found, plain, before, after, context)
-            else:
-                mix = spooled(method.mix(routing, rest.part(0.05, 0.06)), rest.part(0.06, 0.99))
-                after = meter.read(mix, None, rest.part(0.99, 1))
-            cancellation = Cancellation.of(before, clean, after)
-            cancellation.tell(context, promised=isinstance(method, Auto))
-        if not ((found and found.moved) or bleed or any(each.applied for each in repairs)) and isinstance(
-            method, Sum | Auto
-        ):
+            mix, cancellation, repairs = self._measured(plain, routing, found, bool(bleed or levels), mixing)
+        if level and not inputs:
+            mix, levels = clear_dialogue(mix, routing, production, level, rest.part(0.6, 1))
+        changed = routing is not given or level or any(each.applied for each in repairs)
+        if isinstance(method, Sum | Auto) and not changed:
             context.tell("info", "plain_sum", "They were added as they are.")
         report = MixdownReport(
             **told(context),
@@ -116,5 +117,26 @@ class MixdownSpec(TimingOptions, RenderingSpec):
             method=method.name,
             cancellation=cancellation,
             bleed=bleed,
+            level=levels,
         )
         return Mixdown(mix, report, start / mix.rate)
+
+    def _measured(
+        self, plain: Routing, routing: Routing, found: Survey | None, retouched: bool, context: Context
+    ) -> tuple[Signal, Cancellation, list[Decision]]:
+        """The mix of a routing, what it and the `plain` one lose, and each track's repair.
+
+        If the tracks are `retouched`, they have another power than in the plain one.
+        """
+        meter, repairs = Meter.overall(routing.inputs.rate, routing.inputs.frames), list[Decision]()
+        before = meter.read(plain.inputs, plain.matrix, context.part(0, 0.03))
+        given = meter.read(routing.inputs, routing.matrix, context.part(0.03, 0.05)) if retouched else before
+        if found and isinstance(self.method, Auto):
+            mix, after, repairs = repaired(found, routing, given, context.part(0.05, 1))
+            warn_of_harm(found, plain, given if self.level else before, after, context)
+        else:
+            mix = spooled(self.method.mix(routing, context.part(0.05, 0.06)), context.part(0.06, 0.99))
+            after = meter.read(mix, None, context.part(0.99, 1))
+        cancellation = Cancellation.of(before, given, after)
+        cancellation.tell(context, promised=isinstance(self.method, Auto))
+        return mix, cancellation, repairs

@@ -30,6 +30,10 @@ Reason = Literal[
     "same_sounds",
     "same_room",
     "nothing_cancels",
+    "talker",
+    "bed",
+    "background",
+    "no_speech",
 ]
 
 _ALIKE = 0.3  # a spaced pair is over this, and microphones with a source of their own each are under 0.25

@@ -1,0 +1,54 @@
+"""Which sources are talkers, which are a bed under them, and which are left at their level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dsp.bleed.study import Role
+from dsp.operations.steps.plan.decisions import Decision
+
+_LEAST_SECONDS = 1  # of a voice, for its level to be known
+_MOSTLY = 0.5
+_SUNG = 0.2  # talkers hold up to 0.15 of their voice for a syllable, and most singers 0.2 to 0.4
+_BAND = 1.5  # other sources at once, on average. A talker has one bed
+
+
+@dataclass(frozen=True)
+class Source:
+    """Tracks that take one gain, because they hear the same sounds."""
+
+    role: Role = "auto"
+    sounds: bool = True
+    """It holds more than steady noise."""
+    voice_seconds: float = 0
+    voice_share: float = 0
+    held: float = 0
+    alongside: tuple[float, ...] = ()
+    """For each source, the share of this one's voice during which it sounds."""
+    overhears: bool = False
+    """It hears talkers who have microphones of their own, as a room microphone does."""
+
+
+def decide_levels(sources: Sequence[Source]) -> list[Decision]:
+    voiced = [
+        each.role == "speech" or (each.role == "auto" and each.voice_share > _MOSTLY) for each in sources
+    ]
+
+    def talks(index: int, source: Source) -> bool:
+        playing = sum(
+            share for share, is_voice in zip(source.alongside, voiced, strict=False) if not is_voice
+        )
+        spoken = source.role == "speech" or (source.held < _SUNG and playing < _BAND and not source.overhears)
+        return voiced[index] and source.voice_seconds >= _LEAST_SECONDS and spoken
+
+    talkers = [talks(*each) for each in enumerate(sources)]
+
+    def decision(index: int, source: Source) -> Decision:
+        if talkers[index]:
+            return Decision(True, "talker")
+        if not any(talkers):
+            return Decision(False, "no_speech")
+        brief = voiced[index] and source.voice_seconds < _LEAST_SECONDS
+        is_bed = source.role == "music" or (source.sounds and not source.overhears and not brief)
+        return Decision(True, "bed") if is_bed else Decision(False, "background")
+
+    return [decision(*each) for each in enumerate(sources)]
