@@ -67,7 +67,7 @@ def _best_path(words: Curve, weights: Curve, costs: Curve) -> NDArray[np.int64]:
             over = words[word] - _LEVELS_DB[level] * np.log(10) / 10
             beyond = max(over - np.log(_SHOUT), 0)
             totals[level] += weights[word] * (np.exp(over - beyond) - over + 2 * beyond)
-    path, level = np.empty(len(words), np.int64), totals.argmin()
-    for word in range(len(words) - 1, -1, -1):
-        path[word], level = level, origins[word, level]
+    path = np.full(len(words), totals.argmin())
+    for word in range(len(words) - 1, 0, -1):
+        path[word - 1] = origins[word, path[word]]
     return path

@@ -114,6 +114,11 @@ class DownmixOptions(Options):
         known = len(matrix) <= 2 or self.layout == "5.1"
         return routing, labels, usual_layout(len(matrix)) if known else None
 
+    @property
+    def _retouches(self) -> bool:
+        """Whether even a copy of the channels has a point."""
+        return False
+
     def _stated_layout(self, track: Track) -> Layout | None:
         if self.input_layout is not None:
             layout = parse_layout(self.input_layout)
@@ -132,7 +137,8 @@ class DownmixOptions(Options):
             height=_linear(self.height_gain_db),
             lfe=_linear(self.lfe_gain_db),
         )
-        if len(source) <= len(matrix) and np.count_nonzero(matrix, axis=1).max() == 1:
+        copied = len(source) <= len(matrix) and np.count_nonzero(matrix, axis=1).max() == 1
+        if copied and not self._retouches:
             context.warn(
                 "nothing_to_downmix",
                 f"{track.name} is {layout_name(source)}, so it was copied into {self.layout} unmixed.",
@@ -157,6 +163,10 @@ class DownmixSpec(DownmixOptions, MixdownSpec):
     inputs: Sequence[InputOptions] = Field(
         min_length=1, max_length=1, description="The file.", examples=[[{}]]
     )
+
+    @property
+    def _retouches(self) -> bool:
+        return bool(self.level or self.preset)
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         (track,) = tracks

@@ -108,7 +108,7 @@ def true_peak(signal: Signal, context: Context) -> float:
     return max((float(block.max()) for block in context.blocks(TruePeaks(signal))), default=0.0)
 
 
-def _blocks(steps: NDArray[np.generic], count: int) -> NDArray[np.float64]:
+def _blocks(steps: NDArray[np.float64 | np.bool_], count: int) -> NDArray[np.float64]:
     return np.convolve(steps, np.full(count, 1 / count), "valid") if len(steps) >= count else np.zeros(0)
 
 

@@ -40,6 +40,8 @@ _JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
         ["short", "short"],
         {"method": "active", "output": {"sample_format": "int16", "true_peak_dbtp": -1}},
     ),
+    ("mix", ["talk"], {"preset": "podcast", "inputs": [{"role": "speech"}]}),
+    ("downmix", ["conversation"], {"level": True}),
     ("compare", ["short", "short"], {}),
     ("shift", ["short"], {"shift_hz": 10, "method": "subband"}),
 ]

@@ -166,7 +166,7 @@ def _encode_limited(
         if excess <= 0 and abs(short) <= _LOSSY_TOLERANCE_LU:
             break
         lufs = None if lufs is None else lufs + short
-        ceiling -= (excess + short + _LOSSY_MARGIN_DB * 2 ** (attempt - 1)) * (excess + short > 0)
+        ceiling -= excess + _LOSSY_MARGIN_DB * 2 ** (attempt - 1) if excess > 0 else 0
     return gain, found
 
 

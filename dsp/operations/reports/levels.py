@@ -48,13 +48,15 @@ def tell_levels(
     speech_power: float | None,
     start_seconds: float,
     context: Context,
+    *,
+    of_tracks: bool = False,
 ) -> LevelReport:
     """`start_seconds` is where the curves begin on the reference's clock."""
     if speech_power is None:
         context.warn(
             "no_speech",
-            "No speech of a second or more was found, so all levels were left as they are. "
-            "If a track holds some, set its `role` to speech.",
+            "No speech of a second or more was found, so all levels were left as they are."
+            + " If a track holds some, set its `role` to speech." * of_tracks,
         )
     tracks: list[TrackLevel | None] = [None] * len(production.signals)
     for track, decision in decisions.items():

@@ -80,7 +80,13 @@ def even_talkers(
     parts = [Faded(part, 10 ** (by_track[t] / 20)) if t in by_track else part for t, part in enumerate(parts)]
     start = survey.together.placed.start / production.rate if survey else 0
     report = tell_levels(
-        production, {t: decisions[index] for t, index in homes.items()}, by_track, target, start, context
+        production,
+        {t: decisions[index] for t, index in homes.items()},
+        by_track,
+        target,
+        start,
+        context,
+        of_tracks=True,
     )
     return replace(routing, inputs=Stacked(parts)) if by_track else routing, report
 

@@ -44,6 +44,7 @@ jobs += [("align", ["x.wav", "moving.wav"], {"method": name}) for name in ("auto
 jobs += [("shift", ["stereo.flac"], {"shift_hz": 5, "method": name}) for name in ("sharp", "subband", "stft")]
 jobs += [("compare", ["stereo.flac", "x.wav"], {"align": True}), ("analyze", ["stereo.flac"], {})]
 jobs += [(each, [name], {}) for each in ("debleed", "analyze") for name in ("table.wav", "tie.wav")]
+jobs += [(each, ["table.wav"], {"preset": "podcast"}) for each in ("debleed", "downmix")]
 outputs = [{"format": "flac", "sample_format": "int16"}, {"format": "mp3", "loudness_lufs": -16}]
 jobs += [("mix", ["stereo.flac"], {"output": output}) for output in outputs]
 with tempfile.TemporaryDirectory() as place:
