@@ -1,8 +1,7 @@
 """Takes the far end of a call out of a microphone that hears it from a loudspeaker or headphones.
 
-The call's own track is a clean reference, so most of its echo can be subtracted. Each bin's path is followed
-by a Kalman filter with a diagonal covariance (Enzner and Vary, 2006), once forwards and once backwards. What
-is left, as of a loudspeaker that distorts, is masked. Each stretch learns all this anew, and its delay too.
+The call's own track is a clean reference, so most of its echo can be subtracted. What is left, as of a
+loudspeaker that distorts, is masked. Each stretch learns the path anew, and its delay too.
 """
 
 import numpy as np
@@ -10,6 +9,7 @@ import soxr
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from dsp.bleed.cancelling import subtracted
 from dsp.bleed.cleaned import Cleaned, Joined
 from dsp.bleed.grid import TINY, Grid
 from dsp.bleed.hearing import LATEST_SECONDS
@@ -21,7 +21,6 @@ from dsp.spectra.stft import Stft
 _STRETCH_FRAMES, _MARGIN_FRAMES = 1000, 100
 _TIMING_RATE, _CLEAR_PEAK = 4000, 8  # in standard deviations; chance stays under 5
 _TAPS, _TAP_DECAY = 10, 0.65
-_WANDER = np.float32(0.03)  # of a tap's power, in a frame: it follows a moved laptop or a drifting clock
 _BAND_HZ = 125
 _VOICE_HZ = (100, 4000)
 _UPDATES = 6
@@ -90,76 +89,29 @@ def _delay(near: Block, far: Block, rate: int, usual_seconds: float) -> int:
 def _subtracted(
     heard: NDArray[np.complex64], sent: NDArray[np.complex64]
 ) -> tuple[NDArray[np.complex64], Block]:
-    """What the filter cannot explain, and the power of its own error. No frame is fitted to itself."""
+    """What the filter cannot explain, and the power of its own error."""
     mine, theirs = _nearby(heard), _nearby(sent)
     # The near voice only ever adds, so the path's gain is a low quantile where the far one is strong.
     strong = np.argpartition(theirs.T[:, ::2], -(count := len(theirs) // 8 + 1), axis=1)[:, -count:]
     ratios = np.take_along_axis((mine[::2] / theirs[::2]).T, strong, axis=1)
     gain = ndimage.median_filter(np.quantile(ratios, 0.3, axis=1), 9)
     prior = np.outer(_TAP_DECAY ** np.arange(_TAPS), gain).astype(np.float32)
-    planar = [np.stack([each.real, each.imag], axis=1) for each in (heard, sent)]
-    left, doubt = np.empty_like(heard), np.empty_like(mine)
+    near, far = (np.stack([each.real, each.imag], axis=1) for each in (heard, sent))
+    rest = mine / 2
     # What the first round leaves tells the second where the near voice is.
-    _smooth(planar[0], planar[1], mine / 2, prior, left, doubt)
-    _smooth(planar[0], planar[1], 2 * _nearby(left), prior, left, doubt)
+    for _ in range(2):
+        planar, doubt = subtracted(near, far, rest, prior)
+        rest = 2 * _nearby(left := planar[:, 0] + 1j * planar[:, 1])
     return left, doubt
-
-
-@kernel
-def _smooth(
-    heard: Block, sent: Block, own: Block, prior: Block, left: NDArray[np.complex64], doubt: Block
-) -> None:
-    """Fill `left` and `doubt`. `own` is the power that is not echo, and `prior` that of each tap."""
-    frames, bins = own.shape
-    real, imaginary, variances = np.zeros_like(prior), np.zeros_like(prior), prior.copy()
-    errors, step = np.empty((3, bins), np.float32), np.empty(bins, np.float32)
-    for turn in range(2 * frames):
-        frame = turn if turn < frames else 2 * frames - 1 - turn
-        taps = min(_TAPS, frame + 1)
-        for k in range(bins):
-            errors[0, k], errors[1, k], errors[2, k] = heard[frame, 0, k], heard[frame, 1, k], TINY
-        for tap in range(taps):
-            x, a, b, variance, least = (
-                sent[frame - tap],
-                real[tap],
-                imaginary[tap],
-                variances[tap],
-                prior[tap],
-            )
-            for k in range(bins):
-                variance[k] += _WANDER * (a[k] * a[k] + b[k] * b[k] + np.float32(0.1) * least[k])
-                errors[2, k] += variance[k] * (x[0, k] * x[0, k] + x[1, k] * x[1, k])
-            for k in range(bins):
-                errors[0, k] -= a[k] * x[0, k] - b[k] * x[1, k]
-            for k in range(bins):
-                errors[1, k] -= a[k] * x[1, k] + b[k] * x[0, k]
-        for k in range(bins):
-            step[k] = np.float32(1) / (errors[2, k] + own[frame, k])
-        for tap in range(taps):
-            x, a, b, variance = sent[frame - tap], real[tap], imaginary[tap], variances[tap]
-            for k in range(bins):
-                a[k] += variance[k] * step[k] * (x[0, k] * errors[0, k] + x[1, k] * errors[1, k])
-            for k in range(bins):
-                b[k] += variance[k] * step[k] * (x[0, k] * errors[1, k] - x[1, k] * errors[0, k])
-            for k in range(bins):
-                variance[k] *= np.float32(1) - variance[k] * step[k] * (x[0, k] * x[0, k] + x[1, k] * x[1, k])
-        for k in range(bins):
-            error = np.complex64(complex(errors[0, k], errors[1, k]))
-            if turn < frames:
-                left[frame, k], doubt[frame, k] = error, errors[2, k]
-            else:
-                forwards = errors[2, k] / (errors[2, k] + doubt[frame, k])
-                left[frame, k] = error + forwards * (left[frame, k] - error)
-                doubt[frame, k] *= forwards
 
 
 def _rest(power: Block, doubt: Block, echo: Block, noise: Block, bin_hz: float) -> tuple[Block, Block]:
     """The power of the echo that the subtraction left, and by frame how surely the near voice sounds.
 
-    It is a weighted sum of the filter's doubt, the echo, its reverberation, and its mean over frequency, as
-    distortion spreads it. The weights are fitted as in `leakage`, in the frames that they explain best.
+    It is a weighted sum of the filter's doubt, the echo, and the echo's mean over frequency, as distortion
+    spreads it. The weights are fitted as in `leakage`, in the frames that they explain best.
     """
-    terms = [doubt, echo, _ringing(echo), np.broadcast_to(echo.mean(axis=1, keepdims=True), echo.shape)]
+    terms = [doubt, echo, np.broadcast_to(echo.mean(axis=1, keepdims=True), echo.shape)]
     width = max(round(_BAND_HZ / bin_hz), 1)
     edges = np.arange(0, power.shape[1] - 1, width)
     wanted, floor, *summed = (np.add.reduceat(each, edges, axis=-1) for each in (power, noise, *terms))
@@ -193,12 +145,3 @@ def _nearby(spectra: NDArray[np.complex64]) -> Block:
             for k in range(bins):
                 means[near, k] += row[k] + row[k + 1] + row[k + 2]
     return means[1:-1]
-
-
-@kernel
-def _ringing(power: Block) -> Block:
-    rung = power.copy()
-    for frame in range(1, len(rung)):
-        for k in range(rung.shape[1]):
-            rung[frame, k] += np.float32(0.85) * rung[frame - 1, k]
-    return rung

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.bleed.cancelling import BLOCK, REACH, cancel
+from dsp.bleed.cancelling import cancel
 from dsp.bleed.cleaned import Cleaned, Joined
 from dsp.bleed.fitting import Model
 from dsp.bleed.following import SURELY_DB, strengths
@@ -26,9 +26,8 @@ from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
 from dsp.spectra.fourier import Fourier
 
-_MARGIN = BLOCK * REACH  # frames; it also covers the latest leak and the room's decay
+_MARGIN = 48  # frames: enough for the latest leak, the room's decay and a filter to settle
 _STRETCH_SAMPLES = 1 << 22  # over all microphones
-_STRETCH_BLOCKS = (2 * REACH, 64)
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def without_crosstalk(signal: Signal, model: Model, context: Context, *, render:
     mics, grid = signal.select(model.channels), model.grid
     leaky = np.unique(model.leakage.mics).tolist() if render else []
     by_cell = model.leakage._replace(weights=grid.in_cells(model.leakage.weights))
-    length = BLOCK * int(np.clip(_STRETCH_SAMPLES // (mics.channels * grid.hop * BLOCK), *_STRETCH_BLOCKS))
+    length = int(np.clip(_STRETCH_SAMPLES // (mics.channels * grid.hop), 2 * _MARGIN, 10 * _MARGIN))
     frames, step = range(grid.frame_count(mics)), grid.hop / grid.rate
     joined = {mic: Joined(mics, grid.hop, context) for mic in leaky}
     powers, turns = np.zeros((mics.channels, 3)), [Turns(step, -step / 2) for _ in model.channels]
