@@ -6,23 +6,21 @@ covariance (Enzner and Vary, 2006), once forwards and once backwards.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from dsp.bleed.grid import TINY, Spectra
 from dsp.bleed.leakage import Leakage
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
 
-_WANDER = np.float32(0.03)  # of a tap's power, in a frame: it follows a moved laptop or a drifting clock
+_WANDER = np.float32(0.025)  # of a tap's power, in a frame: it follows a moved laptop or a drifting clock
 _OWN_WEIGHT = 10  # sound of the microphone's own spoils a fit more than its power says
-_NEARBY_FRAMES = 48
 _MOST_RISE = 10  # in a bin's power: past this, as in a muted microphone, the copy was not there
 
 
 def cancel(
     mic: int, spectra: Block, powers: Block, bleed: Block, amounts: Block, noise: Block, sources: Spectra, leakage: Leakage
 ) -> None:
-    """Subtract from one microphone's `spectra`, and lower its `powers` and predicted `bleed` to match."""
+    """Subtract from one microphone's `spectra`, and lower its `powers` to match."""
     bins, now = sources.shape[3], np.arange(len(spectra))
     spectra, powers, bleed = spectra[:, :, :bins], powers[:, :bins], bleed[:, :bins]
     rest = bleed + noise[:bins] + _OWN_WEIGHT * amounts[mic, :, None] * powers
@@ -33,10 +31,7 @@ def cancel(
         spectra[sent + lag], _ = subtracted(spectra[sent + lag], sources[source, sent], rest[sent + lag], prior)
     left = np.einsum("fpk,fpk->fk", spectra, spectra)
     spectra *= np.sqrt(np.minimum(_MOST_RISE * powers / (left + TINY), 1))[:, None]
-    left, trust = np.minimum(left, _MOST_RISE * powers), bleed / rest**2
-    after, before = (ndimage.uniform_filter1d(trust * each, _NEARBY_FRAMES, axis=0) + 0.1 for each in (left, powers))
-    bleed *= after / before
-    powers[:] = left
+    powers[:] = np.minimum(left, _MOST_RISE * powers)
 
 
 @kernel

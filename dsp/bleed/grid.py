@@ -86,6 +86,10 @@ class Grid:
     def in_bands(self, powers: Powers) -> Powers:
         return _band_sums(powers, self.band_edges)
 
+    def by_cell(self, values: Powers) -> Powers:
+        """Each band's value, in all its cells."""
+        return np.repeat(values, np.diff(self.band_edges), axis=2)
+
     def in_cells(self, values: NDArray[np.floating]) -> Block:
         """Positive ratios by band, on the last axis, interpolated to the cells."""
         place = np.interp(self.cell_hz, self.band_hz, np.arange(len(self.band_hz)))

@@ -15,25 +15,7 @@ NOISE_KEPT = 10 ** (-15 / 10)
 """Of the noise's power. With it, a mix of 32 microphones is no noisier than one."""
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
-# A bin's bleed scatters about its prediction. Taking out only the mean would leave stray tones.
-_OVER_BLEED, _OVER_NOISE = np.float32(1.6), np.float32(2)
-
-
-@kernel
-def first_estimate(
-    powers: Block, bleed: Block, amounts: Block, spectra: Block, own: Block, source: Block
-) -> None:
-    """A source's power in all cells, and its spectrum in the single bins, wherever it sounds."""
-    gains = np.empty(powers.shape[1], np.float32)
-    for frame in np.flatnonzero(amounts):
-        power, expected, amount = powers[frame], bleed[frame], amounts[frame]
-        for k in range(len(gains)):
-            gains[k] = amount * max(_ONE - _OVER_BLEED * expected[k] / (power[k] + TINY), _ZERO)
-        for k in range(len(gains)):
-            own[frame, k] = gains[k] * power[k]
-        for part in range(2):
-            for k in range(source.shape[2]):
-                source[frame, part, k] = gains[k] * spectra[frame, part, k]
+_OVER_NOISE = np.float32(2)
 
 
 @kernel
@@ -61,11 +43,11 @@ def final_gains(
         inner = broad[2:]
         for k in range(single - 4):
             inner[k] = (lasting[k] + lasting[k + 1] + lasting[k + 2] + lasting[k + 3] + lasting[k + 4]) / 5
-        amount = amounts[frame]
+        over = over_noise * rises[frame]
         for k in range(width):
-            over_bleed = max(_ONE - _OVER_BLEED * expected[k] / (power[k] + TINY), _ZERO)
+            own = max(_ONE - (expected[k] + over * noise[k]) / (power[k] + TINY), _ZERO)
             share = noise[k] / (broad[k] + TINY)
-            wanted = amount * over_bleed * max(_ONE - over_noise * rises[frame] * share, _ZERO)
+            wanted = amounts[frame] * own * max(_ONE - over * share, _ZERO)
             row[k] = max(wanted, np.sqrt(floor * min(share, _ONE)))
 
 

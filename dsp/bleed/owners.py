@@ -40,7 +40,6 @@ _IN_PHASE = 0.8
 _MOST_FRAMES = 200  # for a cross-spectrum
 _STRONG_QUANTILE = 0.6
 _RATIO_QUANTILE = 0.4  # under the median, since the far microphone's own source may sound in some frames
-_MOST_OVER_TYPICAL = 5  # a band that seems to leak more than this holds the far microphone's own source
 
 
 @dataclass(frozen=True)
@@ -111,20 +110,14 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
     rivals &= np.outer(~sourceless, ~sourceless)
     owned = owned_among(rivals) & ~sourceless[:, None]
 
-    typical, samples = np.zeros(rivals.shape), owned[:, None] & rivals[:, :, None]
-    leaks = np.zeros_like(rivals)
-    for source, mic in np.argwhere(samples.any(axis=2)):
-        shared = hearing.shared[source, mic]
-        running = owned[source] & np.roll(excerpts.running[mic], -hearing.lags[source, mic])
-        # Digital silence is a mute if the source is heard at other times, and else shows that nothing leaks.
-        if running.sum() >= least and shared[running].mean() > 0.5:
-            samples[source, mic] = running
-        leaks[source, mic] = (
-            hearing.heard[source, mic] and shared[samples[source, mic]].mean() > _LEAST_SHARED
-        )
-        typical[source, mic] = np.median(leads[source, mic, samples[source, mic]])
+    typical, leaks, samples = np.zeros(rivals.shape), np.zeros_like(rivals), np.zeros_like(hearing.shared)
+    for source, mic in np.argwhere(rivals & owned.any(axis=1)):
+        frames = samples[source, mic] = owned[source] & np.roll(excerpts.running[mic], -hearing.lags[source, mic])
+        if frames.any():
+            leaks[source, mic] = hearing.shared[source, mic, frames].mean() > _LEAST_SHARED
+            typical[source, mic] = np.median(leads[source, mic, frames])
     gains = fitted_gains((typical - typical.T) / 2, rivals)
-    leaks &= ~one_way.T & owned.any(axis=1)
+    leaks &= hearing.heard & ~one_way.T
     overlap = _overlap(excerpts, loud, owned, rivals, hearing, grid)
     return Owners(owned, samples, leaks, one_way, gains, (typical + typical.T) / 2, crosses, overlap)
 
@@ -144,9 +137,7 @@ def leak_ratios(bands: Powers, lags: Indices, samples: Flags, leaks: Flags) -> B
         far = bands[mic, (frames + lags[source, mic]) % bands.shape[1]]
         strongest = np.argsort(near, axis=0)[int(_STRONG_QUANTILE * len(frames)) :]
         ratio = np.quantile(np.take_along_axis(far / near, strongest, axis=0), _RATIO_QUANTILE, axis=0) + TINY
-        order, sizes = np.argsort(ratio), np.sqrt(near.mean(axis=0))
-        typical = ratio[order[np.searchsorted(np.cumsum(sizes[order]), sizes.sum() / 2)]]
-        ratios.append(np.minimum(ratio, _MOST_OVER_TYPICAL * typical))
+        ratios.append(ratio)
     return np.array(ratios, np.float32)
 
 

@@ -17,7 +17,7 @@ from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
 
 _STEP, _SPAN = 2, 6  # frames between correlations, and in each
-_WIDEST_SECONDS = 0.012  # 4 m
+_BINS, _REACH = 256, 40  # up to about 3 kHz, and lags of up to about 12 ms
 _TELLS_DB = 1
 _LEVEL_SHARE, _MOST_FROM_LEVEL_DB = 0.3, 4
 
@@ -34,7 +34,7 @@ def find_seating(
     spectra: Spectra, crosses: NDArray[np.complex64], owned: Flags, mutual: Flags, grid: Grid
 ) -> Seating:
     pairs = np.argwhere(np.triu(mutual))
-    lags = np.fft.fftfreq(grid.single, 1 / grid.single)[np.abs(fft.ifft(crosses)).argmax(axis=2)]
+    lags = np.fft.fftfreq(_BINS, 1 / _BINS)[np.abs(fft.ifft(crosses, _BINS)).argmax(axis=2)]
     middles, told = ((lags - lags.T)[*pairs.T] / 2).astype(np.intp), np.zeros(len(pairs), bool)
     for index, (a, b) in enumerate(pairs):
         found = _earlier_db(spectra[a], spectra[b], middles[index], grid)
@@ -65,8 +65,8 @@ def precedence_db(
 
 def _earlier_db(first: Block, second: Block, middle: int, grid: Grid) -> Block:
     """By frame, how much higher GCC-PHAT peaks on the first microphone's side than on the other's."""
-    reach = np.arange(1, round(_WIDEST_SECONDS * grid.single * grid.cell_hz[1]))
-    correlations = fft.ifft(_phases(first, second, grid.single), overwrite_x=True)
+    correlations = fft.ifft(_phases(first, second, min(grid.single, _BINS)), _BINS, overwrite_x=True)
+    reach = np.arange(1, _REACH)
     one, other = (
         np.square(np.square(np.abs(correlations.take(middle + side * reach, axis=1, mode="wrap")))).sum(
             axis=1

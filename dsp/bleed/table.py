@@ -16,7 +16,7 @@ from dsp.bleed.following import SURELY_DB, strengths
 from dsp.bleed.grid import TINY, Flags, Grid, Powers, Spectra
 from dsp.bleed.hum import subtract_hum
 from dsp.bleed.leakage import Leakage, predict
-from dsp.bleed.masking import NOISE_KEPT, final_gains, first_estimate, synthesize, tally
+from dsp.bleed.masking import NOISE_KEPT, final_gains, synthesize, tally
 from dsp.bleed.noise import noise_rises
 from dsp.bleed.precedence import precedence_db
 from dsp.bleed.presence import Presence, find_presence
@@ -84,7 +84,8 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
     by_cell = by_cell._replace(strengths=now)
     presence = find_presence(bands, ahead_db, floors, model.leakage._replace(strengths=now), grid)
     wanted = amounts = presence.amounts
-    own, sources = _sources(spectra, powers, presence, by_cell, grid)
+    shares = grid.by_cell(presence.own / (presence.own + presence.bleed + TINY))
+    own, sources = shares * powers, shares[:, :, None, : grid.single] * spectra[..., : grid.single]
     bleed = predict(by_cell, own, amounts > 0)
     # Stricter than presence, which also opens for a breath and stays open for a decay.
     speaking = (amounts == 1) & ((presence.own - presence.bleed - OVER_NOISE * floors).sum(axis=2) > 0)
@@ -121,18 +122,3 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
             window = grid.window / model.scales[mic]
             synthesize(fourier, spectra[mic, inner], gains, grid.single, window, samples[mic])
     return _Stretch(samples, totals, speaking[:, inner])
-
-
-def _sources(
-    spectra: Spectra, powers: Powers, presence: Presence, by_cell: Leakage, grid: Grid
-) -> tuple[Powers, Spectra]:
-    """Each source's power by cell and spectrum by single bin, in the frames where it sounds."""
-    amounts = presence.amounts
-    shares = presence.own / (presence.own + presence.bleed + TINY)
-    own = np.asarray(np.repeat(shares, np.diff(grid.band_edges), axis=2), np.float32)
-    own *= powers
-    bleed = predict(by_cell, own, amounts > 0)
-    sources = np.empty((*amounts.shape, 2, grid.single), np.float32)
-    for mic in range(len(own)):
-        first_estimate(powers[mic], bleed[mic], amounts[mic], spectra[mic], own[mic], sources[mic])
-    return own, sources

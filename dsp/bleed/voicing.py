@@ -15,8 +15,6 @@ from dsp.core.signals import Block
 
 _VOICE_HZ = (150, 6000)
 _HARMONICS_HZ, _ENVELOPE_HZ = (80, 1300), 350
-_PERIODS_SECONDS = np.arange(2, 14, 0.125) / 1000
-_PERIODIC = 0.33  # noise stays under this; vowels and hums reach twice as much
 _STEADY = 0.6
 _CLEAR = 4  # times the predicted bleed
 _LOUD, _FAINTEST = 10 ** (-17 / 10), 10 ** (-32 / 10)  # of the power of the talker's speech
@@ -39,14 +37,11 @@ def find_voice(own: Powers, bleed: Powers, presence: Presence, speech_powers: Bl
     mine, theirs = own[:, :, bins][doubtful], bleed[:, :, bins][doubtful]
     # What is left of another's voice is periodic too, but lies where that voice does.
     clear = (mine * (mine > _CLEAR * theirs)).sum(axis=1) > mine.sum(axis=1) / 2
-    hz, magnitudes = grid.cell_hz[bins], np.sqrt(mine)
-    # The autocorrelation of the flattened spectrum, at each period that a voice can have.
-    ripple = magnitudes - ndimage.uniform_filter1d(magnitudes, round(_ENVELOPE_HZ / (hz[1] - hz[0])), axis=1)
-    combs = np.cos(2 * np.pi * np.outer(hz, _PERIODS_SECONDS), dtype=np.float32)
-    periodic = np.einsum("fk,kp->fp", ripple, combs).max(axis=1) > _PERIODIC * magnitudes.sum(axis=1) + TINY
-    # A gust of wind can seem periodic for a frame, but its peaks are not where they were in the last.
+    magnitudes = np.sqrt(mine)
+    ripple = magnitudes - ndimage.uniform_filter1d(magnitudes, round(_ENVELOPE_HZ / grid.cell_hz[1]), axis=1)
     ripple /= np.linalg.norm(ripple, axis=1, keepdims=True) + TINY
-    periodic[1:] &= np.einsum("fk,fk->f", ripple[1:], ripple[:-1]) > _STEADY
+    # Harmonics stay where they were in the last frame. The peaks of a breath or a gust do not.
+    periodic = np.einsum("fk,fk->f", ripple, np.roll(ripple, 1, axis=0)) > _STEADY
     hummed = np.zeros_like(voice)
     hummed[doubtful] = clear & periodic
     hummed[:, 1:] &= hummed[:, :-1] | voice[:, :-1]

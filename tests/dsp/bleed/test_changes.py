@@ -50,3 +50,12 @@ def test_hum_goes_from_under_the_voice_too(mains_hz):
     added, speaks = (cleaned(tracks + hum) - cleaned(tracks))[0], talk()[0] != 0
     for frames, most_db in ((speaks, -20), (~speaks, -30)):
         assert abs(added[frames] @ hum[frames]) < 10 ** (most_db / 20) * hum[frames] @ hum[frames]
+
+
+def test_noise_does_not_swell_between_a_voice_s_harmonics():
+    tracks, own = (np.pad(x, ((0, 0), (0, 2 * RATE))) for x in table())
+    noisy = tracks + np.random.default_rng(0).normal(0, 2e-3, tracks.shape)
+    after, voice, other, given = (abs(signal.stft(x, nperseg=1024)[2]) ** 2 for x in (cleaned(noisy)[0] - own[0], *own, noisy[0]))
+    alone = (voice.sum(axis=0) > voice.sum(axis=0).mean()) & (other.sum(axis=0) < 1e-9)
+    gaps, pause = alone & (voice < 0.01 * given[:, -40:-5].mean()), after[:, -40:-5].mean()
+    assert 10 * np.log10(after[gaps].mean() / pause) < 4
