@@ -1,8 +1,8 @@
 """Subtracts the part of the bleed that is a filtered copy of its source: the direct sound and first echoes.
 
-Where two people speak at once, this takes bleed out of bins that a mask could only turn down whole. Each bin's
-path has a tap for each of a few frames. Since heads move, it is followed by a Kalman filter with a diagonal
-covariance (Enzner and Vary, 2006), once forwards and once backwards.
+Where two people speak at once, this takes bleed out of bins that a mask could only turn down whole. Each
+bin's path has a tap for each of a few frames. Since heads move, it is followed by a Kalman filter with a
+diagonal covariance (Enzner and Vary, 2006), once forwards and once backwards.
 """
 
 import numpy as np
@@ -18,7 +18,14 @@ _MOST_RISE = 10  # in a bin's power: past this, as in a muted microphone, the co
 
 
 def cancel(
-    mic: int, spectra: Block, powers: Block, bleed: Block, amounts: Block, noise: Block, sources: Spectra, leakage: Leakage
+    mic: int,
+    spectra: Block,
+    powers: Block,
+    bleed: Block,
+    amounts: Block,
+    noise: Block,
+    sources: Spectra,
+    leakage: Leakage,
 ) -> None:
     """Subtract from one microphone's `spectra`, and lower its `powers` to match."""
     bins, now = sources.shape[3], np.arange(len(spectra))
@@ -28,7 +35,9 @@ def cancel(
         source, lag = leakage.sources[path], leakage.lags[path]
         sent = np.flatnonzero((amounts[source] > 0) & (now + lag >= 0) & (now + lag < len(now)))
         prior = leakage.weights[path, :2, :bins] * leakage.strengths[path].mean()
-        spectra[sent + lag], _ = subtracted(spectra[sent + lag], sources[source, sent], rest[sent + lag], prior)
+        spectra[sent + lag], _ = subtracted(
+            spectra[sent + lag], sources[source, sent], rest[sent + lag], prior
+        )
     left = np.einsum("fpk,fpk->fk", spectra, spectra)
     spectra *= np.sqrt(np.minimum(_MOST_RISE * powers / (left + TINY), 1))[:, None]
     powers[:] = np.minimum(left, _MOST_RISE * powers)
@@ -38,7 +47,7 @@ def cancel(
 def subtracted(heard: Block, sent: Block, rest: Block, prior: Block) -> tuple[Block, Block]:
     """What a filter of `sent` leaves of `heard`, and the power of that filter's own error.
 
-    Spectra are shaped (frames, 2, bins). `rest` is the power of what is no copy, and `prior` that of each tap.
+    Spectra are shaped (frames, 2, bins). `rest` is the power of what is no copy, `prior` that of each tap.
     """
     frames, bins = rest.shape
     left, doubt = np.empty_like(heard), np.empty_like(rest)

@@ -86,9 +86,9 @@ class Grid:
     def in_bands(self, powers: Powers) -> Powers:
         return _band_sums(powers, self.band_edges)
 
-    def by_cell(self, values: Powers) -> Powers:
+    def by_cell(self, values: NDArray[np.floating]) -> Powers:
         """Each band's value, in all its cells."""
-        return np.repeat(values, np.diff(self.band_edges), axis=2)
+        return np.asarray(np.repeat(values, np.diff(self.band_edges), axis=2), np.float32)
 
     def in_cells(self, values: NDArray[np.floating]) -> Block:
         """Positive ratios by band, on the last axis, interpolated to the cells."""

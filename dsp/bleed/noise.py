@@ -13,7 +13,7 @@ _PAUSE_SECONDS = 0.16
 _QUIET_SHARE = 0.02
 _NEAR_QUIETEST = 1.4  # frames within 1.5 dB of the quietest hold nothing but noise
 _SMOOTHED_CELLS = 5
-_LASTING_SECONDS = 4  # no talk goes on for longer without a gap in some bands
+_LASTING_SECONDS = 8  # no talk goes on for longer without a gap in some bands
 
 
 @dataclass(frozen=True)

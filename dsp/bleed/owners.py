@@ -112,7 +112,9 @@ def find_owners(excerpts: Excerpts, noise: Noise, hearing: Hearing, together: Fl
 
     typical, leaks, samples = np.zeros(rivals.shape), np.zeros_like(rivals), np.zeros_like(hearing.shared)
     for source, mic in np.argwhere(rivals & owned.any(axis=1)):
-        frames = samples[source, mic] = owned[source] & np.roll(excerpts.running[mic], -hearing.lags[source, mic])
+        frames = samples[source, mic] = owned[source] & np.roll(
+            excerpts.running[mic], -hearing.lags[source, mic]
+        )
         if frames.any():
             leaks[source, mic] = hearing.shared[source, mic, frames].mean() > _LEAST_SHARED
             typical[source, mic] = np.median(leads[source, mic, frames])

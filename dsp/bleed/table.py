@@ -13,13 +13,13 @@ from dsp.bleed.cancelling import cancel
 from dsp.bleed.cleaned import Cleaned, Joined
 from dsp.bleed.fitting import Model
 from dsp.bleed.following import SURELY_DB, strengths
-from dsp.bleed.grid import TINY, Flags, Grid, Powers, Spectra
+from dsp.bleed.grid import TINY, Flags
 from dsp.bleed.hum import subtract_hum
 from dsp.bleed.leakage import Leakage, predict
 from dsp.bleed.masking import NOISE_KEPT, final_gains, synthesize, tally
 from dsp.bleed.noise import noise_rises
 from dsp.bleed.precedence import precedence_db
-from dsp.bleed.presence import Presence, find_presence
+from dsp.bleed.presence import find_presence
 from dsp.bleed.turns import OVER_NOISE, Turns
 from dsp.bleed.voicing import find_voice, without_stray_sounds
 from dsp.core.context import Context

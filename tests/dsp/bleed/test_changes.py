@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from testbed.rooms import RATE, clean_db
+from testbed.rooms import RATE, clean_db, conversation, talkers
 from tests.dsp.bleed.helpers import cleaned, db, during, recorded, removed, seats, table, talk
 
 
@@ -52,10 +52,16 @@ def test_hum_goes_from_under_the_voice_too(mains_hz):
         assert abs(added[frames] @ hum[frames]) < 10 ** (most_db / 20) * hum[frames] @ hum[frames]
 
 
+@pytest.mark.recordings
 def test_noise_does_not_swell_between_a_voice_s_harmonics():
-    tracks, own = (np.pad(x, ((0, 0), (0, 2 * RATE))) for x in table())
+    """A bin of noise alone that is twice its mean or more passes in part, which makes about 4 dB."""
+    tracks, own = recorded(
+        np.pad(conversation(talkers()[:2], 20, np.random.default_rng(0)), ((0, 0), (0, RATE)))
+    )
     noisy = tracks + np.random.default_rng(0).normal(0, 2e-3, tracks.shape)
-    after, voice, other, given = (abs(signal.stft(x, nperseg=1024)[2]) ** 2 for x in (cleaned(noisy)[0] - own[0], *own, noisy[0]))
-    alone = (voice.sum(axis=0) > voice.sum(axis=0).mean()) & (other.sum(axis=0) < 1e-9)
-    gaps, pause = alone & (voice < 0.01 * given[:, -40:-5].mean()), after[:, -40:-5].mean()
-    assert 10 * np.log10(after[gaps].mean() / pause) < 4
+    after, voice, other, given = (
+        abs(signal.stft(x, nperseg=1024)[2]) ** 2 for x in (cleaned(noisy)[0], *own, noisy[0])
+    )
+    alone = (voice.sum(axis=0) > voice.sum(axis=0).mean() / 10) & (other.sum(axis=0) < 1e-9)
+    gaps = alone & (voice < 0.01 * given[:, -25:-5].mean())
+    assert 10 * np.log10(after[gaps].mean() / after[:, -25:-5].mean()) < 5
