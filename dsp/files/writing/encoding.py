@@ -113,6 +113,9 @@ def _write_compressed(
             stream.format = sample_format
             if signal.channels > 2:
                 container.metadata[MASK_TAG] = f"0x{to_mask(target.layout):04X}"
+        if target.format == "m4a" and (target.bit_rate_kbps or 0) >= 64 * signal.channels:
+            # At these rates FFmpeg calls this coder the better, and it has none of the other's stray peaks.
+            stream.codec_context.options = {"aac_coder": "fast"}
         if target.format == "opus" and not target.layout:
             stream.codec_context.options = {"mapping_family": "255"}  # separate channels, for no loudspeaker
         spans = signal.spans()

@@ -172,6 +172,14 @@ def warn_of_levels(levels: OutputLevels, gain: Gain, options: OutputOptions, con
     elif gain.limited_db:
         message = f"The limiter turned the peaks of {name} down by up to {gain.limited_db:.1f} dB."
         context.tell("info", "limited", message, file=name, limited_db=levels.limited_db)
+    if (levels.true_peak_dbtp or -math.inf) > ceiling_dbtp(options) + _LIMITER_MARGIN_DB:
+        context.warn(
+            "true_peak_exceeded",
+            f"The codec left a true peak of {levels.true_peak_dbtp:.1f} dBTP in {name}, over the ceiling of "
+            f"{ceiling_dbtp(options):g}. A higher `bit_rate_kbps` moves peaks less.",
+            file=name,
+            true_peak_dbtp=levels.true_peak_dbtp,
+        )
     if not gain.held_back_db:
         return
     if target is not None and levels.loudness_lufs is not None:

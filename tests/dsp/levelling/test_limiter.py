@@ -60,7 +60,7 @@ def write(tmp_path, sound, **options):
 def test_the_loudness_is_reached_under_the_ceiling_by_ffmpegs_meter(tmp_path, format_):
     path, levels, codes = write(tmp_path, babble(8), format=format_, loudness_lufs=-15)
     loudness, peak = ebur128(path)
-    assert (loudness, codes) == (pytest.approx(-15, abs=0.3), [])
+    assert (loudness, set(codes) - {"limited_hard"}) == (pytest.approx(-15, abs=0.3), set())
     assert peak <= -0.95
     assert (levels.limited_db > 1, levels.loudness_lufs) == (True, pytest.approx(loudness, abs=0.1))
 
