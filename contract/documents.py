@@ -68,6 +68,11 @@ class File(BaseModel, title="StoredFile"):
 
     id: str = Field(description="Give this as an input's `file`.", examples=[FILE_ID])
     name: str = Field(description="The file's name, made safe to save under.", examples=["snare top.wav"])
+    path: str | None = Field(
+        description="The name under its relative folder, as reports and timelines have it; null if it came "
+        "with no folder.",
+        examples=["camera a/C0001.MOV"],
+    )
     size: int = Field(description="In bytes.", examples=[1440044])
     sha256: str = Field(
         description="Digest of the content, in hexadecimal. Also its ETag.", examples=["9f2c" * 16]

@@ -5,7 +5,7 @@ import logging
 
 from dsp.errors import UncombError
 from store.database import OUTAGES
-from store.errors import ProblemError, StorageError
+from store.errors import ProblemError, StorageError, StorageRefusedError
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,11 @@ def as_problem(error: Exception) -> ProblemError:
             507,
             "disk_full",
             "The server's disk is full. Delete files or jobs that you no longer need, then try again.",
+        )
+    if isinstance(error, StorageRefusedError):
+        log.error("the storage refuses", extra={"cause": str(error)})
+        return ProblemError(
+            503, "storage_refused", f"The service's storage refuses. {error} Tell the operator."
         )
     if isinstance(error, (StorageError, *OUTAGES)):
         part = "storage" if isinstance(error, StorageError) else "database"

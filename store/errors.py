@@ -11,6 +11,10 @@ class StorageError(Exception):
     """The object store did not answer, or refused."""
 
 
+class StorageRefusedError(StorageError):
+    """It will refuse again, so waiting is no use. The message is fit to show."""
+
+
 class ProblemError(Exception):
     """Becomes a problem document. `detail` names the cause and the cure; `extras` are further members."""
 

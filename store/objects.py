@@ -14,7 +14,8 @@ import obstore
 from obstore.exceptions import BaseError
 from obstore.store import LocalStore, ObjectStore, from_url
 
-from store.errors import SetupError, StorageError
+from store.errors import SetupError, StorageError, StorageRefusedError
+from store.refusals import lasting_cause
 
 Item = TypeVar("Item")
 
@@ -70,8 +71,12 @@ class Objects:
             _link_or_copy(path, self._folder / key)
             _sync(self._folder / key)
             return
-        with _as_storage_error():
-            obstore.put(self._store, key, path, **in_parts(path))
+        options = in_parts(path)
+        try:
+            with _as_storage_error():
+                obstore.put(self._store, key, path, **options)
+        except FileNotFoundError:
+            raise StorageRefusedError("There is no such bucket.") from None
 
 
 def in_parts(path: Path) -> dict[str, Any]:
@@ -137,4 +142,6 @@ def _as_storage_error() -> Iterator[None]:
     try:
         yield
     except BaseError as error:
+        if cause := lasting_cause(error):
+            raise StorageRefusedError(cause) from None
         raise StorageError(_first_line(error)) from None

@@ -84,6 +84,10 @@ class File(Base):
     output_index: Mapped[int | None]
     channel_names: Mapped[list[str] | None]
     has_picture: Mapped[bool | None]
+    path: Mapped[str | None]
+    """Its name under the relative folder that it was uploaded from, if it came with one."""
+    client_metadata: Mapped[str | None]
+    """The Upload-Metadata of a resumable upload."""
 
 
 class Job(Base):

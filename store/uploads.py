@@ -94,7 +94,7 @@ class Uploads:
 
     def finish(self, upload: Upload, file: File, path: Path) -> None:
         """Exchange the upload for the whole file. A repeated request may be doing the same."""
-        file.id = upload.id
+        file.id, file.client_metadata = upload.id, upload.client_metadata
         self._loose.write_again(file.id, path)
         with self._database.transaction() as transaction:
             if self._delete(transaction, Upload.id == upload.id):

@@ -16,6 +16,7 @@ from contract.problems import as_problem
 from contract.specs import parse_spec
 from contract.urls import name_in_url
 from dsp.core.context import Context
+from dsp.files.timelines.namesakes import namesakes
 from dsp.operations.base import RenderingSpec
 from dsp.running.execution import InputFile, OutputFile, Result, execute
 from store.database import OUTAGES
@@ -25,7 +26,7 @@ from store.queue import DeliveryState
 from store.stores import Stores
 from store.tables import File, Job, Json
 from store.webhooks import jittered
-from worker.audio import content_lost, file_record, limits_of, safe_name
+from worker.audio import NO_NAME, content_lost, file_record, limits_of, safe_name
 from worker.lease import Lease, LeaseLostError
 from worker.transfers.moving import Transfers
 from worker.transfers.remote import TransferError
@@ -90,26 +91,31 @@ class Attempt:
         spec = parse_spec(self._job.spec)
         if isinstance(spec, RenderingSpec):
             self._lease.persist(partial(self._stores.quotas.check_storage, self._job.tenant, 1))
-        inputs = self._gather(self._job.spec["inputs"], folder)
         outputs = folder / "outputs"
         outputs.mkdir()
         context = Context(scratch=folder, on_progress=self._on_progress, threads=self._threads)
+        inputs = self._gather(self._job.spec["inputs"], folder, context)
         return execute(spec, inputs, outputs, context, limits_of(self._stores.settings))
 
     def _on_progress(self, progress: float) -> None:
         self._lease.report(progress)
         self._stores.scratch.check_room()
 
-    def _gather(self, sources: list[Json], folder: Path) -> list[InputFile]:
+    def _gather(self, sources: list[Json], folder: Path, context: Context) -> list[InputFile]:
         ids = list(dict.fromkeys(source["file"] for source in sources if source.get("file")))
         files = self._lease.persist(lambda: self._stores.files.get_all(self._job.tenant, ids))
         paths = self._paths_of(files, folder)
-        found = {file.id: InputFile(path, file.name) for file, path in zip(files, paths, strict=True)}
+        found = {
+            file.id: InputFile(path, file.path or file.name) for file, path in zip(files, paths, strict=True)
+        }
         urls = dict.fromkeys(source["url"] for source in sources if source.get("url"))
         downloads = {url: folder / f"download{number}" for number, url in enumerate(urls)}
         self._transfers.download(downloads)
         found |= {url: InputFile(path, safe_name(name_in_url(url))) for url, path in downloads.items()}
-        return [found[source.get("file") or source["url"]] for source in sources]
+        inputs = [found[source.get("file") or source["url"]] for source in sources]
+        if self._job.operation == "align" or any(file.has_picture for file in files):
+            _warn_of_namesakes(inputs, context)
+        return inputs
 
     def _paths_of(self, files: Sequence[File], folder: Path) -> list[Path]:
         """Where stored files can be read: in place, or else as copies in `folder`."""
@@ -211,6 +217,19 @@ class Attempt:
     def _record(self, change: Callable[[], bool]) -> None:
         if not self._lease.persist(change):
             raise LeaseLostError
+
+
+def _warn_of_namesakes(inputs: Sequence[InputFile], context: Context) -> None:
+    named = {inputs.index(file): file.name for file in inputs if file.name != NO_NAME}
+    for alike in namesakes(named):
+        name = named[alike[0]]
+        context.warn(
+            "same_file_name",
+            f"{len(alike)} inputs are named {name}, so a timeline cannot tell which file is which. "
+            "Upload each with its folder, or link them again in the editor.",
+            file=name,
+            inputs=[*alike],
+        )
 
 
 def _digest(path: Path) -> str:

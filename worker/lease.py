@@ -11,7 +11,7 @@ from typing import Self, TypeVar
 from contract.documents import error_record
 from contract.problems import cause_of
 from store.database import OUTAGES
-from store.errors import ProblemError, StorageError
+from store.errors import ProblemError, StorageError, StorageRefusedError
 from store.stores import Stores
 from store.tables import Job
 from worker.broker import Broker
@@ -78,7 +78,7 @@ class Lease:
             try:
                 return step()
             except (StorageError, *OUTAGES) as error:
-                if time.monotonic() > deadline:
+                if time.monotonic() > deadline or isinstance(error, StorageRefusedError):
                     raise
                 log.warning("waiting out an outage", extra={"cause": cause_of(error)})
             self.sleep(pause)

@@ -31,7 +31,7 @@ _MEANINGS = {
     422: "The spec, a parameter or the audio is refused.",
     429: "You have too many unfinished jobs, or have sent too many requests.",
     500: "The job was lost with its worker, or uncomb has a fault.",
-    503: "The database or the storage is away, or the server is stopping.",
+    503: "The database or the storage is away, the server is stopping, or a tus upload must try again.",
     504: "The job has not ended yet. It goes on, and the problem names it.",
     507: "The server's disk is full, or you are at your limit of stored bytes.",
 }

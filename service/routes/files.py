@@ -18,7 +18,6 @@ from service.transfers.downloads import check_match, download
 from store import tables
 from store.errors import ProblemError
 from store.stores import Stores
-from worker.audio import safe_name
 
 router = APIRouter(prefix="/v1/files", tags=["Files"], responses=problems(401, 403, 422, 429, 503))
 
@@ -36,7 +35,11 @@ async def upload_file(
     backend: UsesBackend,
     tenant: Tenant,
     name: Annotated[
-        str | None, Query(description="What to call the file.", examples=["snare top.wav"])
+        str | None,
+        Query(
+            description="What to call the file. A relative folder before it is kept, as `path`.",
+            examples=["snare top.wav"],
+        ),
     ] = None,
 ) -> File:
     """Store audio, sent as the multipart part `file` or as the whole body. The content decides the format."""
@@ -51,7 +54,7 @@ async def upload_file(
         if not body.uploads:
             raise ProblemError(422, "file_missing", "The form has no audio. Send it as a part named `file`.")
         if name:
-            body.uploads[0].name = safe_name(name)
+            body.uploads[0].given_name = name
         [(file, path)] = await body.probe(tenant)
         await backend.threads.writing(_store, file, path, backend.stores)
     response.headers["Location"] = f"/v1/files/{file.id}"

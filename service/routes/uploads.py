@@ -1,6 +1,8 @@
-"""/v1/uploads: tus 1.0, with the extensions creation, termination and expiration."""
+"""/v1/uploads: tus 1.0, with the extensions creation, termination and expiration.
 
-import base64
+tus clients give up at a 4xx other than 409 and 423. So whatever may pass is a 5xx here, as in tusd.
+"""
+
 import re
 from email.utils import formatdate
 from typing import Annotated
@@ -9,11 +11,11 @@ from fastapi import APIRouter, Depends, Header, Path, Request, Response
 from starlette.exceptions import HTTPException
 
 from contract.documents import FILE_ID
-from service.http.access import Tenant
+from service.http.access import KeyHolder
 from service.http.problems import problems
 from service.runtime.backend import UsesBackend
 from service.transfers.bodies import chunks_of
-from service.transfers.resuming import Receiver, beyond_length
+from service.transfers.resuming import Receiver, beyond_length, name_and_path
 from store.errors import ProblemError
 from store.tables import File, Upload
 from worker.audio import safe_name, too_large
@@ -21,7 +23,15 @@ from worker.audio import safe_name, too_large
 PATH = "/v1/uploads"
 VERSION = "1.0.0"
 _MEDIA_TYPE = "application/offset+octet-stream"
-_LONGEST_METADATA = 8192
+
+
+async def _uploader(request: Request, tenant: KeyHolder) -> str:
+    """An upload counts as one request, since a client's few retries would not outlast a limit met midway."""
+    request.state.tenant = tenant
+    return tenant
+
+
+Tenant = Annotated[str, Depends(_uploader)]
 
 
 async def _check_version(
@@ -33,7 +43,7 @@ async def _check_version(
         raise ProblemError(412, "tus_version", detail, headers={"Tus-Version": VERSION})
 
 
-router = APIRouter(prefix=PATH, tags=["Resumable uploads"], responses=problems(401, 403, 412, 422, 429, 503))
+router = APIRouter(prefix=PATH, tags=["Resumable uploads"], responses=problems(401, 403, 412, 422, 503))
 _IN_TUS = [Depends(_check_version)]
 
 UploadId = Annotated[str, Path(description="The last part of the upload's URL.", examples=[FILE_ID])]
@@ -51,6 +61,7 @@ async def describe_uploads(backend: UsesBackend) -> Response:
     "", status_code=201, response_class=Response, responses=problems(400, 413, 507), dependencies=_IN_TUS
 )
 async def begin_upload(
+    request: Request,
     backend: UsesBackend,
     tenant: Tenant,
     upload_length: Annotated[str, Header(description="The file's size in bytes.", examples=["1440044"])] = "",
@@ -59,8 +70,18 @@ async def begin_upload(
     ] = "",
 ) -> Response:
     """Begin an upload with any tus client. `Location` ends in the id that the finished File will have."""
+    try:
+        await backend.rates.count(tenant)
+    except ProblemError as error:
+        error.status = 503
+        raise
+    if "upload-concat" in request.headers:
+        detail = (
+            "Parts cannot be joined (Upload-Concat). Send the file as one upload, without `parallelUploads`."
+        )
+        raise ProblemError(400, "tus_header", detail)
     size = _count(upload_length, "Upload-Length")
-    name = safe_name(_name_in(upload_metadata))
+    name = safe_name(name_and_path(upload_metadata)[0])
     if size > backend.settings.max_upload_bytes:
         raise too_large(name, backend.settings)
     if size == 0:
@@ -79,16 +100,16 @@ async def get_upload_offset(backend: UsesBackend, tenant: Tenant, upload_id: Upl
         "Cache-Control": "no-store",
     }
     if isinstance(found, Upload):
-        headers |= _expiry(found) | (
-            {"Upload-Metadata": found.client_metadata} if found.client_metadata else {}
-        )
+        headers |= _expiry(found)
+    if found.client_metadata:
+        headers["Upload-Metadata"] = found.client_metadata
     return Response(None, 200, headers)
 
 
 @router.patch(
     "/{upload_id}",
     status_code=204,
-    responses=problems(400, 404, 408, 409, 410, 413, 415, 507),
+    responses=problems(400, 404, 409, 410, 413, 415, 507),
     dependencies=_IN_TUS,
 )
 async def continue_upload(
@@ -106,7 +127,7 @@ async def continue_upload(
         raise beyond_length(found)
     if isinstance(found, File):
         return Response(None, 204, {"Upload-Offset": str(offset)})
-    offset = await Receiver(found, backend).receive(chunks_of(request, backend.settings))
+    offset = await Receiver(found, backend).receive(chunks_of(request, backend.settings, stalled=503))
     return Response(
         None, 204, {"Upload-Offset": str(offset)} | (_expiry(found) if offset < found.size else {})
     )
@@ -151,16 +172,3 @@ def _count(text: str, header: str) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text):
         raise ProblemError(400, "tus_header", f"Send `{header}` as a whole number of bytes.")
     return int(text)
-
-
-def _name_in(metadata: str) -> str:
-    """tus leaves the key open. Most clients say `filename`, and Uppy says `name`."""
-    pairs = (item.strip().partition(" ") for item in metadata.split(","))
-    try:
-        if len(metadata) > _LONGEST_METADATA or not metadata.isprintable():
-            raise ValueError
-        values = {key: base64.b64decode(value.strip(), validate=True) for key, _, value in pairs}
-    except ValueError:
-        detail = f"Write `Upload-Metadata` as `key BASE64,key BASE64`, in at most {_LONGEST_METADATA} bytes."
-        raise ProblemError(400, "tus_header", detail) from None
-    return values.get("filename", values.get("name", b"")).decode(errors="replace")

@@ -15,7 +15,7 @@ from service.runtime.backend import Backend
 from store.errors import ProblemError
 from store.settings import Settings
 from store.tables import File
-from worker.audio import file_record, safe_name, too_large
+from worker.audio import file_record, safe_name, safe_path, too_large
 
 BATCH_BYTES = 1 << 20
 _FORM_OVERHEAD_BYTES = 1 << 20
@@ -24,9 +24,13 @@ _FORM_OVERHEAD_BYTES = 1 << 20
 class Upload:
     def __init__(self, path: Path, name: str) -> None:
         self.path = path
-        self.name = safe_name(name)
+        self.given_name = name
         self.digest = hashlib.sha256()
         self.size = 0
+
+    @property
+    def name(self) -> str:
+        return safe_name(self.given_name)
 
     def write(self, data: bytes | memoryview) -> None:
         self.digest.update(data)
@@ -91,7 +95,8 @@ class Body:
             if not upload.size:
                 upload.path.touch()
             info = self._prober.probe(upload.path, upload.name)
-            return file_record(tenant, upload.name, info, size=upload.size, sha256=upload.digest.hexdigest())
+            digest, path = upload.digest.hexdigest(), safe_path(upload.given_name)
+            return file_record(tenant, upload.name, info, size=upload.size, sha256=digest, path=path)
 
         def records() -> list[tuple[File, Path]]:
             return [(record(upload), upload.path) for upload in self.uploads]
@@ -160,8 +165,8 @@ class Body:
             await self._threads.scratch(write, b"".join(batch))
 
 
-async def chunks_of(request: Request, settings: Settings) -> AsyncIterator[bytes]:
-    """The body as it arrives."""
+async def chunks_of(request: Request, settings: Settings, *, stalled: int = 408) -> AsyncIterator[bytes]:
+    """The body as it arrives. `stalled` is the status for one that stops."""
     stream, patience = request.stream(), settings.max_stall_seconds
     while True:
         try:
@@ -169,7 +174,7 @@ async def chunks_of(request: Request, settings: Settings) -> AsyncIterator[bytes
                 chunk = await anext(stream, None)
         except TimeoutError:
             detail = f"Nothing arrived for {patience:g} seconds. Send the request again."
-            raise ProblemError(408, "upload_stalled", detail, headers={"Connection": "close"}) from None
+            raise ProblemError(stalled, "upload_stalled", detail, headers={"Connection": "close"}) from None
         if not chunk:
             return
         yield chunk

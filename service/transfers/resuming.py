@@ -1,6 +1,7 @@
 """Takes in the bytes of a resumable upload, and makes the file when the last has come."""
 
 import asyncio
+import base64
 import hashlib
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, suppress
@@ -14,10 +15,11 @@ from service.runtime.backend import Backend
 from service.transfers.bodies import BATCH_BYTES
 from store.errors import ProblemError
 from store.tables import File, Upload
-from worker.audio import file_record
+from worker.audio import file_record, safe_path
 
 _PART_BYTES = 32 << 20
 """The most that has to be sent again after the API was killed."""
+_LONGEST_METADATA = 8192
 
 
 class Receiver:
@@ -95,7 +97,8 @@ class Receiver:
         except UncombError:
             await self._threads.database(uploads.delete, upload)
             raise
-        file = file_record(upload.tenant, upload.name, info, size=upload.size, sha256=digest)
+        relative = safe_path(name_and_path(upload.client_metadata)[1])
+        file = file_record(upload.tenant, upload.name, info, size=upload.size, sha256=digest, path=relative)
         await self._threads.writing(uploads.finish, upload, file, path)
 
     def _join_parts(self, path: Path) -> str:
@@ -108,6 +111,21 @@ class Receiver:
                 digest.update(chunk)
                 whole.write(chunk)
         return digest.hexdigest()
+
+
+def name_and_path(metadata: str) -> tuple[str, str]:
+    """tus leaves the keys open. Most clients say `filename`; Uppy says `name`, and `relativePath`."""
+    pairs = (item.strip().partition(" ") for item in metadata.split(","))
+    try:
+        if len(metadata) > _LONGEST_METADATA or not metadata.isprintable():
+            raise ValueError
+        values = {key: base64.b64decode(value.strip(), validate=True) for key, _, value in pairs}
+    except ValueError:
+        detail = f"Write `Upload-Metadata` as `key BASE64,key BASE64`, in at most {_LONGEST_METADATA} bytes."
+        raise ProblemError(400, "tus_header", detail) from None
+    name = values.get("filename", values.get("name", b"")).decode(errors="replace")
+    path = values.get("relativePath", b"").decode(errors="replace").lstrip("/")
+    return name, path if "/" in path else name
 
 
 def beyond_length(upload: Upload | File) -> ProblemError:

@@ -39,7 +39,7 @@ def test_the_operation_is_suggested_by_what_is_dropped(page):
     expect(page.get_by_text("Add the other microphone's file")).to_be_visible()
 
 
-def test_a_folder_of_clips_is_taken_in_order_and_without_its_sidecars(page, tmp_path):
+def test_a_folder_of_clips_is_taken_in_order_and_without_its_sidecars(page, api, tmp_path):
     suits_everyone(page, "start")
     files = {
         "A/clip10.wav": wav(noise(0.2)),
@@ -66,6 +66,7 @@ def test_a_folder_of_clips_is_taken_in_order_and_without_its_sidecars(page, tmp_
         expect(page.get_by_text("Left out 1 file with no sound: clip2.XML")).to_be_visible()
         expect(button(page, "Align the tracks")).to_be_enabled()
         expect(page.get_by_label("Time the others against the longest, day.wav")).to_be_checked()
+    assert f"{tmp_path.name}/A/clip2.wav" in [file["path"] for file in api.everything("files")]
     suits_everyone(page, "a folder")
 
 

@@ -99,6 +99,7 @@ def test_a_shoot_is_laid_out_heard_handed_over_and_run_again(page, api):
 
     assert b"camera-2.wav" in saved(page, "Reaper")
     assert b"<xmeml" in saved(page, "Premiere (XML)")
+    assert b"<fcpxml" in saved(page, "Final Cut Pro")
     assert b"OTIO_SCHEMA" in saved(page, "Resolve (OTIO)")
     names = zipfile.ZipFile(io.BytesIO(saved(page, "Download all 4 (ZIP)"))).namelist()
     assert {"phone-aligned.wav", "report.json"} <= set(names)

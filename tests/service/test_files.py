@@ -152,6 +152,13 @@ def test_names_come_back_safely(api):
         assert (unquote(headers["content-disposition"].rpartition("''")[2]) if extended else plain) == safe
 
 
+def test_only_a_folder_that_leads_down_is_kept(api):
+    paths = {"./day 1//.a\n/t.wav": "day 1/a/t.wav", "t.wav": None, "a/../../t.wav": None, "/etc/t.wav": None}
+    for name, path in (paths | {"C:/t.wav": None, "a/" * 600 + "t.wav": None}).items():
+        assert api.json("POST", "/v1/files", content=AUDIO, params={"name": name})["path"] == path
+    assert api.json("POST", "/v1/files", files={"file": ("a/t.wav", AUDIO)})["path"] == "a/t.wav"
+
+
 def test_a_name_in_a_legacy_code_page_is_read(api):
     body = (
         b'--b\r\nContent-Disposition: form-data; name="file"; filename="caf\xe9.wav"\r\n\r\n%b\r\n--b--'

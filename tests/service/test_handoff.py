@@ -43,6 +43,21 @@ def test_a_timeline_outlives_its_inputs_and_opens_by_link(api, stranger, neighbo
     ] == [401, 401, 404, 404]
 
 
+@pytest.mark.parametrize(
+    ("names", "paths", "warned"),
+    [
+        (["a/C1.wav", "b #2/C1.wav"], ["a/C1.wav", "b %232/C1.wav"], []),
+        (["C1.wav", "c1.wav"], ["C1.wav", "input-3/c1.wav"], [[1, 2]]),
+    ],
+)
+def test_files_of_one_name_keep_their_folders_or_are_warned_of(api, names, paths, warned):
+    job, _ = aligned(api, ["r.wav", *names])
+    clips = otio.adapters.read_from_string(api.get(f"{job}/timeline").text).find_clips()
+    assert [clip.media_reference.target_url for clip in clips] == ["r.wav", *paths]
+    findings = api.json("GET", job)["report"]["findings"]
+    assert [each["values"]["inputs"] for each in findings if each["code"] == "same_file_name"] == warned
+
+
 def test_names_are_taken_in_any_letter_case(api):
     names = ["a.wav", "b.wav", "c.wav"]
     job, _ = aligned(api, names, operation="Align", method="AUTO", output={"format": "FLAC"})
@@ -50,6 +65,7 @@ def test_names_are_taken_in_any_letter_case(api):
     assert (done["spec"]["operation"], done["outputs"][0]["format"]) == ("align", "flac")
     assert done["id"] in [each["id"] for each in api.json("GET", "/v1/jobs?operation=ALIGN")["items"]]
     assert api.get(f"{job}/timeline?format=RPP").text.startswith("<REAPER_PROJECT")
+    assert "<fcpxml" in api.get(api.json("POST", f"{job}/link?timeline=FCPXML")["url"]).text
     assert "format=otio" in api.json("POST", f"{job}/link?timeline=OTIO")["url"]
 
 
@@ -61,7 +77,7 @@ def test_the_archives_timelines_find_their_audio(api, stranger, tmp_path, span):
     assert json.loads((tmp_path / "report.json").read_text())["tracks"][2]["start_seconds"] == pytest.approx(
         3
     )
-    assert {"timeline.xml", "timeline.rpp"} < set(archive.namelist())
+    assert {"timeline.xml", "timeline.fcpxml", "timeline.rpp"} < set(archive.namelist())
     timeline = otio.adapters.read_from_file(str(tmp_path / "timeline.otio"))
     assert len(timeline.find_clips()) == 3
     for clip in timeline.find_clips():

@@ -27,7 +27,8 @@ def test_tuspy_uploads_in_chunks_and_resumes(api, deployment):
     assert second.offset == 100_000
     second.upload()
     file = api.json("GET", f"/v1/files/{file_id}")
-    assert (file["name"], file["duration"]) == ("day_täke ✓.wav", 3)
+    assert (file["name"], file["path"], file["duration"]) == ("day_täke ✓.wav", "day/täke ✓.wav", 3)
+    assert api.head(first.url, headers=TUS).headers["upload-metadata"] == ",".join(first.encode_metadata())
     assert (file["sha256"], api.get(file["url"]).content) == (hashlib.sha256(AUDIO).hexdigest(), AUDIO)
     # A client that missed the last answer learns that it is done.
     assert tus.uploader(file_stream=io.BytesIO(AUDIO), url=first.url).offset == len(AUDIO)

@@ -8,9 +8,10 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.operations import Operations
-from sqlalchemy import MetaData, text
+from sqlalchemy import MetaData, Table, text
 
 from contract import documents
+from store import migrations
 from store.errors import SetupError
 from store.jobs import Selection
 from store.tables import Base
@@ -98,6 +99,22 @@ def test_a_process_of_the_first_release_can_write_on_but_not_start_again(first_r
             row |= dict.fromkeys(row.keys() & {"idempotency_key"}) | {"id": row["id"][:-4] + "0000"}
             assert connection.scalar(table.insert().values(row).returning(table.c.id)) == row["id"]
         assert connection.scalar(text("SELECT version_num FROM alembic_version")) != "0001"
+
+
+def test_a_file_of_the_second_release_has_no_path_and_its_process_can_write_on(first_release):
+    stores, earlier, _ = first_release
+    with stores.database.transaction() as transaction:
+        migrations.upgrade(transaction, "0002")
+        files = Table("files", MetaData(), autoload_with=transaction, resolve_fks=False)
+    assert "path" not in files.c
+    stores.prepare()
+    old = next(each for each in earlier if each["id"].startswith("file"))
+    later = old["id"][:-4] + "0000"
+    with stores.database.connection() as connection:
+        row = connection.execute(files.select().filter_by(id=old["id"])).one()._asdict()
+        connection.execute(files.insert().values(row | {"id": later}))
+    for file in stores.files.get_all("default", [old["id"], later]):
+        assert (file.name, file.path, file.client_metadata) == (old["name"], None, None)
 
 
 @pytest.mark.parametrize("version", ["0001", "3f2a9c"])

@@ -65,8 +65,8 @@ class Transfers:
                 return
             except TransferError as error:
                 if pause is None or not error.may_pass:
-                    cure = "Check that the URL is right and has not expired."
-                    detail = f"Could not fetch {redact(url)}. {error} {cure}"
+                    cure = "" if is_s3(url) else " Check that the URL is right and has not expired."
+                    detail = f"Could not fetch {redact(url)}. {error}{cure}"
                     raise ProblemError(422, "download_failed", detail) from None
                 await asyncio.sleep(max(pause, min(error.asked_pause, _LONGEST_ASKED_PAUSE)))
 

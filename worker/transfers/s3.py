@@ -7,11 +7,12 @@ from functools import cache
 from pathlib import Path
 
 import obstore
-from obstore.exceptions import BaseError, PermissionDeniedError, UnauthenticatedError
+from obstore.exceptions import BaseError
 
 from contract.problems import cause_of
 from store.grants import Place, grant_refusal
 from store.objects import CHUNK_BYTES, in_parts, open_bucket
+from store.refusals import error_code, is_of_credentials, lasting_cause
 from store.settings import Settings
 from worker.transfers.remote import TransferError
 
@@ -33,7 +34,13 @@ class S3Remote:
 
     async def get(self, expect: Callable[[int], None], write: Callable[[bytes], None]) -> None:
         with _as_transfer_error():
-            found = await obstore.head_async(self._store, self._key)
+            try:
+                # Not HEAD, whose refusals come without their reason.
+                found = (await obstore.get_async(self._store, self._key, options={"range": (0, 1)})).meta
+            except BaseError as error:
+                if error_code(error) == "InvalidRange":  # it is empty
+                    return
+                raise
         expect(size := found["size"])
         # By range, since a request's time is limited. The tag keeps two versions from being joined.
         for start in range(0, size, _RANGE_BYTES):
@@ -57,9 +64,11 @@ def _as_transfer_error() -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise TransferError("There is no such object or bucket.", may_pass=False) from None
-    except (PermissionDeniedError, UnauthenticatedError):
-        raise TransferError("S3 refuses the service's credentials for it.", may_pass=False) from None
     except BaseError as error:
+        if is_of_credentials(error):
+            raise TransferError("S3 refuses the service's credentials for it.", may_pass=False) from None
+        if cause := lasting_cause(error):
+            raise TransferError(cause, may_pass=False) from None
         # Its text names the operator's servers.
         log.warning("a transfer with S3 failed", extra={"cause": cause_of(error)})
         raise TransferError("S3 did not answer, or refused.", may_pass=True) from None

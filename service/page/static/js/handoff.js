@@ -38,7 +38,7 @@ export function handoff(job, inputs, production) {
     placed && [
       el(
         "p.soft",
-        "A timeline opens your original files in an editor, each in its place. Save it beside them.",
+        "A timeline opens your original files in an editor, each in its place. Save it beside them, or beside the folder that you gave.",
       ),
       el("div.row", timelines, job.outputs.length < 2 && archiveButton("button", "Everything (ZIP)", job)),
     ],

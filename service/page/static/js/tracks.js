@@ -66,7 +66,7 @@ async function send(track) {
     tracks.dispatchEvent(new Event("progress"));
   };
   try {
-    track.file = await upload(track.source, onProgress, track.transfer.signal);
+    track.file = await upload(track.source, track.path, onProgress, track.transfer.signal);
   } catch (error) {
     track.error = error;
   }

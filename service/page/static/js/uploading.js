@@ -16,19 +16,19 @@ const underWay = new Set();
 const statusOf = (error) => error.originalResponse?.getStatus() ?? 0;
 
 /** Finds a file's unfinished upload. A recorder's tracks can agree in all but their samples. */
-async function fingerprint(file) {
+async function fingerprint(file, path) {
   const middle = Math.floor(file.size / 2);
   const bytes = new Uint8Array(await file.slice(middle, middle + SAMPLED_BYTES).arrayBuffer());
   const digest = bytes.reduce((sum, byte) => (Math.imul(sum, 31) + byte) | 0, 0);
-  return [address("/"), file.name, file.size, file.lastModified, digest].join(" ");
+  return [address("/"), path || file.name, file.size, file.lastModified, digest].join(" ");
 }
 
 /**
  * Resolves with the API's file. `onProgress` gets the share that is sent, or null while contact is lost.
- * Aborting deletes what was sent.
+ * `path` is that of a file from a folder. Aborting deletes what was sent.
  */
-export async function upload(file, onProgress, signal) {
-  const mark = await fingerprint(file).catch(() => {
+export async function upload(file, path, onProgress, signal) {
+  const mark = await fingerprint(file, path).catch(() => {
     throw new Error("The browser cannot read this file. Check that it is still there.");
   });
   const resumable = !underWay.has(mark);
@@ -36,7 +36,7 @@ export async function upload(file, onProgress, signal) {
   try {
     for (;;) {
       try {
-        const id = await send(file, resumable && mark, onProgress, signal);
+        const id = await send(file, path, resumable && mark, onProgress, signal);
         return await getJson(`/v1/files/${id}`);
       } catch (error) {
         if (error.status !== 401) throw error;
@@ -48,12 +48,12 @@ export async function upload(file, onProgress, signal) {
   }
 }
 
-async function send(file, mark, onProgress, signal) {
+async function send(file, path, mark, onProgress, signal) {
   const { promise, resolve, reject } = Promise.withResolvers();
   const id = () => transfer.url.split("/").pop();
   const transfer = new tus.Upload(file, {
     endpoint: address("/v1/uploads"),
-    metadata: { filename: file.name },
+    metadata: { filename: file.name, ...(path && { relativePath: path }) },
     headers: keyHeaders(),
     chunkSize: CHUNK_BYTES,
     retryDelays: RETRY_MS,
