@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from contract.destinations import destinations, upload_urls
 from contract.documents import error_record
@@ -106,7 +106,8 @@ class Attempt:
         files = self._lease.persist(lambda: self._stores.files.get_all(self._job.tenant, ids))
         paths = self._paths_of(files, folder)
         found = {
-            file.id: InputFile(path, file.path or file.name) for file, path in zip(files, paths, strict=True)
+            file.id: InputFile(path, file.path or file.name, PurePosixPath(file.name).stem)
+            for file, path in zip(files, paths, strict=True)
         }
         urls = dict.fromkeys(source["url"] for source in sources if source.get("url"))
         downloads = {url: folder / f"download{number}" for number, url in enumerate(urls)}

@@ -29,6 +29,8 @@ class InputFile:
     path: Path
     name: str
     """What messages call it."""
+    stem: str | None = None
+    """What to name outputs after, if not that."""
 
 
 class Inputs:
@@ -103,7 +105,7 @@ class Inputs:
         by_key, tracks = dict(zip(self._recordings, wholes, strict=True)), []
         for index, chosen in zip(self._inputs, self.options, strict=True):
             file, whole = self._keys[index][0], by_key[self._keys[index]]
-            track, stem = with_channels(whole, chosen.channels), PurePosixPath(file.name).stem
+            track, stem = with_channels(whole, chosen.channels), file.stem or PurePosixPath(file.name).stem
             channel = track.channel_names[0] if track.channel_names and track.signal.channels == 1 else ""
             if isinstance(chosen, TrackOptions) and chosen.split and chosen.channels:
                 channel = channel or f"channel {chosen.channels[0] + 1}"

@@ -54,7 +54,9 @@ def test_files_of_one_name_keep_their_folders_or_are_warned_of(api, names, paths
     job, _ = aligned(api, ["r.wav", *names])
     clips = otio.adapters.read_from_string(api.get(f"{job}/timeline").text).find_clips()
     assert [clip.media_reference.target_url for clip in clips] == ["r.wav", *paths]
-    findings = api.json("GET", job)["report"]["findings"]
+    done = api.json("GET", job)
+    assert done["outputs"][1]["name"] == names[0].replace("/", "_").replace(".wav", "-aligned.wav")
+    findings = done["report"]["findings"]
     assert [each["values"]["inputs"] for each in findings if each["code"] == "same_file_name"] == warned
 
 
