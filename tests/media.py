@@ -114,6 +114,23 @@ def with_edits(data, *edits):
     return bytes(data)
 
 
+def box(name, *contents):
+    """Of an MP4 or MOV file."""
+    return struct.pack(">I4s", 8 + sum(map(len, contents)), name) + b"".join(contents)
+
+
+def with_box(data, added, *path):
+    """The MOV file, whose index is last, with a box at the end of the one at this path."""
+    data, starts = bytearray(data), [data.rindex(b"moov") - 4]
+    for name in path:
+        starts.append(data.index(name, starts[-1] + 8) - 4)
+    ends = [at + int.from_bytes(data[at : at + 4]) for at in starts]
+    for at, end in zip(starts, ends, strict=True):
+        if end >= ends[-1]:
+            data[at : at + 4] = (end - at + len(added)).to_bytes(4)
+    return bytes(data[: ends[-1]] + added + data[ends[-1] :])
+
+
 def ffprobe(path):
     arguments = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", "-show_chapters"]
     return json.loads(subprocess.run([*arguments, path], capture_output=True, check=True).stdout)

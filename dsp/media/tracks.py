@@ -1,8 +1,10 @@
 """A signal with what its file says about it, and how that passes to an output."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import reduce
+from operator import and_
 from pathlib import Path, PurePosixPath
 from typing import Self
 
@@ -34,6 +36,25 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Label:
+    """What a container says of one of its streams."""
+
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """Such as its language and title."""
+    disposition: int = 0
+    """FFmpeg's flags, such as that of a commentary."""
+
+    @classmethod
+    def shared_by(cls, labels: Sequence["Label"]) -> Self:
+        """What is true of their mix. A stream that names no language is taken to have the others'."""
+        first = labels[0]
+        tags = {key: text for key, text in first.tags.items() if all(e.tags.get(key) == text for e in labels)}
+        if len(languages := {each.tags["language"] for each in labels if "language" in each.tags}) == 1:
+            tags["language"] = languages.pop()
+        return cls(tags, reduce(and_, (each.disposition for each in labels)))
+
+
+@dataclass(frozen=True)
 class Picture:
     """The video stream that goes with a track."""
 
@@ -54,6 +75,8 @@ class Picture:
     """Degrees by which it is turned clockwise to be shown. Width and height are as stored."""
     pixel_aspect: Fraction = Fraction(1)
     """A pixel's width over its height."""
+    sounds_read: int = 0
+    """How many of the file's audio streams were read with it."""
 
     @property
     def end_seconds(self) -> float:
@@ -106,6 +129,8 @@ class Track:
     channel_names: tuple[str, ...] | None = None
     """A recorder's name for each channel. Some may be empty."""
     notes: Notes = Notes()
+    label: Label = Label()
+    """Of the stream that its sound came from."""
     picture: Picture | None = None
     device: str | None = None
     """Equal for the recordings of one camera or recorder, as far as files tell."""
@@ -144,11 +169,13 @@ class Track:
         *,
         start_seconds: float = 0,
         source: "Track | None" = None,
+        heard: Sequence["Track"] = (),
     ) -> "Track":
         """An output whose first sample lies at `start_seconds` on this track's clock.
 
         It takes this track's timecode, chapters and picture. `source` is the track whose channels it holds,
         one for one, and whose notes and channel names it keeps. A mix has none, and takes this track's notes.
+        `heard` are the tracks whose sound it holds, if that is not theirs.
         """
         chapters = tuple(
             Chapter(each.title, max(each.start_seconds - start_seconds, 0), each.end_seconds - start_seconds)
@@ -164,6 +191,7 @@ class Track:
             timecode=self.timecode and self.timecode.later(start_seconds),
             channel_names=source.channel_names if source else None,
             notes=replace((source or self).notes, chapters=chapters),
+            label=Label.shared_by([each.label for each in heard or [source or self]]),
             picture=picture and replace(picture, start_seconds=picture.start_seconds - start_seconds),
             origin=(source or self).origin,
             start_seconds=start_seconds,

@@ -89,8 +89,9 @@ class MixSpec(TimecodeOption, MixdownSpec):
         # A picture says what is kept.
         search = Search(self.max_delay_ms, self.use_timecode, self.span == "all" or self.output.is_video)
         mixdown = self.mix_down(routing, production, self.inputs, search, context.part(0.05, 1))
+        heard = [track for track, options in zip(tracks, self.inputs, strict=True) if not options.mute]
         output = tracks[self.reference or 0].output(
-            "mix", mixdown.mix, layout, start_seconds=mixdown.start_seconds
+            "mix", mixdown.mix, layout, start_seconds=mixdown.start_seconds, heard=heard
         )
         return Outcome(mixdown.report, [output])
 

@@ -51,6 +51,7 @@ def load_track(name: str, recording: Recording, context: Context) -> Track:
         ltc_channels=ltc_channels,
         channel_names=reordered(names, stated, layout),
         notes=with_tags(facts.notes, recording.tags) if recording.tags else facts.notes,
+        label=facts.label,
         picture=facts.picture,
         device=facts.device,
         recorded_rate=facts.recorded_rate,

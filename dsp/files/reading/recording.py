@@ -13,7 +13,7 @@ from dsp.files.reading.source import Source
 from dsp.files.speakers import reordered, sorted_layout
 from dsp.media.layouts import Layout
 from dsp.media.timecode import Timecode
-from dsp.media.tracks import Notes, Picture
+from dsp.media.tracks import Label, Notes, Picture
 
 LOUDEST_SAMPLE = 2.0**17
 """Beyond this a float sample is damage, and would overflow the methods. It is 102 dB over full scale."""
@@ -32,6 +32,7 @@ class Facts:
     timecode: Timecode | None = None
     channel_names: tuple[str, ...] | None = None
     notes: Notes = field(default_factory=Notes)
+    label: Label = field(default_factory=Label)
     picture: Picture | None = None
     device: str | None = None
     recorded_rate: int | None = None

@@ -14,6 +14,7 @@ from dsp.errors import UncombError
 from dsp.files.reading.ffmpeg.flac import MASK_TAG
 from dsp.files.reading.ffmpeg.trimming import set_padding, trim_of
 from dsp.files.speakers import to_mask
+from dsp.files.writing.boxes import Boxes, add_boxes
 from dsp.files.writing.quantizing import needs_dither, to_int16, to_int24
 from dsp.files.writing.tagging import add_notes
 from dsp.files.writing.target import Target
@@ -102,11 +103,14 @@ def _write_compressed(
     if target.format == "m4a":
         options |= {"movflags": "+faststart", "movie_timescale": str(target.rate)}
     highest = 0.0
+    boxes = Boxes(track.notes.tags) if target.format == "m4a" and track.notes.tags else None
     with av.open(f"file:{path}", "w", format=muxer, container_options=options) as container:
         stream = container.add_stream(codec, rate=target.rate, layout=layout)
         assert isinstance(stream, av.AudioStream)
         stream.codec_context.thread_count = 1
         add_notes(container, track)
+        if boxes:
+            boxes.make_room(stream)
         if target.bit_rate_kbps:
             stream.bit_rate = 1000 * target.bit_rate_kbps
         else:
@@ -129,4 +133,6 @@ def _write_compressed(
         if target.format == "mp3":  # FFmpeg would state only the part of the padding that is in this packet
             set_padding(last, sum(trim_of(packet).padding for packet in (*packets, last)))
         container.mux([*packets, last])
+    if boxes:
+        add_boxes(path, boxes, 0)
     return highest

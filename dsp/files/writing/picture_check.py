@@ -35,7 +35,10 @@ def _holds(picture: Picture, name: str, format: str) -> bool:
     """Only a muxer knows what it takes, so it is given the first frames."""
     source, cursor = source_of(picture, name)
     try:
-        with open_film(cursor) as film, open_output(io.BytesIO(), format, {}, 1000) as output:
+        with (
+            open_film(cursor) as film,
+            open_output(io.BytesIO(), format, film.streams[picture.stream]) as output,
+        ):
             video = film.streams[picture.stream]
             _check_timing(source, film, video)
             routes = {video.index: add_copy(output, video)}

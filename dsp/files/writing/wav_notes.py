@@ -1,6 +1,7 @@
 """The chunks in which a WAV file keeps its notes: bext (EBU Tech 3285), iXML, INFO and markers."""
 
 import struct
+from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dsp.files.ixml import NOT_XML, parse_ixml
@@ -18,6 +19,18 @@ _INFO_NAMES = {
     "date": b"ICRD",
     "comment": b"ICMT",
     "copyright": b"ICOP",
+}
+_ID3_NAMES = {
+    "title": b"TIT2",
+    "artist": b"TPE1",
+    "album": b"TALB",
+    "genre": b"TCON",
+    "track": b"TRCK",
+    "date": b"TDRC",
+    "copyright": b"TCOP",
+    "composer": b"TCOM",
+    "album_artist": b"TPE2",
+    "disc": b"TPOS",
 }
 # These describe one file's samples or its siblings, and would be false of an output.
 _STALE = (
@@ -51,7 +64,27 @@ def tag_chunks(notes: Notes, rate: int) -> bytes:
             labels.append(chunk(b"labl", struct.pack("<I", number) + chapter.title.encode() + b"\0"))
     markers = chunk(b"cue ", struct.pack("<I", len(points)) + b"".join(points))
     markers += chunk(b"LIST", b"adtl" + b"".join(labels))
-    return chunk(b"LIST", b"INFO" + info) * bool(info) + markers * bool(points)
+    tags = chunk(b"LIST", b"INFO" + info) * bool(info)
+    if len(texts) < len(notes.tags):
+        tags += chunk(b"id3 ", _id3(notes.tags))
+    return tags + markers * bool(points)
+
+
+def _id3(tags: Mapping[str, str]) -> bytes:
+    """ID3v2.4, in UTF-8. A tag that has no frame of its own goes under its name in a user's frame."""
+
+    def sized(header: bytes, flags: bytes, content: bytes) -> bytes:
+        return header + bytes(len(content) >> shift & 0x7F for shift in (21, 14, 7, 0)) + flags + content
+
+    frames = (
+        sized(
+            _ID3_NAMES.get(key, b"TXXX"),
+            bytes(2),
+            b"\3" + (text if key in _ID3_NAMES else f"{key}\0{text}").encode(),
+        )
+        for key, text in tags.items()
+    )
+    return sized(b"ID3\4\0\0", b"", b"".join(frames))
 
 
 def _bext(track: Track, bits: int, stamp: int) -> bytes:

@@ -48,13 +48,14 @@ def pictures_with_new_sound(
         sources = [t for t in recordings if placements[t].reference == placement.reference] or [
             placement.reference
         ]
-        frames, parts = ceil(clip.picture.end_seconds * rate), []
+        frames, parts, voices = ceil(clip.picture.end_seconds * rate), [], []
         gaps = [(-np.inf, np.inf)]
         for source in [] if index in pinned or index == sources[0] else sources:
             signal, layout = sound(source)
             pieces = chained(inverted(placement.pieces), placements[source].pieces, signal.frames)
             if heard := _filling(gaps, pieces, signal.frames, frames):
                 parts.append((placed(signal, heard, 0, frames), layout))
+                voices.append(tracks[source])
         silent = (
             sum(max(min(stop, clip.picture.end_seconds * rate) - max(start, 0), 0) for start, stop in gaps)
             / rate
@@ -64,7 +65,7 @@ def pictures_with_new_sound(
             short |= {index: silent} if silent > NEAR_SECONDS else {}
         signal, layout = max(parts, key=lambda part: part[0].channels, default=sound(index))
         signal = _Together([part for part, _ in parts]) if parts[1:] else signal
-        outputs.append(clip.output(f"{clip.stem}-aligned", signal, layout))
+        outputs.append(clip.output(f"{clip.stem}-aligned", signal, layout, heard=voices))
     if short:
         names = listed(
             [f"{duration(seconds)} of {production.called[index]}" for index, seconds in short.items()]

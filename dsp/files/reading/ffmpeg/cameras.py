@@ -11,11 +11,12 @@ from av.stream import Disposition
 
 from dsp.files.reading.ffmpeg.atoms import rotation, timecode_rate
 from dsp.files.reading.ffmpeg.demuxing import RESTARTING, family_of, moving_pictures, open_input, start_of
-from dsp.files.reading.ffmpeg.notes import tags_of
+from dsp.files.reading.ffmpeg.matroska import roll
+from dsp.files.reading.ffmpeg.notes import label_of, tags_of
 from dsp.files.reading.recording import Facts, calendar_seconds
 from dsp.files.reading.source import Cursor, Source
 from dsp.media.timecode import Timecode, standard_rate
-from dsp.media.tracks import Picture
+from dsp.media.tracks import Label, Picture
 
 _DEVICE_TAGS = (
     ("com.apple.quicktime.make", "com.apple.quicktime.model"),
@@ -38,6 +39,9 @@ def camera_facts(
     one_each = len(titles) > 1 and all(stream.codec_context.channels == 1 for stream in sounds)
     facts = Facts(
         channel_names=titles if one_each and any(titles) else None,
+        label=Label.shared_by(
+            [label_of(each) for each in sounds if family_of(container) != "ogg"] or [Label()]
+        ),
         device=next(filter(None, names), None),
         created=calendar_seconds(tags.get("creation_time") or tags.get("modification_date", "")),
         stream_clock=origin if family_of(container) == "mpegts" else None,
@@ -46,7 +50,7 @@ def camera_facts(
     if not videos:
         return replace(facts, timecode=_timecode(source, container, None))
     video = min(videos, key=lambda stream: Disposition.default not in stream.disposition)
-    picture = _picture(source, container, video, origin or 0)
+    picture = replace(_picture(source, container, video, origin or 0), sounds_read=len(sounds))
     timecode = picture.timecode and picture.timecode.later(-picture.start_seconds)
     return replace(facts, timecode=timecode, picture=picture)
 
@@ -74,9 +78,15 @@ def _picture(source: Source, container: InputContainer, video: av.VideoStream, o
         max(seconds, 0),
         start,
         _timecode(source, container, frame_rate),
-        rotation(source, video.id) if family_of(container) == "mov" else 0,
+        _rotation(source, container, video),
         aspect or Fraction(1),
     )
+
+
+def _rotation(source: Source, container: InputContainer, video: av.VideoStream) -> int:
+    if family_of(container) == "matroska":
+        return roll(source, video.index)
+    return rotation(source, video.id) if family_of(container) == "mov" else 0
 
 
 def _stated_end(container: InputContainer, video: av.VideoStream) -> float:

@@ -31,7 +31,7 @@ def broadcast_facts(bext: bytes, ixml: bytes, rate: int, channels: int) -> Facts
     root = parse_ixml(ixml)
     root = Element("BWFXML") if root is None else root
     return Facts(
-        timecode=_timecode(samples / rate, root, field_text(description), rate),
+        timecode=_timecode(samples, root, field_text(description), rate),
         channel_names=_ixml_names(root, channels) or _described_names(field_text(description), channels),
         notes=Notes(bext=bext, ixml=ixml),
         device=_tidy(field_text(originator)) or None,
@@ -39,10 +39,14 @@ def broadcast_facts(bext: bytes, ixml: bytes, rate: int, channels: int) -> Facts
     )
 
 
-def _timecode(seconds: float, root: Element, description: str, rate: int) -> Timecode | None:
+def _timecode(stated_samples: int, root: Element, description: str, rate: int) -> Timecode | None:
     stamp = "SPEED/TIMESTAMP_SAMPLES_SINCE_MIDNIGHT"
     samples = _number(root, f"{stamp}_HI") << 32 | _number(root, f"{stamp}_LO") & 0xFFFF_FFFF
-    seconds = seconds or samples / (max(_number(root, "SPEED/TIMESTAMP_SAMPLE_RATE"), 0) or rate)
+    # iXML repeats bext's stamp, and says at what rate it was counted. Where the two differ, a program has
+    # written bext anew at the file's rate, and left iXML as it was.
+    repeated = not (stated_samples and samples) or stated_samples == samples
+    counted_at = max(_number(root, "SPEED/TIMESTAMP_SAMPLE_RATE"), 0) if repeated else 0
+    seconds = (stated_samples or samples) / (counted_at or rate)
     stated = (
         root.findtext("SPEED/TIMECODE_RATE", "").strip() + root.findtext("SPEED/TIMECODE_FLAG", "").strip()
     )

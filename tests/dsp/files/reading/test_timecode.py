@@ -131,3 +131,15 @@ def test_a_time_stamp_in_ixml_alone():
 def test_real_recorders(name, source, label, frame_rate):
     timecode = read((recordings() / "recorders" / name).read_bytes()).track.timecode
     assert (timecode.source, timecode.frame_rate, timecode.label(frame_rate)) == (source, frame_rate, label)
+
+
+@pytest.mark.parametrize(
+    ("in_bext", "in_ixml", "counted_at"),
+    [(48_048, 48_048, 48_048), (96_000, 96_000, 96_000), (48_000, 96_000, 96_000), (48_048, 0, 48_048)],
+    ids=["pulled down", "resampled", "resampled and stamped anew", "no copy"],
+)
+def test_a_stamp_is_counted_at_the_rate_that_ixml_states(in_bext, in_ixml, counted_at):
+    speed = f"<TIMESTAMP_SAMPLE_RATE>{counted_at}</TIMESTAMP_SAMPLE_RATE>"
+    speed += f"<TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO>{3600 * in_ixml}</TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO>"
+    notes = bext_chunk(stamp=3600 * in_bext), ixml_chunk(more=f"<SPEED>{speed}</SPEED>")
+    assert read(broadcast_wave(noise(0.1), *notes)).track.timecode.seconds == 3600
