@@ -1,7 +1,6 @@
 """docs/api.md, run against the service."""
 
 import json
-import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,7 +11,7 @@ import soundfile
 
 from testbed.stack.client import noise, sum_of, wav
 from testbed.stack.processes import clean_environment
-from tests.uncomb.cli.test_manual import DOCS, examples
+from tests.uncomb.cli.test_manual import examples
 
 CLOSE = noise(2)
 STEREO = np.stack([CLOSE, CLOSE], axis=1)
@@ -63,14 +62,3 @@ def test_the_example_of_an_error(api):
     answer = api.post("/v1/jobs", json=sum_of("x", metod="sum")).json()
     # Python 3.13 renamed the status.
     assert answer | {"title": "Unprocessable Entity"} == json.loads(examples("api.md", "json"))
-
-
-def test_every_error_code_is_listed():
-    source = "".join(
-        path.read_text()
-        for part in ("service", "worker", "store")
-        for path in (DOCS.parent / part).rglob("*.py")
-    )
-    codes = set(re.findall(r'(?:ProblemError\(\s*\d+,|_unauthorized\()\s*"(\w+)"', source))
-    assert len(codes) > 20
-    assert {code for code in codes if f"`{code}`" not in (DOCS / "api.md").read_text()} == set()

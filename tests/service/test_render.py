@@ -40,5 +40,5 @@ def test_the_readmes_curl_line_takes_out_a_delay(service, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
 def test_the_examples_of_views(service, tmp_path):
-    run_examples(examples("page.md", "sh"), service, tmp_path)
+    run_examples(examples("views.md", "sh"), service, tmp_path)
     assert (tmp_path / "near.png").read_bytes().startswith(b"\x89PNG")

@@ -43,7 +43,7 @@ def lay_out_a_shoot():
 PAGES = ["align", "auto", "command-line", "compare", "debleed", "downmix", "formats", "methods", "shift"]
 
 
-@pytest.mark.parametrize("page", [*PAGES, "editors", "tasks"])
+@pytest.mark.parametrize("page", [*PAGES, "editors", "levelling", "tasks"])
 def test_the_shell_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
