@@ -5,6 +5,7 @@ from typing import TypeVar
 import av
 
 from dsp.core.signals import Signal
+from dsp.media.components import kind_of
 from dsp.media.layouts import LAYOUTS, Layout
 
 _Name = TypeVar("_Name")
@@ -16,9 +17,9 @@ _MASK_ORDER = (
 )
 
 
-def implied_layout(channels: int) -> Layout | None:
-    """Mono and stereo need no statement, and take none: recorders use the mask for track numbers."""
-    return {1: LAYOUTS["mono"], 2: LAYOUTS["stereo"]}.get(channels)
+def settled_layout(channels: int, stated: Layout | None) -> Layout | None:
+    """Mono and stereo take no other loudspeakers: recorders use the mask for track numbers."""
+    return stated if kind_of(stated) else {1: LAYOUTS["mono"], 2: LAYOUTS["stereo"]}.get(channels, stated)
 
 
 def from_mask(mask: int, channels: int) -> Layout | None:
@@ -35,7 +36,7 @@ def to_mask(layout: Layout | None) -> int:
 
 def from_ffmpeg(layout: av.AudioLayout) -> Layout | None:
     speakers = tuple(channel.name for channel in layout.channels)
-    unplaced = any(speaker.startswith(("NONE", "UNK", "UNSD", "USR", "AMBI")) for speaker in speakers)
+    unplaced = any(speaker.startswith(("NONE", "UNK", "UNSD", "USR")) for speaker in speakers)
     return None if unplaced or len(set(speakers)) < len(speakers) else speakers
 
 
@@ -46,8 +47,8 @@ def sorted_layout(layout: Layout | None) -> Layout | None:
 
 def in_wav_order(signal: Signal, layout: Layout | None) -> tuple[Signal, Layout | None]:
     ordered = sorted_layout(layout)
-    if layout is None or ordered is None:
-        return signal, None
+    if layout is None or ordered is None or ordered == layout:
+        return signal, ordered
     return signal.select([layout.index(speaker) for speaker in ordered]), ordered
 
 

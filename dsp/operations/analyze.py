@@ -101,7 +101,8 @@ class AnalyzeSpec(DownmixOptions, TimecodeOption, TimingOptions, Spec):
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
         if len(tracks) == 1:
             routing, labels, _ = self.route(tracks[0], context)
-            production = Production.of_channels(routing.inputs, labels, tracks[0])
+            as_stored = routing.inputs is tracks[0].signal
+            production = Production.of_channels(routing.inputs, labels, tracks[0] if as_stored else None)
         else:
             routing, production, _ = route_tracks(tracks, self.inputs, context.part(0, 0.1))
         production.check_reference(self.reference or 0)

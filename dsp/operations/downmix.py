@@ -16,6 +16,7 @@ from dsp.media.matrices import Target, downmix_matrix
 from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
+from dsp.operations.steps.decoding import for_loudspeakers
 from dsp.operations.steps.left_out import warn_of_dropped_lfe, without_ltc
 from dsp.operations.steps.mixdown import MixdownReport, MixdownSpec
 from dsp.operations.steps.production import Production
@@ -99,10 +100,13 @@ class DownmixOptions(Options):
 
     def route(self, track: Track, context: Context) -> tuple[Routing, list[str], Layout | None]:
         """The routing, in which each channel is a track; each channel's label; and the output's layout."""
+        given = track
+        if self.matrix is None and self.input_layout is None:
+            track = for_loudspeakers(track, context, mono=self.layout == "mono")
         source = self._stated_layout(track)
         if self.matrix is None:
             source = source or _assumed_layout(track, context)
-            matrix = self._standard_matrix(track, source, context)
+            matrix = self._standard_matrix(track, source, context if track is given else Context())
             matrix = without_ltc(track, matrix, context)
             warn_of_dropped_lfe(track, source, matrix, context)
         else:

@@ -13,12 +13,14 @@ from dsp.alignment.retiming import retimed
 from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.files.reading.options import TrackOptions
+from dsp.media.components import kind_of
 from dsp.media.layouts import LAYOUTS, Layout, layout_name, usual_layout
 from dsp.media.panning import placement
 from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
 from dsp.operations.reports.wording import listed
+from dsp.operations.steps.decoding import for_loudspeakers
 from dsp.operations.steps.mixdown import MixdownSpec
 from dsp.operations.steps.production import Production, TimecodeOption
 from dsp.operations.steps.surveying import Search
@@ -99,7 +101,8 @@ class MixSpec(TimecodeOption, MixdownSpec):
 def advise_to_split(tracks: Sequence[Track], context: Context) -> None:
     """For files whose channels a recorder has named, and which are therefore microphones."""
     for index, track in enumerate(tracks):
-        if len(names := list(dict.fromkeys(filter(None, track.channel_names or ())))) > 1:
+        names = list(dict.fromkeys(filter(None, track.channel_names or ())))
+        if len(names) > 1 and not kind_of(track.layout):
             message = (
                 f"The channels of {track.name} are named {listed(names)}. If each is a microphone, "
                 "`split` makes each a track."
@@ -119,7 +122,10 @@ def route_tracks(
     heard = [
         bool(track.sound_channels) and not options.mute for track, options in zip(tracks, inputs, strict=True)
     ]
-    tracks = [_without_ltc(track, options, context) for track, options in zip(tracks, inputs, strict=True)]
+    tracks = [
+        _without_ltc(track if options.mute else for_loudspeakers(track, context), options, context)
+        for track, options in zip(tracks, inputs, strict=True)
+    ]
     production = Production.of_tracks(tracks, context)
     # Inverted here and not in the gains, so that alignment sees the polarity that will be heard.
     signals = [

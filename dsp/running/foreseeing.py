@@ -14,6 +14,7 @@ from dsp.operations.align import AlignSpec
 from dsp.operations.base import RenderingSpec
 from dsp.operations.downmix import DownmixSpec
 from dsp.operations.mix import MixSpec
+from dsp.operations.steps.decoding import for_loudspeakers
 
 
 def check_outputs(spec: RenderingSpec, tracks: Sequence[Track]) -> None:
@@ -38,7 +39,8 @@ def _sounds(spec: RenderingSpec, tracks: Sequence[Track], reference: int) -> lis
         silence = ArraySignal(np.zeros((len(routing.matrix), 0)), tracks[0].signal.rate)
         return [("The down-mix", Track("", silence, layout))]
     if isinstance(spec, MixSpec):
-        heard = [track for track, options in zip(tracks, spec.inputs, strict=True) if not options.mute]
+        unmuted = (track for track, options in zip(tracks, spec.inputs, strict=True) if not options.mute)
+        heard = [for_loudspeakers(track, Context()) for track in unmuted]
         widest = max(heard or tracks, key=lambda track: (track.signal.channels, track.layout is not None))
         channels = max(widest.signal.channels, 1 + any(options.pan is not None for options in spec.inputs))
         silence = ArraySignal(np.zeros((channels, 0)), max(track.signal.rate for track in tracks))

@@ -11,6 +11,7 @@ import numpy as np
 from dsp.core.context import Context
 from dsp.core.signals import ArraySignal
 from dsp.files.limits import Limits
+from dsp.files.reading.bitstreams import coded_channels, require_samples
 from dsp.files.reading.formats import open_recording
 from dsp.files.reading.loading import check_channels, load_track, with_channels
 from dsp.files.reading.options import InputOptions, TrackOptions
@@ -86,6 +87,10 @@ class Inputs:
         for number, (key, recording) in enumerate(self._recordings.items()):
             known = len(context.findings)
             wholes.append(load_track(key[0].name, recording, context.share(number, len(self._recordings))))
+            coded = coded_channels(wholes[-1].signal)
+            for index, chosen in zip(self._inputs, self.options, strict=True):
+                if self._keys[index] == key:
+                    require_samples(key[0].name, coded, chosen.channels)
             about = {
                 "tracks": [track for track, index in enumerate(self._inputs) if self._keys[index] == key]
             }

@@ -10,6 +10,7 @@ import soxr
 
 from dsp.alignment.pieces import Pieces, extent, placed
 from dsp.core.signals import Block, Signal
+from dsp.media.components import decoder
 from dsp.media.layouts import SPEAKERS, usual_layout
 from dsp.media.matrices import downmix_matrix
 from dsp.media.tracks import Track
@@ -69,6 +70,8 @@ class _AtRate(Signal):
 def fold_to_stereo(track: Track) -> Block:
     """The gains that take the channels to at most two."""
     channels = track.signal.channels
+    if track.layout and (gains := decoder(track.layout, mono=False)) is not None:
+        return gains.astype(np.float32)
     if channels <= 2:
         return np.eye(channels, dtype=np.float32)
     layout = track.layout or usual_layout(channels)

@@ -22,6 +22,7 @@ from dsp.files.reading.options import StreamChoice
 from dsp.media.layouts import LAYOUTS, Layout
 from dsp.media.tracks import Track
 from dsp.operations.mix import MixInput, route_tracks
+from dsp.operations.steps.decoding import for_loudspeakers
 from dsp.views.monitoring import Arranged, Part, Unopened, at_rate, fold_to_stereo
 from store.errors import ProblemError
 from store.tables import File, Job, Json
@@ -97,12 +98,12 @@ class _Tracks:
         if job.operation == "shift":
             gains, layout = [np.eye(tracks[0].signal.channels, dtype=np.float32)], tracks[0].layout
         elif job.operation == "downmix":
-            tracks, matrix = _channels(tracks[0]), np.array(job.report["matrix"], np.float32)
+            tracks, matrix = _channels(self._as_routed(tracks[0])), np.array(job.report["matrix"], np.float32)
             gains = np.hsplit(matrix, len(tracks))
         elif job.operation == "mix" or (job.operation == "analyze" and len(tracks) > 1):
             tracks, gains, layout = self._as_mixed(tracks, options.solo)
         else:
-            tracks = _channels(tracks[0]) if len(tracks) == 1 else tracks
+            tracks = _channels(self._as_routed(tracks[0])) if len(tracks) == 1 else tracks
             gains = _monitored(tracks)
         timings = job.report.get("tracks") or [{}] * len(tracks)
         return [
@@ -167,6 +168,13 @@ class _Tracks:
             seconds=file.duration,
         )
         return Track(file.name, signal, _named(file.layout))
+
+    def _as_routed(self, track: Track) -> Track:
+        """A job's one track, decoded as the job decoded it."""
+        for finding in self.job.report.get("findings", ()):
+            if finding["code"] == "channels_decoded":
+                return for_loudspeakers(track, Context(), mono=finding["values"]["layout"] == "mono")
+        return track
 
     def _as_mixed(
         self, tracks: list[Track], solo: Sequence[int]

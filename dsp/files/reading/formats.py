@@ -19,7 +19,7 @@ from dsp.files.reading.pcm_formats.wav_header import read_wav_header
 from dsp.files.reading.recording import Recording, no_audio
 from dsp.files.reading.source import Source
 from dsp.files.reading.tags import without_leading_tags
-from dsp.files.speakers import implied_layout
+from dsp.files.speakers import settled_layout
 
 _HEADER_READERS = {
     rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff.{20}wave": read_wav_header,
@@ -40,7 +40,7 @@ def open_recording(path: Path, name: str, stream: StreamChoice, limits: Limits) 
     limits.check_length(name, recording.seconds or 0)
     if recording.format not in ("wav", "w64", "aiff"):
         recording = replace(recording, tags=whole)
-    return replace(recording, layout=implied_layout(recording.channels) or recording.layout)
+    return replace(recording, layout=settled_layout(recording.channels, recording.layout))
 
 
 def _open(source: Source, stream: StreamChoice, limits: Limits) -> Recording:

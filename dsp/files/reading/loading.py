@@ -13,7 +13,8 @@ from dsp.files.reading.formats import open_recording
 from dsp.files.reading.ltc import find_ltc
 from dsp.files.reading.options import InputOptions
 from dsp.files.reading.recording import Recording
-from dsp.files.speakers import implied_layout, in_wav_order, reordered
+from dsp.files.speakers import in_wav_order, reordered, settled_layout
+from dsp.media.components import OTHER, kind_of
 from dsp.media.tracks import Track
 
 
@@ -37,7 +38,7 @@ def check_channels(name: str, recording: Recording, channels: Sequence[int] | No
 def load_track(name: str, recording: Recording, context: Context) -> Track:
     facts = recording.facts
     signal, stated = recording.load(context)
-    stated = implied_layout(signal.channels) or stated
+    stated = settled_layout(signal.channels, stated)
     signal, layout = in_wav_order(signal, stated)
     names = facts.channel_names if len(facts.channel_names or ()) == signal.channels else None
     ltc_channels, ltc = find_ltc(signal, context.part(1, 1))
@@ -62,9 +63,9 @@ def with_channels(track: Track, channels: Sequence[int] | None) -> Track:
     """Channels that are reordered or repeated lose their loudspeakers: the user means something else."""
     if channels is None:
         return track
-    layout = implied_layout(len(channels))
-    if not layout and track.layout and list(channels) == sorted(set(channels)):
-        layout = tuple(track.layout[channel] for channel in channels)
+    picked = tuple(track.layout[channel] for channel in channels) if track.layout else ()
+    kept = kind_of(picked) or (OTHER not in picked and list(channels) == sorted(set(channels)))
+    layout = settled_layout(len(channels), picked if picked and kept else None)
     names = track.channel_names
     return replace(
         track,

@@ -5,8 +5,10 @@ from pathlib import PurePath
 
 from dsp.core.context import Context
 from dsp.errors import UncombError
-from dsp.files.speakers import implied_layout, sorted_layout, to_mask
+from dsp.files.declarations import to_ixml, to_sa3d
+from dsp.files.speakers import settled_layout, sorted_layout, to_mask
 from dsp.files.writing.options import LOSSY_RATES, OutputOptions, SampleFormat
+from dsp.media.components import kind_of
 from dsp.media.layouts import LAYOUTS, Layout, layout_name, usual_layout
 from dsp.media.tracks import Track
 
@@ -41,10 +43,16 @@ def choose_target(track: Track, name: str, options: OutputOptions, context: Cont
         raise _unsupported(
             f"{name} would have {channels} channels, and {options.coding} holds {_MOST_CHANNELS[format]}"
         )
-    layout = implied_layout(channels) or sorted_layout(track.layout)
+    layout = settled_layout(channels, sorted_layout(track.layout))
+    plain, declared = layout, False
+    if kind_of(layout):  # components are coded as plain channels, and declared where the container has a way
+        in_index = options.format in ("mp4", "mov") and bool(to_sa3d(layout))
+        declared = in_index or (options.format == "wav" and bool(to_ixml(layout)))
+        if channels <= 2 or (in_index and format == "m4a"):
+            plain = LAYOUTS["4.0"] if channels == 4 else settled_layout(channels, None) or layout
     rate = options.sample_rate or track.signal.rate
     if format not in LOSSY_RATES:
-        stated = layout if to_mask(layout) else None
+        stated = layout if declared else plain if to_mask(plain) else None
         target = Target(format, file_name, rate, stated, options.sample_format or "int24", None)
     else:
         rate = min(
@@ -58,12 +66,13 @@ def choose_target(track: Track, name: str, options: OutputOptions, context: Cont
                 from_hz=track.signal.rate,
                 to_hz=rate,
             )
-        stated = _lossy_layout(format, layout, channels, name, context)
+        stated = _lossy_layout(format, plain, channels, name, context)
         target = Target(format, file_name, rate, stated, None, _bit_rate(options, rate, channels, name))
-    if layout and not stated:
+    if layout and not (declared if kind_of(layout) else stated):
         context.warn(
             "layout_dropped",
-            f"{name} cannot state its layout, {layout_name(layout)}. Its channels are {' '.join(layout)}.",
+            f"{name} cannot state its layout, {kind_of(layout) or layout_name(layout)}. "
+            f"Its channels are {' '.join(layout)}.",
             file=name,
             layout=layout_name(layout),
         )

@@ -13,6 +13,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Disposition, Stream
 
 from dsp.core.context import Context
+from dsp.files.declarations import to_sa3d
 from dsp.files.reading.ffmpeg.atoms import Atom, movie_of, track_of
 from dsp.files.reading.ffmpeg.clocks import Packet
 from dsp.files.reading.ffmpeg.demuxing import (
@@ -23,7 +24,7 @@ from dsp.files.reading.ffmpeg.demuxing import (
 from dsp.files.reading.ffmpeg.notes import label_of, lasting_tags, stream_tags, tags_of
 from dsp.files.reading.recording import damaged_file
 from dsp.files.reading.source import Source
-from dsp.files.writing.boxes import add_boxes, boxes_of
+from dsp.files.writing.boxes import add_boxes, box, boxes_of
 from dsp.files.writing.losses import lost_boxes, lost_details
 from dsp.files.writing.pixel_aspect import ROOM, state_aspect
 from dsp.files.writing.remuxing import Route, add_copy, add_label, open_film, open_output, routed, source_of
@@ -57,7 +58,11 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
         if format == "mkv":
             boxes, options = None, {"write_crc32": str(int(aspect == 1))}
         else:
-            boxes = boxes_of(in_index or _in_mp4(video, path), tags, [])
+            boxes = boxes_of(
+                in_index or _in_mp4(video, path),
+                tags,
+                [box(b"SA3D", field)] if (field := to_sa3d(track.layout)) else [],
+            )
             options = _index_options([video, *kept], track.picture.seconds, source.size, len(boxes.room))
         with open_output(f"file:{path}", format, video, options, track.signal.rate) as output:
             routes = {video.index: _add_picture(output, video, track, _reel(film))}

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from dsp.files.declarations import to_ixml
 from dsp.files.ixml import NOT_XML, parse_ixml
 from dsp.files.reading.pcm_formats.broadcast import BEXT, TRACK_LINE, field_text
 from dsp.files.writing.wav_writer import chunk
@@ -47,7 +48,9 @@ _LONGEST_HISTORY = 2048
 
 def broadcast_chunks(track: Track, bits: int, file_name: str) -> bytes:
     """None for a track that has no timecode, names or Broadcast Wave notes."""
-    if not (track.timecode or track.notes.bext or track.notes.ixml or track.channel_names):
+    if not (
+        track.timecode or track.notes.bext or track.notes.ixml or track.channel_names or to_ixml(track.layout)
+    ):
         return b""
     stamp = round(track.timecode.seconds * track.signal.rate) if track.timecode else 0
     return chunk(b"bext", _bext(track, bits, stamp)) + _ixml_chunk(track, bits, stamp, file_name)
@@ -108,10 +111,10 @@ def _bext(track: Track, bits: int, stamp: int) -> bytes:
 
 
 def _ixml_chunk(track: Track, bits: int, stamp: int, file_name: str) -> bytes:
-    timecode, signal = track.timecode, track.signal
+    timecode, signal, functions = track.timecode, track.signal, to_ixml(track.layout)
     root = parse_ixml(track.notes.ixml)
     if root is None:
-        if not (track.channel_names or (timecode and timecode.frame_rate)):
+        if not (functions or track.channel_names or (timecode and timecode.frame_rate)):
             return b""
         root = Element("BWFXML")
         _put(root, "IXML_VERSION", "2.10")
@@ -136,6 +139,8 @@ def _ixml_chunk(track: Track, bits: int, stamp: int, file_name: str) -> bytes:
         entry = SubElement(tracks, "TRACK")
         for tag, value in (("CHANNEL_INDEX", number), ("INTERLEAVE_INDEX", number), ("NAME", name)):
             _put(entry, tag, value)
+        if functions and functions[number - 1]:
+            _put(entry, "FUNCTION", functions[number - 1])
     indent(root, "\t")
     text = '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode", short_empty_elements=False)
     data = text.encode()

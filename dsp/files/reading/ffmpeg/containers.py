@@ -11,9 +11,11 @@ from dsp.core.context import Context
 from dsp.core.resampling import resampled
 from dsp.core.signals import Stacked
 from dsp.errors import UncombError
+from dsp.files.declarations import AMBIX_UUIDS, LARGEST_LAYOUT, from_core_audio, from_sa3d
 from dsp.files.limits import Limits
+from dsp.files.reading.chunks import CAF
 from dsp.files.reading.ffmpeg import ogg
-from dsp.files.reading.ffmpeg.atoms import edit_list
+from dsp.files.reading.ffmpeg.atoms import description_of, edit_list, track_of
 from dsp.files.reading.ffmpeg.cameras import camera_facts
 from dsp.files.reading.ffmpeg.clocks import Packet
 from dsp.files.reading.ffmpeg.decoded import OPENING_FRAMES, Shape
@@ -33,6 +35,7 @@ from dsp.files.reading.recording import Recording, Sound, damaged_file
 from dsp.files.reading.source import Source
 from dsp.files.reading.tags import start_of_trailing_tags, without_tags
 from dsp.files.speakers import from_ffmpeg, sorted_layout
+from dsp.media.components import OTHER, kind_of
 from dsp.media.layouts import Layout
 
 _PACKETS_TRIED = 2_000
@@ -62,7 +65,7 @@ def open_container(
         shapes = [Shape.most_common(opening.frames) for opening in openings]
         rate, channels = max(shape.rate for shape in shapes), sum(shape.channels for shape in shapes)
         limits.check_shape(source.name, rate, channels)
-        layout = _layout(demuxer, _side_by_side(openings, shapes))
+        layout = _components(demuxer, shapes) or _layout(demuxer, _side_by_side(openings, shapes))
         origin = shared_start(demuxer.container, demuxer.stream)
         seconds = _seconds(demuxer, openings[0], packets, origin, limits)
         streams = demuxer.container.streams.audio
@@ -114,6 +117,24 @@ def stated_layout(source: Source, channels: int) -> Layout | None:
             return _layout(demuxer, from_ffmpeg(layout)) if layout.nb_channels == channels else None
     except UncombError:
         return None
+
+
+def _components(demuxer: Demuxer, shapes: list[Shape]) -> Layout | None:
+    """FFmpeg passes over most of these declarations, and a decoder overrules the rest."""
+    layout: Layout = ()
+    for stream, shape in zip(demuxer.streams, shapes, strict=True):
+        source, found = demuxer.source, None
+        if demuxer.family == "mov":
+            entry = description_of(track_of(source, stream.id))
+            found = from_sa3d(entry.find(b"SA3D").read(0, LARGEST_LAYOUT), shape.channels)
+            found = found or from_core_audio(entry.find(b"chan").read(4, LARGEST_LAYOUT), shape.channels)
+        for chunk in CAF.walk(source, 8) if demuxer.family == "caf" else ():
+            if chunk.name == b"chan":
+                found = found or from_core_audio(chunk.content(source, LARGEST_LAYOUT), shape.channels)
+            elif chunk.name == b"uuid" and chunk.content(source, 16) in AMBIX_UUIDS:
+                found = ("ADAPTED",) * shape.channels
+        layout += found or (shape.layout if kind_of(shape.layout) else None) or (OTHER,) * shape.channels
+    return layout if kind_of(layout) else None
 
 
 def _side_by_side(openings: list[_Opening], shapes: list[Shape]) -> Layout | None:

@@ -15,7 +15,7 @@ from dsp.files.limits import Limits
 from dsp.files.reading.ffmpeg.splicing import Gap, Run, Spliced, around_gaps
 from dsp.files.reading.pcm_formats.pcm import silence_invalid
 from dsp.files.reading.recording import Sound, clock, damaged_file, warn_invalid_samples
-from dsp.files.speakers import from_ffmpeg, implied_layout
+from dsp.files.speakers import from_ffmpeg, settled_layout
 from dsp.media.layouts import Layout, usual_layout
 from dsp.media.panning import placement
 
@@ -39,7 +39,7 @@ class Shape:
     @staticmethod
     def of(frame: av.AudioFrame) -> "Shape":
         channels = frame.layout.nb_channels
-        layout = implied_layout(channels) or from_ffmpeg(frame.layout)
+        layout = settled_layout(channels, from_ffmpeg(frame.layout))
         return Shape(frame.rate, frame.layout.name, channels, layout)
 
     @staticmethod

@@ -3,6 +3,7 @@
 import math
 import struct
 
+from dsp.files.declarations import LARGEST_LAYOUT, from_core_audio
 from dsp.files.reading.chunks import IFF
 from dsp.files.reading.ffmpeg.containers import stated_layout
 from dsp.files.reading.pcm_formats.pcm import Encoding
@@ -45,5 +46,8 @@ def read_aiff_header(source: Source) -> Header:
     rate = round(math.ldexp(mantissa, min(exponent - 16383, 40) - 63))  # an 80-bit float
     outline = IFF.outline(source, 12, sound)
     tags = outline if chunks.keys() & {b"NAME", b"AUTH", b"ANNO", b"(c) ", b"ID3 "} else None
-    layout = stated_layout(outline, channels) if b"CHAN" in chunks else None
+    layout = None
+    if b"CHAN" in chunks:
+        layout = from_core_audio(chunks[b"CHAN"].content(source, LARGEST_LAYOUT), channels)
+        layout = layout or stated_layout(outline, channels)
     return Header("aiff", rate, channels, encoding, sound.start + skipped, size, IFF, layout, tags=tags)

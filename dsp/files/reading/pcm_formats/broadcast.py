@@ -5,9 +5,11 @@ import struct
 from fractions import Fraction
 from xml.etree.ElementTree import Element
 
+from dsp.files.declarations import from_ixml
 from dsp.files.ixml import parse_ixml
 from dsp.files.reading.ffmpeg.notes import decoded_text
 from dsp.files.reading.recording import Facts, calendar_seconds
+from dsp.media.layouts import Layout
 from dsp.media.timecode import Timecode, standard_rate
 from dsp.media.tracks import Notes
 
@@ -39,6 +41,13 @@ def broadcast_facts(bext: bytes, ixml: bytes, rate: int, channels: int) -> Facts
     )
 
 
+def declared_components(facts: Facts, channels: int) -> Layout | None:
+    root = parse_ixml(facts.notes.ixml)
+    tracks = [] if root is None else root.findall("TRACK_LIST/TRACK")
+    functions = _by_channel(tracks, "FUNCTION", channels) if len(tracks) == channels else [""] * channels
+    return from_ixml([each.upper() for each in functions], facts.channel_names or [""] * channels)
+
+
 def _timecode(stated_samples: int, root: Element, description: str, rate: int) -> Timecode | None:
     stamp = "SPEED/TIMESTAMP_SAMPLES_SINCE_MIDNIGHT"
     samples = _number(root, f"{stamp}_HI") << 32 | _number(root, f"{stamp}_LO") & 0xFFFF_FFFF
@@ -68,13 +77,17 @@ def _frame_rate(text: str) -> tuple[Fraction | None, bool]:
 
 def _ixml_names(root: Element, channels: int) -> tuple[str, ...] | None:
     tracks = root.findall("TRACK_LIST/TRACK")
-    names = {
-        _number(track, "INTERLEAVE_INDEX") or number: _tidy(track.findtext("NAME", ""))
+    # An editor that takes channels out of a file may leave its list as it was.
+    found = _by_channel(tracks, "NAME", channels)
+    return found if any(found) and len(tracks) <= channels else None
+
+
+def _by_channel(tracks: list[Element], field: str, channels: int) -> tuple[str, ...]:
+    texts = {
+        _number(track, "INTERLEAVE_INDEX") or number: _tidy(track.findtext(field, ""))
         for number, track in enumerate(tracks, 1)
     }
-    # An editor that takes channels out of a file may leave its list as it was.
-    found = tuple(names.get(channel + 1, "") for channel in range(channels))
-    return found if any(found) and len(tracks) <= channels else None
+    return tuple(texts.get(channel + 1, "") for channel in range(channels))
 
 
 def _described_names(description: str, channels: int) -> tuple[str, ...] | None:

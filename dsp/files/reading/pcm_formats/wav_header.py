@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsp.files.declarations import B_FORMAT_GUID_TAIL, from_adm, from_amb
 from dsp.files.ixml import LARGEST_IXML
 from dsp.files.reading.chunks import IFF, RIFF, WAVE64
-from dsp.files.reading.pcm_formats.broadcast import broadcast_facts
+from dsp.files.reading.pcm_formats.broadcast import broadcast_facts, declared_components
 from dsp.files.reading.pcm_formats.pcm import Encoding, Kind
 from dsp.files.reading.pcm_formats.uncompressed import Header
 from dsp.files.reading.recording import damaged_file
@@ -73,6 +74,12 @@ def read_wav_header(source: Source) -> Header:
         for name, most in ((b"bext", _LARGEST_BEXT), (b"iXML", LARGEST_IXML), (b"LIST", _LARGEST_BEXT))
     )
     tagged = chunks.keys() & {b"cue ", b"id3 ", b"ID3 "} or _TAG_NAMES.search(listed)
+    facts = broadcast_facts(bext, ixml, rate, channels)
+    components = from_amb(channels) if fmt[28:] == B_FORMAT_GUID_TAIL else None
+    if b"chna" in chunks:
+        components = from_adm(chunks[b"chna"].content(source, _LARGEST_BEXT), channels)
+    if bext or ixml:
+        components = components or declared_components(facts, channels)
     return Header(
         format="w64" if chunking is WAVE64 else "wav",
         rate=rate,
@@ -81,8 +88,8 @@ def read_wav_header(source: Source) -> Header:
         start=data.start,
         size=whole.size,
         chunking=chunking,
-        layout=from_mask(mask, channels),
-        facts=broadcast_facts(bext, ixml, rate, channels),
+        layout=components or from_mask(mask, channels),
+        facts=facts,
         tags=chunking.outline(source, first, whole) if tagged else None,
     )
 
