@@ -98,6 +98,11 @@ def to_sa3d(layout: Layout | None) -> bytes | None:
     return head + b"".join(layout.index(name).to_bytes(4) for name in names)
 
 
+def is_declared_in(format: str, layout: Layout | None) -> bool:
+    """Whether an output of this format can declare these components."""
+    return bool(to_ixml(layout) if format == "wav" else format in ("mp4", "mov") and to_sa3d(layout))
+
+
 def _ambix(channels: int) -> Layout:
     field = math.isqrt(channels) ** 2
     return numbered("AMBI", field) + ("FL", "FR") * (channels - field == 2)

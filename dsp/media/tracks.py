@@ -33,6 +33,7 @@ class Notes:
     """A Broadcast Wave header, with its description, originator and date."""
     ixml: bytes = b""
     """An iXML document, with its scene and take. It is untrusted."""
+    has_cover: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.core.context import Context
 from dsp.errors import UncombError
+from dsp.files.declarations import is_declared_in
 from dsp.files.reading.options import TrackOptions
-from dsp.media.components import kind_of
+from dsp.media.components import decoder, kind_of
 from dsp.media.layouts import LAYOUTS, Layout, layout_name, usual_layout
 from dsp.media.panning import placement
 from dsp.media.tracks import Track
@@ -86,7 +87,9 @@ class MixSpec(TimecodeOption, MixdownSpec):
         return self
 
     def run(self, tracks: Sequence[Track], context: Context) -> Outcome:
-        routing, production, layout = route_tracks(tracks, self.inputs, context.part(0, 0.05))
+        routing, production, layout = route_tracks(
+            tracks, self.inputs, context.part(0, 0.05), self.output.format
+        )
         advise_to_split(tracks, context)
         # A picture says what is kept.
         search = Search(self.max_delay_ms, self.use_timecode, self.span == "all" or self.output.is_video)
@@ -111,7 +114,7 @@ def advise_to_split(tracks: Sequence[Track], context: Context) -> None:
 
 
 def route_tracks(
-    tracks: Sequence[Track], inputs: Sequence[MixInput], context: Context
+    tracks: Sequence[Track], inputs: Sequence[MixInput], context: Context, format: str | None = None
 ) -> tuple[Routing, Production, Layout | None]:
     """The routing into the layout of the widest track that is heard, the tracks, and that layout."""
     if len(tracks) > MOST_TRACKS:
@@ -122,10 +125,8 @@ def route_tracks(
     heard = [
         bool(track.sound_channels) and not options.mute for track, options in zip(tracks, inputs, strict=True)
     ]
-    tracks = [
-        _without_ltc(track if options.mute else for_loudspeakers(track, context), options, context)
-        for track, options in zip(tracks, inputs, strict=True)
-    ]
+    tracks = decoded_to_mix(tracks, inputs, format, context)
+    tracks = [_without_ltc(track, options, context) for track, options in zip(tracks, inputs, strict=True)]
     production = Production.of_tracks(tracks, context)
     # Inverted here and not in the gains, so that alignment sees the polarity that will be heard.
     signals = [
@@ -154,6 +155,22 @@ def route_tracks(
         guides=frozenset(index for index, options in enumerate(inputs) if options.mute),
     )
     return routing, replace(production, signals=signals), layout
+
+
+def decoded_to_mix(
+    tracks: Sequence[Track], inputs: Sequence[MixInput], format: str | None, context: Context
+) -> list[Track]:
+    """Components that are heard alone meet nothing, and stay as they are unless the format calls for more."""
+    pairs = list(zip(tracks, inputs, strict=True))
+    heard = [(track.layout, options.pan) for track, options in pairs if not options.mute]
+    alone = heard[0][0] if len(heard) == 1 and heard[0][1] is None else None
+    if (
+        format
+        and alone
+        and (format == "wav" or is_declared_in(format, alone) or decoder(alone, mono=False) is None)
+    ):
+        return list(tracks)
+    return [track if options.mute else for_loudspeakers(track, context) for track, options in pairs]
 
 
 def _without_ltc(track: Track, options: MixInput, context: Context) -> Track:

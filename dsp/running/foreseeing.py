@@ -13,8 +13,7 @@ from dsp.media.tracks import Track
 from dsp.operations.align import AlignSpec
 from dsp.operations.base import RenderingSpec
 from dsp.operations.downmix import DownmixSpec
-from dsp.operations.mix import MixSpec
-from dsp.operations.steps.decoding import for_loudspeakers
+from dsp.operations.mix import MixSpec, decoded_to_mix
 
 
 def check_outputs(spec: RenderingSpec, tracks: Sequence[Track]) -> None:
@@ -39,8 +38,8 @@ def _sounds(spec: RenderingSpec, tracks: Sequence[Track], reference: int) -> lis
         silence = ArraySignal(np.zeros((len(routing.matrix), 0)), tracks[0].signal.rate)
         return [("The down-mix", Track("", silence, layout))]
     if isinstance(spec, MixSpec):
-        unmuted = (track for track, options in zip(tracks, spec.inputs, strict=True) if not options.mute)
-        heard = [for_loudspeakers(track, Context()) for track in unmuted]
+        tracks = decoded_to_mix(tracks, spec.inputs, spec.output.format, Context())
+        heard = [track for track, options in zip(tracks, spec.inputs, strict=True) if not options.mute]
         widest = max(heard or tracks, key=lambda track: (track.signal.channels, track.layout is not None))
         channels = max(widest.signal.channels, 1 + any(options.pan is not None for options in spec.inputs))
         silence = ArraySignal(np.zeros((channels, 0)), max(track.signal.rate for track in tracks))

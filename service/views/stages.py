@@ -189,7 +189,7 @@ class _Tracks:
             )
             for index, chosen in enumerate(inputs)
         ]
-        routing, production, layout = route_tracks(tracks, options, Context())
+        routing, production, layout = route_tracks(tracks, options, Context(), "wav")
         tracks = [Track(track.name, signal) for track, signal in zip(tracks, production.signals, strict=True)]
         return tracks, [routing.matrix[:, channels] for channels in routing.tracks], layout
 

@@ -74,6 +74,15 @@ def test_a_down_mix_has_its_own_gains_and_ranges_join_at_another_rate(api):
     assert joined[EDGE:] == pytest.approx(whole[EDGE:RATE], abs=1e-5)
 
 
+def test_mid_and_side_are_played_as_the_job_decoded_them(api):
+    mid, side = media.noise(1, 2)
+    file = api.upload(media.broadcast_wave(np.array([mid, side]), media.ixml_chunk(["Mid", "Side"])))
+    job = api.run({"operation": "downmix", "inputs": [{"file": file}], "layout": "stereo"})
+    assert (
+        pytest.approx(np.array([mid + side, mid - side])[:, EDGE:], abs=1e-4) == heard(api, job, 1)[EDGE:].T
+    )
+
+
 def test_timecode_is_not_played(api):
     sound = media.noise(2)
     camera = np.vstack([sound, media.ltc(2, "10:00:00:00", 25)])

@@ -59,7 +59,8 @@ def _missing(wanted: Mapping[str, str], found: Mapping[str, str]) -> list[str]:
 
 
 def _lost_of_picture(source: av.VideoStream, copy: Stream) -> list[str]:
-    assert isinstance(copy, av.VideoStream)
+    if not (isinstance(copy, av.VideoStream) and copy.codec_context):
+        return ["picture's codec name"]
     old, new = source.codec_context, copy.codec_context
     lost = [
         name for key, name in _COLOURS.items() if getattr(old, key) not in (_UNSPECIFIED, getattr(new, key))

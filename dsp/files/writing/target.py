@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from dsp.core.context import Context
+from dsp.core.findings import Severity
 from dsp.errors import UncombError
-from dsp.files.declarations import to_ixml, to_sa3d
+from dsp.files.declarations import is_declared_in
 from dsp.files.speakers import settled_layout, sorted_layout, to_mask
 from dsp.files.writing.options import LOSSY_RATES, OutputOptions, SampleFormat
 from dsp.media.components import kind_of
@@ -46,13 +47,12 @@ def choose_target(track: Track, name: str, options: OutputOptions, context: Cont
     layout = settled_layout(channels, sorted_layout(track.layout))
     plain, declared = layout, False
     if kind_of(layout):  # components are coded as plain channels, and declared where the container has a way
-        in_index = options.format in ("mp4", "mov") and bool(to_sa3d(layout))
-        declared = in_index or (options.format == "wav" and bool(to_ixml(layout)))
-        if channels <= 2 or (in_index and format == "m4a"):
+        declared = is_declared_in(options.format, layout)
+        if channels <= 2 or (declared and format == "m4a"):
             plain = LAYOUTS["4.0"] if channels == 4 else settled_layout(channels, None) or layout
     rate = options.sample_rate or track.signal.rate
     if format not in LOSSY_RATES:
-        stated = layout if declared else plain if to_mask(plain) else None
+        stated = layout if declared and format == "wav" else plain if to_mask(plain) else None
         target = Target(format, file_name, rate, stated, options.sample_format or "int24", None)
     else:
         rate = min(
@@ -76,7 +76,23 @@ def choose_target(track: Track, name: str, options: OutputOptions, context: Cont
             file=name,
             layout=layout_name(layout),
         )
+    _tell_of_notes(track, name, options.format, context)
     return target
+
+
+def _tell_of_notes(track: Track, name: str, format: str, context: Context) -> None:
+    """Only a cover is missed in a file that is meant for listeners."""
+    notes, beyond_wav = track.notes, format != "wav"
+    held = {
+        "cover picture": notes.has_cover,
+        "timecode": beyond_wav and track.timecode and track.timecode.source != "made",
+        "recorder's notes": beyond_wav and (notes.bext or notes.ixml),
+        "track names": beyond_wav and track.channel_names,
+    }
+    if lost := [what for what, is_held in held.items() if is_held]:
+        severity: Severity = "warning" if notes.has_cover and beyond_wav else "info"
+        message = f"{name} does not have its source's {', '.join(lost)}."
+        context.tell(severity, "details_left_out", message, file=name, details=[*lost])
 
 
 def _unsupported(reason: str) -> UncombError:

@@ -4,7 +4,7 @@ import heapq
 import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -47,7 +47,7 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
     """`sound` is a file with the track, encoded. It starts with the picture."""
     assert track.picture
     source, cursor = source_of(track.picture, name)
-    with open_film(cursor) as film, av.open(f"file:{sound}") as encoded:
+    with _blaming_the_picture(name), open_film(cursor) as film, av.open(f"file:{sound}") as encoded:
         video, audio = film.streams[track.picture.stream], encoded.streams.audio[0]
         assert isinstance(video, av.VideoStream)
         kept, lost = _sort_streams(film, video, format)
@@ -84,7 +84,7 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
             for count, (_, packet) in enumerate(heapq.merge(pictures, sounds, key=lambda timed: timed[0])):
                 if count % 64 == 0:
                     context.on_progress(min(cursor.tell() / source.size, 1))
-                _mux(output, packet, name)
+                output.mux_one(packet)
         labels = [("picture", Label(_reel(film) | stream_tags(video), video.disposition)), ("sound", label)]
         labels += [
             (f"{stream.type} stream", label_of(stream)) for stream in kept if stream.type != "attachment"
@@ -100,11 +100,12 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
     _warn(name, hidden, lost, details, context)
 
 
-def _mux(output: OutputContainer, packet: Packet, name: str) -> None:
+@contextmanager
+def _blaming_the_picture(name: str) -> Iterator[None]:
     try:
-        output.mux_one(packet)
+        yield
     except (av.InvalidDataError, av.ArgumentError) as error:
-        raise damaged_file(f"The picture for {name}", "its frames or their times are damaged") from error
+        raise damaged_file(f"The picture for {name}", "its header, frames or times are damaged") from error
 
 
 def _warn(name: str, hidden: bool, streams: list[str], details: list[str], context: Context) -> None:

@@ -1,5 +1,6 @@
 """The chunks in which a WAV file keeps its notes: bext (EBU Tech 3285), iXML, INFO and markers."""
 
+import re
 import struct
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -58,7 +59,9 @@ def broadcast_chunks(track: Track, bits: int, file_name: str) -> bytes:
 
 def tag_chunks(notes: Notes, rate: int) -> bytes:
     """A chapter becomes a marker at its start."""
-    texts = [(name, notes.tags[key]) for key, name in _INFO_NAMES.items() if key in notes.tags]
+    # FFmpeg calls the rest of INFO by its own four letters, such as IENG.
+    names = _INFO_NAMES | {key: key.upper().encode() for key in notes.tags if re.fullmatch("i[a-z]{3}", key)}
+    texts = [(name, notes.tags[key]) for key, name in names.items() if key in notes.tags]
     info = b"".join(chunk(name, text.encode() + b"\0") for name, text in texts)
     points, labels = [], []
     for number, chapter in enumerate(notes.chapters, 1):

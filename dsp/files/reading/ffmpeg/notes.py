@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import av
 from av.container import Container
-from av.stream import Stream
+from av.stream import Disposition, Stream
 
 from dsp.files.reading.ffmpeg.demuxing import family_of, open_input, shared_start
 from dsp.files.reading.source import Cursor, Source
@@ -78,8 +78,9 @@ def with_tags(notes: Notes, source: Source) -> Notes:
             start = max(chapter["start"] * tick - origin, 0)
             titles = (_text(text) for key, text in chapter["metadata"].items() if key.lower() == "title")
             chapters.append(Chapter(next(titles, ""), start, max(chapter["end"] * tick - origin, start)))
+        has_cover = any(Disposition.attached_pic in each.disposition for each in container.streams.video)
     chapters.sort(key=lambda chapter: chapter.start_seconds)
-    return replace(notes, tags=tags, chapters=tuple(chapters))
+    return replace(notes, tags=tags, chapters=tuple(chapters), has_cover=has_cover)
 
 
 def _key(key: str) -> str:

@@ -113,9 +113,18 @@ def test_a_sound_field_is_decoded(tmp_path, kind):
 @pytest.mark.parametrize("kind", PAIRS)
 def test_mid_and_side_are_decoded(tmp_path, kind):
     assert null_db(W[None], done(tmp_path, "downmix", PAIRS[kind]())[0].samples) > 100
-    reading, result = done(tmp_path, "mix", PAIRS[kind]())
+    reading, result = done(tmp_path, "mix", PAIRS[kind](), output={"format": "flac"})
     assert null_db(np.array([W + Y, W - Y]), reading.samples) > 100
     assert (reading.info.layout, warnings_of(result)) == ("stereo", {})
+
+
+def test_a_360_film_gets_a_recorders_field_whole(tmp_path):
+    files = FIELDS["sa3d in aac"](), FIELDS["names of ambix"]()
+    reading, _ = done(
+        tmp_path, "mix", *files, inputs=[{"mute": True}, {"align": False}], output={"format": "mov"}
+    )
+    assert reading.track.layout == ("AMBI0", "AMBI1", "AMBI2", "AMBI3")
+    assert null_db(AMBIX[:, :20_000], reading.samples[:, :20_000]) > 70
 
 
 def test_a_field_is_analyzed_and_mixed_as_it_would_be_heard(tmp_path):
@@ -154,6 +163,8 @@ def test_what_cannot_be_decoded_is_refused_by_name_unless_the_user_says_how(tmp_
     among_others = with_functions(AMBIX[:3], "M-MID_SIDE", "S-MID_SIDE", "")
     for data, words in ((capsules, "A-format"), (objects, "ADM"), (among_others, "mid-side")):
         assert words in refused(tmp_path, "downmix", data).message
+        assert words in refused(tmp_path, "mix", data, W[None]).message
+    assert null_db(MID_SIDE, done(tmp_path, "mix", objects)[0].samples) > 100
     assert refused(tmp_path, "mix", PAIRS["functions"](), inputs=[{"split": True}]).code == "not_loudspeakers"
     assert (
         null_db(W[None], done(tmp_path, "downmix", among_others, inputs=[{"channels": [0, 1]}])[0].samples)

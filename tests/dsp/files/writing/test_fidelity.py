@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from tests.jobs_on_files import run_job, warnings_of
-from tests.media import box, ffprobe, made, noise, picture, with_box
+from tests.media import bext_chunk, box, broadcast_wave, ffprobe, ixml_chunk, made, noise, picture, with_box
 
 X = noise(0.4)
 H264 = "-c:v libx264 -preset veryfast -bf 3 -pix_fmt yuv420p"
@@ -214,6 +214,15 @@ def test_an_audio_file_keeps_every_tag_that_is_still_true(tmp_path, format):
         path.write_bytes(path.read_bytes().replace(b"LIST", b"JUNK", 1))
     after = {key.removeprefix("tags."): text for (_, key), text in view(path).items() if "tags." in key}
     assert after == {key.lower(): text for key, text in kept.items()}
+
+
+def test_what_an_audio_file_cannot_hold_is_named(tmp_path):
+    cover = f"{picture(0.04)} -i a -map 0 -map 1 -c:v png -disposition:v attached_pic o.flac"
+    assert "cover picture" in redone(tmp_path, made(cover, a=X), "mp3")[1]["details_left_out"]
+    take = {"take": broadcast_wave(X, bext_chunk(stamp=1), ixml_chunk(["Boom"]))}
+    result = run_job(tmp_path, "shift", take, shift_hz=0, output={"format": "flac"})
+    told = {each["code"]: each["values"] for each in result.report["findings"]}
+    assert told["details_left_out"]["details"] == ["timecode", "recorder's notes", "track names"]
 
 
 def test_the_new_sound_is_labelled_as_the_stream_that_it_was_made_from(tmp_path):
