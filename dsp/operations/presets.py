@@ -1,11 +1,15 @@
 """Where a result is going: `level`, and the presets that set it and the output's loudness."""
 
+import re
+from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import Field
 
+from dsp.core.context import Context
 from dsp.core.options import Options, as_named
 from dsp.files.writing.options import OutputOptions
+from dsp.media.tracks import Track
 
 Preset = Literal["podcast", "streaming", "ebu_r128", "atsc_a85", "night"]
 
@@ -74,3 +78,12 @@ def with_preset(spec: dict[str, Any], *, levels: bool) -> dict[str, Any]:
         both_objects = isinstance(given, dict) and isinstance(default, dict)
         filled[field] = default | given if both_objects else default if given is True else given
     return filled
+
+
+def without_location(track: Track, name: str, context: Context) -> Track:
+    """A preset's result is for the public, and a phone's tags may say where someone lives."""
+    tags = {key: text for key, text in track.notes.tags.items() if not re.search("(?i)location|gps", key)}
+    if tags != track.notes.tags:
+        message = f"{name} does not say where it was recorded, since a preset is for publishing."
+        context.warn("details_left_out", message, file=name, details=["location"])
+    return replace(track, notes=replace(track.notes, tags=tags))

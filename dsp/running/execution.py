@@ -16,6 +16,7 @@ from dsp.files.writing.saving import write_track
 from dsp.media.sources import SourceTimecode
 from dsp.media.tracks import Track
 from dsp.operations.base import RenderingSpec, Report, Spec, told
+from dsp.operations.presets import without_location
 from dsp.running.foreseeing import check_outputs
 from dsp.running.inputs import InputFile, Inputs
 
@@ -101,6 +102,8 @@ def execute(
         for index, track in enumerate(outcome.outputs):
             path, step = folder / f"output-{index}.{options.format}", progress.next(1 / (len(names) - index))
             whole = cut_to_picture(track, called[index], step) if options.is_video else track
+            if spec.preset and not options.is_video:
+                whole = without_location(whole, called[index], step)
             info, measured = write_track(whole, path, called[index], options, step)
             files.append(OutputFile(path, names[index], info))
             stamp = SourceTimecode.of(whole.timecode if options.is_video or options.format == "wav" else None)

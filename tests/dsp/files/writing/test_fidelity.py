@@ -216,6 +216,13 @@ def test_an_audio_file_keeps_every_tag_that_is_still_true(tmp_path, format):
     assert after == {key.lower(): text for key, text in kept.items()}
 
 
+def test_audio_for_publishing_does_not_say_where_it_was_recorded(tmp_path):
+    path, warnings = redone(tmp_path, made(f"-i a {tagged(PHONE)} o.flac", a=X), "mp3", preset="streaming")
+    assert "where it was recorded" in warnings["details_left_out"]
+    assert b"Maker" in path.read_bytes()
+    assert b"+020.0000" not in path.read_bytes()
+
+
 def test_what_an_audio_file_cannot_hold_is_named(tmp_path):
     cover = f"{picture(0.04)} -i a -map 0 -map 1 -c:v png -disposition:v attached_pic o.flac"
     assert "cover picture" in redone(tmp_path, made(cover, a=X), "mp3")[1]["details_left_out"]
