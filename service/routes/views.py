@@ -159,12 +159,13 @@ async def get_example(
         Microphone,
         Path(
             description="`far` is 1.6 ms later than `near`, and inverted. Each `seat` has a talker, and "
-            "hears the others. The cameras and the phone each have a part of what the `recorder` has.",
+            "hears the others. The cameras and the phone each have a part of what the `recorder` has. "
+            "The `guest` is far quieter than the `host` and the `music`.",
             examples=["near"],
         ),
     ],
 ) -> Response:
-    """Synthesised sound, as one microphone heard it: of a pair, of a table of talkers, or of a shoot."""
+    """Synthesised sound, as one microphone heard it: of a pair, a table of talkers, a shoot or an episode."""
     audio = await _answer(request, partial(TrackCache.example, microphone=microphone))
     headers = _KEEP | {"Content-Disposition": attachment(f"{microphone}.wav")}
     return Response(audio, headers=headers, media_type="audio/wav")

@@ -1,4 +1,4 @@
-"""Made-up talk, as the microphones at a table and the devices of a shoot would hear it.
+"""Made-up talk, as the microphones at a table, the devices of a shoot and an episode's tracks hold it.
 
 The voices say no words: each syllable is a buzz through the resonances of a vowel, some after a hiss.
 """
@@ -10,6 +10,7 @@ from scipy import fft
 
 from dsp.core.signals import Block
 from dsp.views.density import Values
+from dsp.views.examples.band import microphones
 from dsp.views.preview import RATE
 
 TURNS = (
@@ -24,6 +25,9 @@ CLIPS = {
     "phone": ((11.8, 31),),
 }
 """The stretches of the recorder's 40 seconds that each device has. The first camera drops 0.25 s."""
+EPISODE_TURNS = {"host": ((4, 8.6), (15, 19)), "guest": ((9.2, 14.4), (19.6, 25.5))}
+"""When each speaks in the episode's 30 seconds, all of which have music."""
+GUEST_DB = -14
 
 _PITCHES_HZ = (112, 205, 150)
 _VOWELS_HZ = np.array(
@@ -66,22 +70,42 @@ def shoot() -> dict[str, Block]:
     return heard
 
 
+@cache
+def episode() -> dict[str, Block]:
+    """A host, a guest in another room who is far quieter, and music as loud as the host."""
+    random = np.random.default_rng(13)
+    # A flatter pitch is taken for singing, which is not levelled.
+    host, guest = (
+        _recorded(_voice(random, pitch, turns, 30, intonation=(0.7, 1.4)), random, noise=0.002)
+        for pitch, turns in zip(_PITCHES_HZ, EPISODE_TURNS.values(), strict=False)
+    )
+    music = np.resize(microphones()["near"], len(host))
+    return {"host": host, "guest": guest * 10 ** (GUEST_DB / 20), "music": music * 0.6}
+
+
 def _voice(
-    random: np.random.Generator, pitch_hz: float, turns: tuple[tuple[float, float], ...], seconds: int
+    random: np.random.Generator,
+    pitch_hz: float,
+    turns: tuple[tuple[float, float], ...],
+    seconds: int,
+    intonation: tuple[float, float] = (0.88, 1.14),
 ) -> Values:
+    """`intonation` bounds the factors between which a syllable's pitch glides."""
     voice = np.zeros(seconds * RATE)
     for start, stop in turns:
         at = round(start * RATE)
         while (length := 960 * int(random.integers(6, 15))) + at < stop * RATE:
             falling = 1.1 - 0.2 * (at / RATE - start) / (stop - start)  # as a sentence does
-            voice[at : at + length] = _syllable(random, pitch_hz * falling, length)
+            voice[at : at + length] = _syllable(random, pitch_hz * falling, length, intonation)
             at += length + (round(random.uniform(0.04, 0.16) * RATE) if random.random() < 0.3 else 0)
     return voice
 
 
-def _syllable(random: np.random.Generator, pitch_hz: float, length: int) -> Values:
+def _syllable(
+    random: np.random.Generator, pitch_hz: float, length: int, intonation: tuple[float, float]
+) -> Values:
     time, hz = np.linspace(0, 1, length), fft.rfftfreq(length, 1 / RATE)
-    cycles = np.cumsum(pitch_hz * np.interp(time, (0, 1), random.uniform(0.88, 1.14, 2))) / RATE
+    cycles = np.cumsum(pitch_hz * np.interp(time, (0, 1), random.uniform(*intonation, 2))) / RATE
     buzz = sum(
         np.sin(2 * np.pi * harmonic * cycles) / harmonic for harmonic in range(1, int(4500 / pitch_hz))
     )
