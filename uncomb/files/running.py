@@ -11,7 +11,7 @@ from pathlib import Path
 from dsp.core.context import Context, usable_cores
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
-from dsp.files.turns import write_turns
+from dsp.files.turns import NO_TURNS, turns_in, write_turns
 from dsp.operations.base import RenderingSpec, Spec
 from dsp.running.execution import InputFile, Result, execute
 from uncomb.files.destination import Destination, NamedFiles, check_texts, save_text
@@ -26,6 +26,7 @@ class Done:
     paths: list[Path]
     timelines: dict[Path, float]
     """Each one's largest error, in seconds."""
+    turns: list[Path]
 
 
 def choose_destination(operation: str, spec: Spec, request: Request, first_stem: str) -> Destination | None:
@@ -54,6 +55,11 @@ def carry_out(
             result = execute(spec, inputs, None, context, Limits())
         paths = destination.paths if destination else []
         timelines = make_timelines(timeline_formats, operation, spec, inputs, result, paths, context)
+        # If turns are all that was asked for, to find none is an error.
+        if turns_formats and (paths or timelines) and not turns_in(result.report):
+            unwritten = " or ".join(map(as_text, turns_formats))
+            context.warn("no_turns", f"Did not write {unwritten}. {NO_TURNS}")
+            turns_formats = {}
         recording = as_text(Path(paths[0].stem)) if len(paths) == 1 else operation
         texts = {path: write_turns(result.report, form, recording) for path, form in turns_formats.items()}
         texts |= {path: timeline.data for path, timeline in timelines.items()}
@@ -63,7 +69,7 @@ def carry_out(
         for path, data in texts.items():
             save_text(path, data)
     errors = {path: timeline.error_seconds for path, timeline in timelines.items()}
-    return Done(result.retold(context), paths, errors)
+    return Done(result.retold(context), paths, errors, list(turns_formats))
 
 
 def input_file(path: Path) -> InputFile:

@@ -112,9 +112,13 @@ def test_who_speaks_when_needs_no_audio_and_a_job_with_none_says_so(capsys):
 
     assert main(["mix", "table", "--turns", "who.txt"]) == 1
     assert main(["mix", "table", "--turns", "who.srt"]) == 2
-    assert main(["mix", "shoot/sound", "shoot/camera/C9.mov", "-o", "a.wav", "--turns", "a.vtt"]) == 1
+    assert main(["mix", "shoot/sound", "shoot/camera/C9.mov", "--turns", "a.vtt"]) == 1
     assert "found no turns" in capsys.readouterr().err
-    assert not list(Path().glob("a.*"))
+    assert main(["mix", "shoot/sound", "shoot/camera/C9.mov", "-o", "a.wav", "--turns", "a.vtt"]) == 0
+    said = capsys.readouterr()
+    assert "Warning: Did not write a.vtt. This job found no turns." in said.err
+    assert said.out.splitlines()[-1] == "Wrote a.wav"
+    assert list(Path().glob("a.*")) == [Path("a.wav")]
 
 
 def test_a_timeline_and_the_table_follow_what_the_mix_did(capsys):

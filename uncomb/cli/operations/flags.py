@@ -6,9 +6,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from typing import Any, get_args
+
+from dsp.operations.presets import Preset, with_preset
 
 Schema = dict[str, Any]
+
+_PRESETS = [with_preset({"preset": name}, levels=True) for name in get_args(Preset)]
+_SET_BY_PRESETS = {field for spec in _PRESETS for field in (*spec, *spec.get("output", ()))}
 
 
 class Scope(Enum):
@@ -18,6 +23,7 @@ class Scope(Enum):
     INPUT = "input"
     OUTPUT = "output"
     METHOD = "method"
+    LEVEL = "level"
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,9 @@ class Flag:
         defaults = _grouped(
             {m: s["default"] for m, s in self.schemas.items() if s.get("default") is not None}
         )
-        if self.sets is False:
+        if self.sets is False and self.field in _SET_BY_PRESETS:
+            sentences = [f"Turn off the {self.field} that a preset turns on."]
+        elif self.sets is False:
             on = next((methods for value, methods in defaults if value == "True"), [])
             only = f" in {', '.join(on)}" * (0 < len(on) < len(self.schemas))
             sentences = [f"Turn off what is on by default{only}:", *sentences]
@@ -89,12 +97,18 @@ class Flags:
             self.default_method = method["default"]["name"]
             words = "The method. Each is described below."
             fields["method"] = {**method, "description": words, "default": self.default_method}
+        level: Schema = {}
+        if "level" in fields:
+            switch, level = map(self._resolve, _forms(fields["level"]))
+            words = fields["level"]["description"].partition(" `true`")[0]
+            fields["level"] = switch | {"description": words, "default": False}
 
         self.by_name: dict[str, Flag] = {}
         self._add(Scope.SPEC, {"": {"properties": fields}})
         self._add(Scope.INPUT, {"": self._resolve(self.inputs["items"])})
         self._add(Scope.OUTPUT, {"": output})
         self._add(Scope.METHOD, self.methods)
+        self._add(Scope.LEVEL, {"": level})
 
     def of(self, scope: Scope) -> list[Flag]:
         return [flag for flag in self.by_name.values() if flag.scope is scope]
@@ -112,19 +126,19 @@ class Flags:
                 if "const" not in schema:
                     fields[field][method] = self._resolve(schema)
         for field, schemas in fields.items():
-            for sets, users in _variants(schemas):
+            for sets, users in _variants(field, schemas):
                 start, words = "--no-" if sets is False else "--", field.replace("_", "-")
                 name = start + (f"{scope.value}-{words}" if start + words in self.by_name else words)
                 self.by_name[name] = Flag(name, scope, field, users, sets)
 
 
-def _variants(schemas: dict[str, Schema]) -> Iterator[tuple[bool | None, dict[str, Schema]]]:
-    """A boolean field gets the switch that changes its default: `--name`, `--no-name` or both."""
+def _variants(field: str, schemas: dict[str, Schema]) -> Iterator[tuple[bool | None, dict[str, Schema]]]:
+    """A boolean field gets the switch that changes its default, or a preset's: `--name` or `--no-name`."""
     if any(form.get("type") != "boolean" for schema in schemas.values() for form in _forms(schema)):
         yield None, schemas
         return
     for sets in (True, False):
-        if any(schema.get("default") is not sets for schema in schemas.values()):
+        if field in _SET_BY_PRESETS or any(schema.get("default") is not sets for schema in schemas.values()):
             yield sets, schemas
 
 

@@ -70,6 +70,8 @@ class Parser(argparse.ArgumentParser):
         self._add_flags(
             "inputs", Scope.INPUT, "Put each right after its file, or before all the files to set it for all."
         )
+        if self.flags.of(Scope.LEVEL):
+            self._add_flags("level", Scope.LEVEL, "Each of these turns on --level.")
         if renders or self.takes_tracks:
             self._add_output(renders, operation in WITH_TURNS)
         if methods := self.flags.methods:

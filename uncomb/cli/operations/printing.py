@@ -21,6 +21,11 @@ from uncomb.files.running import Done
 
 _WIDEST_NAME = 48
 _MOST_PATHS = 8
+_FIGURES = {
+    "loudness_lufs": "{:.1f} LUFS",
+    "loudness_range_lu": "range {:.1f} LU",
+    "true_peak_dbtp": "true peak {:.1f} dBTP",
+}
 
 
 @contextmanager
@@ -60,7 +65,7 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
                 {"path": str(path), "error_seconds": round(error, 6)} for path, error in timelines.items()
             ]
         if command.turns:
-            more["turns_files"] = [str(path) for path in command.turns]
+            more["turns_files"] = [str(path) for path in done.turns]
         print(json.dumps(result.report | more, indent=2))
     elif in_words:
         table = _table(result.report.get("tracks", []), findings)
@@ -69,8 +74,11 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
             for each in findings
             if each.severity == "info" and not (table and each.remark and len(each.tracks) == 1)
         ]
-        saved = [] if command.output in STANDARD_OUTPUT else _written(paths, timelines)
-        saved += [f"Wrote {path}" for path in command.turns]
+        reached = [_reached(levels) for levels in result.report["outputs"]]
+        if command.output in STANDARD_OUTPUT:
+            saved = [f"The output{words}" for words in reached if words]
+        else:
+            saved = _written(paths, reached, timelines) + [f"Wrote {path}" for path in done.turns]
         for line in [*table, *details, *saved]:
             print(_printable(line))
     sys.stdout.flush()
@@ -113,8 +121,14 @@ def _columns(text: str) -> int:
     return sum(0 if combining(letter) else 1 + (east_asian_width(letter) in "WF") for letter in text)
 
 
-def _written(paths: Sequence[Path], timelines: Mapping[Path, float]) -> list[str]:
-    lines = [f"Wrote {path}" for path in paths]
+def _reached(levels: Mapping[str, Any]) -> str:
+    """What follows an output's name, if its loudness was measured."""
+    figures = [form.format(levels[field]) for field, form in _FIGURES.items() if levels[field] is not None]
+    return f": {', '.join(figures)}" if figures else ""
+
+
+def _written(paths: Sequence[Path], reached: Sequence[str], timelines: Mapping[Path, float]) -> list[str]:
+    lines = [f"Wrote {path}{words}" for path, words in zip(paths, reached, strict=True)]
     if len(paths) > _MOST_PATHS:
         lines = [f"Wrote {paths[0]} and {len(paths) - 1} more files beside it"]
     return lines + [

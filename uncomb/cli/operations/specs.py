@@ -25,8 +25,9 @@ def given_options(flags: Flags, command: Command) -> dict[str, Any]:
     inputs = options.setdefault("inputs", [{} for _ in command.files])
     if not isinstance(inputs, list) or len(inputs) != len(command.files):
         raise _invalid(f"The spec's inputs must list one object for each of the {len(command.files)} files.")
-    # The method is chosen first, wherever its options stand.
-    for setting in sorted(command.settings, key=lambda setting: setting.flag.scope is Scope.METHOD):
+    _check_level(command.settings)
+    # The method and the level are chosen first, wherever their options stand.
+    for setting in sorted(command.settings, key=lambda each: each.flag.scope in (Scope.METHOD, Scope.LEVEL)):
         for part in _parts(options, flags, setting):
             _set(part, setting.flag.field, setting.value)
     return options
@@ -42,11 +43,20 @@ def build_spec(
     try:
         return kind.model_validate(options)
     except ValidationError as error:
-        raise _invalid(" ".join(_explain(fault, flags, found) for fault in error.errors())) from None
+        # That the level's options are no switch goes without saying.
+        faults = [fault for fault in error.errors() if fault["loc"] != ("level", "bool")]
+        raise _invalid(" ".join(_explain(fault, flags, found) for fault in faults)) from None
 
 
 def _invalid(message: str) -> UsageError:
     return UsageError("invalid_spec", message)
+
+
+def _check_level(settings: Sequence[Setting]) -> None:
+    switches = [each.value for each in settings if each.flag.field == "level"]
+    details = [each.flag.name for each in settings if each.flag.scope is Scope.LEVEL]
+    if details and switches[-1:] == [False]:
+        raise _invalid(f"{details[0]} turns on --level, which --no-level turns off. Leave out one of them.")
 
 
 def _check_file_count(flags: Flags, given: int) -> None:
@@ -81,6 +91,10 @@ def _parts(options: dict[str, Any], flags: Flags, setting: Setting) -> list[Any]
             return [options["inputs"][setting.after - 1]] if setting.after else options["inputs"]
         case Scope.OUTPUT:
             return [options.setdefault("output", {})]
+        case Scope.LEVEL:
+            if not isinstance(options.get("level"), dict):
+                options["level"] = {}
+            return [options["level"]]
         case Scope.METHOD:
             if not isinstance(method := options.get("method", flags.default_method), dict):
                 method = options["method"] = {"name": method}
@@ -94,9 +108,10 @@ def _parts(options: dict[str, Any], flags: Flags, setting: Setting) -> list[Any]
 
 
 def _set(part: object, field: str, value: Any) -> None:
-    # Validation reports a part that is no object. Naming the spec file's own method again keeps its options.
+    # Validation reports a part that is no object. Choosing the spec file's own method or level again keeps
+    # its options.
     if isinstance(part, dict) and not (
-        isinstance(old := part.get(field), dict) and str(old.get("name")).lower() == value
+        isinstance(old := part.get(field), dict) and (value is True or str(old.get("name")).lower() == value)
     ):
         part[field] = value
 
@@ -113,6 +128,8 @@ def _explain(fault: ErrorDetails, flags: Flags, found: Sequence[Found]) -> str:
             flag = flags.find(Scope.OUTPUT, field)
         case ["method", _, field, *_]:
             flag = flags.find(Scope.METHOD, field)
+        case ["level", *_, field]:
+            flag, place = flags.find(Scope.LEVEL, field), ["level", field]
         case [field, *_]:
             flag = flags.find(Scope.SPEC, field)
         case _:
