@@ -111,7 +111,7 @@ def test_options_reach_the_job_and_come_back_to_be_changed(page, api):
     uploaded(page, microphones(0.5))
     expect(page.get_by_label("Method")).to_be_hidden()
     page.get_by_label("Options for far.wav").click()
-    page.get_by_label("Gain (dB)").last.fill("-1,5")
+    page.get_by_label("Gain (dB)", exact=True).last.fill("-1,5")
     page.get_by_label("Channels", exact=True).last.fill("0")
     page.get_by_text("More options").click()
     page.get_by_label("Format", exact=True).select_option("flac")

@@ -62,7 +62,7 @@ def test_the_download_and_the_curl_command_give_the_same_audio_whatever_the_name
     files = dict(zip(names, microphones().values(), strict=True))
     uploaded(page, files)
     page.get_by_label(f"Options for {names[1]}").click()
-    page.get_by_label("Gain (dB)").last.fill("-3")
+    page.get_by_label("Gain (dB)", exact=True).last.fill("-3")
     run(page)
     expect(page.locator(".file-list .name")).to_have_text(["mix.wav", *names])
     expect(page.locator("main img, aside img")).to_have_count(0)

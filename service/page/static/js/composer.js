@@ -42,8 +42,8 @@ export function startComposer() {
         ? notes.filter(Boolean).join(" ")
         : "There are no recordings in that folder.";
     },
-    onExample(picked, name) {
-      open(name, {}, []);
+    onExample(picked, name, options) {
+      open(name, { [name]: { ...options } }, []);
       runWhenUploaded = true;
       addFiles(picked);
     },

@@ -26,7 +26,9 @@ export function showFaults(root, faults) {
   for (const line of root.querySelectorAll("[data-field] > .error")) fill(line);
   for (const control of root.querySelectorAll("[aria-invalid]")) control.removeAttribute("aria-invalid");
   const homes = new Map([...root.querySelectorAll("[data-field]")].map((home) => [home.dataset.field, home]));
-  const homeless = faults.filter(({ field, message }) => {
+  // An object with a bad member is also said to be none of the other things that its field may be.
+  const innermost = faults.filter(({ field }) => !faults.some((other) => other.field.startsWith(`${field}.`)));
+  const homeless = innermost.filter(({ field, message }) => {
     while (field && !homes.has(field)) field = field.replace(/\[\d+\]$|\.?[^.]*$/, "");
     const home = homes.get(field);
     if (!home) return true;
@@ -54,9 +56,9 @@ function store(field, values, value) {
   values[field.name] = value === field.initial ? undefined : value;
 }
 
-function select(choices, chosen, onChoice, wording = String) {
+function select(choices, chosen, onChoice, { wording = String, unset = "automatic" } = {}) {
   const options = choices.map((choice) =>
-    el("option", { selected: choice === chosen }, choice === null ? "automatic" : wording(choice)),
+    el("option", { selected: choice === chosen }, choice === null ? unset : wording(choice)),
   );
   return el("select", { onchange: (event) => onChoice(choices[event.target.selectedIndex]) }, options);
 }
@@ -113,11 +115,28 @@ const BUILDERS = {
     const choices = field.initial === null ? [null, ...field.choices] : field.choices;
     if (!choices.includes(values[field.name])) values[field.name] = undefined;
     const onChoice = (choice) => store(field, values, choice);
-    return labelled(
-      field,
-      path,
-      select(choices, values[field.name] ?? field.initial, onChoice, field.wording),
-    );
+    return labelled(field, path, select(choices, values[field.name] ?? field.initial, onChoice, field));
+  },
+
+  /** Its options are shown while it is on. */
+  onOrOff(field, values, path) {
+    const given = values[field.name] ?? null;
+    const options = given?.constructor === Object ? given : {};
+    let state = given === options || given;
+    const members = el("div.fields", controls(field.fields, options, `${path}.`));
+    function update() {
+      members.hidden = !state;
+      values[field.name] = state && Object.keys(tidied(options)).length ? options : (state ?? undefined);
+    }
+    function onChoice(choice) {
+      state = choice;
+      update();
+    }
+    members.addEventListener("input", update);
+    update();
+    const words = { wording: (on) => (on ? "on" : "off"), unset: "as the destination says" };
+    const control = labelled(field, path, select([null, true, false], state, onChoice, words));
+    return field.fields.length ? el("div.group", control, members) : control;
   },
 
   group(field, values, path) {

@@ -4,17 +4,19 @@ import { el } from "./dom.js";
 import { folded } from "./fields.js";
 import { withLabels } from "./schema.js";
 import { table } from "./table.js";
-import { capital, clock, counted } from "./words.js";
+import { capital, clock, counted, describeLoudness } from "./words.js";
 
 const MOST_ROWS = 12;
 
 export function findings(job, { tracks, bleed }) {
   const { headline, details } = job.report.findings ? toldBy(job, tracks.length > 0) : summedUpBy(job);
+  const reached = job.report.outputs.length === 1 && describeLoudness(job.report.outputs[0]);
   return el(
     "section.card",
     { "aria-label": "Findings" },
     headline &&
       el("div.row.spread", el("h2.headline", withLabels(headline)), job.report.findings && state(job, tracks)),
+    Boolean(reached) && el("p", `The result: ${reached}.`),
     job.warnings.map(({ message }) => el("p.notice", withLabels(message))),
     tracks.length > 0 && trackTable(tracks, bleed),
     details.length > 0 &&

@@ -19,7 +19,8 @@ export function matchLoudness(sides, wanted) {
   if (a === null && b === null) return unmatched("Both are silent.");
   const gap = (b ?? -Infinity) - (a ?? -Infinity);
   const [quieter, louder] = gap > 0 ? "AB" : "BA";
-  if (Math.abs(gap) > MOST_DB)
+  // A quiet recording may have been turned up by more than that.
+  if (Math.min(Math.abs(gap), Math.abs(gap - sides[1].gainDb)) > MOST_DB)
     return unmatched(`${quieter} is almost silent, so the loudness is not matched.`);
   const note =
     Math.abs(gap) < 0.05

@@ -8,6 +8,7 @@ const EXAMPLES = {
   microphones: { names: ["near-mic", "far-mic"] },
   table: { operation: "debleed", names: ["seat-1", "seat-2", "seat-3"] },
   shoot: { names: ["recorder", "camera-1", "camera-2", "phone"] },
+  episode: { operation: "mix", options: { preset: "podcast" }, names: ["host", "guest", "music"] },
 };
 
 // What cameras, recorders and editors leave beside their recordings. LRV and LRF are small copies of a clip.
@@ -98,9 +99,9 @@ export function startPicking({ onFiles, onExample, onFault }) {
   });
 
   for (const button of byId("examples").querySelectorAll("button")) {
-    const { operation = null, names } = EXAMPLES[button.value];
+    const { operation = null, options = {}, names } = EXAMPLES[button.value];
     onBusyClick(button, byId("example-error"), async () =>
-      onExample(await Promise.all(names.map(exampleFile)), operation),
+      onExample(await Promise.all(names.map(exampleFile)), operation, options),
     );
   }
 }

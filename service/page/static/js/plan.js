@@ -15,6 +15,7 @@ const STEPS = {
   flip: ["Flip", "Flipped", "Not flipped"],
   bleed: ["Bleed", "Taken out", "Left in"],
   repair: ["Repair", "Repaired", "Not repaired"],
+  level: ["Level", "Levelled", "Left as it is"],
 };
 const CHOICES = {
   auto: "Automatic",

@@ -27,6 +27,7 @@ export function productionOf(job, inputs) {
   return {
     tracks,
     bleed: bleedOf(job),
+    gainRange: gainRangeOf(job),
     byChannel,
     origin,
     duration: all.end - origin,
@@ -42,6 +43,13 @@ export function productionOf(job, inputs) {
 /** `debleed` has it in its tracks, and does not say whether they are talkers. */
 const bleedOf = ({ spec, report }) =>
   spec.operation === "debleed" ? { removed: true, tracks: report.tracks } : report.bleed;
+
+/** The least and the most of all tracks' gains and 0 dB, so that lanes share a scale. Null if none has a gain. */
+function gainRangeOf({ report }) {
+  const curves = report.level?.tracks.map((own) => own?.gains_db ?? []).filter(({ length }) => length) ?? [];
+  const extreme = (pick) => pick(0, ...curves.map((curve) => pick(...curve)));
+  return curves.length ? [extreme(Math.min), extreme(Math.max)] : null;
+}
 
 const spanOf = (parts) => ({
   start: Math.min(...parts.map(({ start }) => start)),
@@ -85,7 +93,7 @@ function trackOf(job, index, byChannel) {
     ...spanOf(pieces),
     ...standing(job, index, found, byChannel, { codes, remarks }),
     codes,
-    plan: timing.plan,
+    plan: timing.plan && { ...timing.plan, level: report.level?.tracks[index] },
     bleed,
     turns: (timing.turns?.length ? timing.turns : bleed?.turns) ?? [],
   };

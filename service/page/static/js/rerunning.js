@@ -31,8 +31,8 @@ async function runAgain(job, inputs, spec) {
 
 /** The rest of `output` belongs to its format. */
 function setFormat(spec, format) {
-  const { loudness_lufs, true_peak_dbtp } = spec.output ?? {};
-  spec.output = { format, loudness_lufs, true_peak_dbtp };
+  const { loudness_lufs, true_peak_dbtp, limiter } = spec.output ?? {};
+  spec.output = { format, loudness_lufs, true_peak_dbtp, limiter };
 }
 
 /** For a job that took a video and gave only sound. */

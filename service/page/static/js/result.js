@@ -13,7 +13,7 @@ import { plan } from "./plan.js";
 import { productionOf } from "./production.js";
 import { studio } from "./studio.js";
 import { bandsChart, verdict } from "./verdict.js";
-import { describeFile } from "./words.js";
+import { describeFile, describeLoudness } from "./words.js";
 
 const MOST_FILES_SHOWN = 4;
 
@@ -22,7 +22,9 @@ export function result(job, inputs, onRepair, signal) {
   const production = productionOf(job, inputs);
   const promised = job.report.outputs.length;
   const whole = promised > 0 && job.outputs.length === promised;
-  const made = job.outputs.map((file) => fileRow("Result", file.name, file));
+  const made = job.outputs.map((file, index) =>
+    fileRow("Result", file.name, file, whole && promised > 1 && describeLoudness(job.report.outputs[index])),
+  );
   const given = inputs.map(({ name, file }, index) =>
     fileRow(roleOf(operation, index, inputs.length), name, file),
   );
@@ -49,12 +51,13 @@ export function result(job, inputs, onRepair, signal) {
   ];
 }
 
-function fileRow(role, name, file) {
+function fileRow(role, name, file, loudness) {
+  const facts = file ? [describeFile(file), loudness].filter(Boolean).join(" · ") : "Not stored here";
   const content = [icon("download"), el("span.wide-only", "Download"), el("span.unseen", ` ${name}`)];
   return el(
     "li.track",
     el("span.tag", role),
-    el("div.what", el("bdi.name", name), el("p.soft", file ? describeFile(file) : "Not stored here")),
+    el("div.what", el("bdi.name", name), el("p.soft", facts)),
     file && fileButton("button.quiet", content, file),
   );
 }

@@ -8,7 +8,9 @@ import { capital } from "./words.js";
 // These say where audio comes from and goes, which the page sees to itself.
 const PLUMBING = new Set(["operation", "inputs", "file", "url", "upload_url", "webhook", "metadata", "name"]);
 const RARE = new Set(["stream", "channels"]);
-const UNITS = { db: "dB", hz: "Hz", ms: "ms", lufs: "LUFS", dbtp: "dBTP", kbps: "kbit/s", seconds: "s" };
+// A preset may turn these on, so to leave one unset is not to turn it off.
+const SET_BY_PRESETS = new Set(["level", "limiter"]);
+const UNITS = { db: "dB", hz: "Hz", ms: "ms", lu: "LU", lufs: "LUFS", dbtp: "dBTP", kbps: "kbit/s", seconds: "s" };
 
 let loading, schemas;
 const labels = new Map();
@@ -50,8 +52,14 @@ function fieldsOf(model) {
       description: resolved(property).description ?? "",
       example: property.examples?.[0],
       initial: property.default ?? property["x-default"] ?? null,
-      ...kindOf(resolved(property)),
+      ...(SET_BY_PRESETS.has(name) ? switchOf : kindOf)(resolved(property)),
     }));
+}
+
+/** It is `true`, `false` or unset, or an object if it has `fields`. */
+function switchOf({ anyOf = [] }) {
+  const model = anyOf.map(resolved).find((branch) => branch.properties);
+  return { kind: "onOrOff", fields: model ? fieldsOf(model) : [], ...(model && { description: model.description }) };
 }
 
 function kindOf(property) {

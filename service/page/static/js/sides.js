@@ -11,6 +11,16 @@ const LABELS = {
 
 const movesNothing = ({ report }) => report.tracks?.every(({ plan }) => plan && !plan.move.applied);
 
+/** Whether `level` or the limiter changed the sound, which is then worth comparing whatever else was done. */
+export const isLevelled = ({ report }) =>
+  Boolean(report.level?.tracks.some((own) => own?.applied) || report.outputs.some((own) => own.limited_db));
+
+function labelsOf(job) {
+  const usual = LABELS[job.spec.operation];
+  if (isLevelled(job) && (isMixed(job) || job.spec.operation === "debleed")) return [usual[0], "Levelled"];
+  return job.report.cancellation === null ? ["", "Plain sum"] : usual;
+}
+
 /** The stage before, or false if there is none worth hearing, and the stage after. */
 function stagesOf(job, { tracks, byChannel, oneEach, stored, together }) {
   const separable = byChannel || oneEach || !tracks.length;
@@ -24,7 +34,7 @@ function stagesOf(job, { tracks, byChannel, oneEach, stored, together }) {
     case "shift":
       return ["given", "result"];
     default:
-      return [Boolean(job.report.cancellation) && "plain", "result"];
+      return [(Boolean(job.report.cancellation) || isLevelled(job)) && "plain", "result"];
   }
 }
 
@@ -38,7 +48,7 @@ export const replacesGuide = ({ tracks }) =>
 /** Each has a `label`, a `tone`, the gain that its job applied, and a `source` for views.js. */
 export function sidesOf(job, production, { solo, mute } = { solo: [], mute: [] }) {
   const [before, after] = stagesOf(job, production);
-  const labels = job.report.cancellation === null ? ["", "Plain sum"] : LABELS[job.spec.operation];
+  const labels = labelsOf(job);
   const side = (stage, label, tone, only = solo) => ({
     label,
     tone,

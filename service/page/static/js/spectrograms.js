@@ -36,7 +36,8 @@ export function spectrograms({ job, production, player, listening, sides, matchi
     const own = (fetching = new AbortController());
     const pictureOf = ({ spectrum }, index) => {
       // Equally bright, as they are equally loud; but what has cancelled outright stays dark.
-      const loudness = matching ? Math.max(spectrum.loudness_lufs ?? -70, loudest - 20) : loudest;
+      const raisedDb = Math.max(sides.at(-1).gainDb, 0);
+      const loudness = matching ? Math.max(spectrum.loudness_lufs ?? -70, loudest - 20 - raisedDb) : loudest;
       const gain = loudest > -70 ? SUITED_LUFS - loudness : 0;
       const query = {
         ...SIZE,

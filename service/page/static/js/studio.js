@@ -5,12 +5,13 @@ import { el, errorLine, fill } from "./dom.js";
 import { Listening } from "./listening.js";
 import { Player, RATE } from "./player.js";
 import { correction } from "./rerunning.js";
-import { isMixed, replacesGuide } from "./sides.js";
+import { isLevelled, isMixed, replacesGuide } from "./sides.js";
 import { differenceChart, spectraChart } from "./spectra.js";
 import { spectrograms } from "./spectrograms.js";
 import { timeline } from "./timeline/timeline.js";
 import { transport } from "./transport.js";
 import { spectrumOf } from "./views.js";
+import { figure } from "./words.js";
 
 const WHAT_IS_HEARD = {
   mix: "The plain sum is the tracks simply added, as any editor would.",
@@ -62,7 +63,8 @@ function contents(given) {
   const context = new AudioContext({ sampleRate: RATE });
   const player = new Player(context, sources(), production.duration);
   // Without its bleed a voice is as loud as before, though its track is quieter.
-  const matching = sides[0].spectrum !== null && operation !== "debleed";
+  const keepsLevels = operation === "debleed" && !isLevelled(job) && !job.report.outputs[0].loudness_lufs;
+  const matching = sides[0].spectrum !== null && !keepsLevels;
   const shared = { ...given, player, context, matching };
   player.seek(Math.max(production.result.start - production.origin, 0));
   player.prepare();
@@ -104,14 +106,14 @@ function contents(given) {
   });
   explain();
 
-  const combed = !["shift", "debleed"].includes(operation) && !replacesGuide(production);
+  const combed = !["shift", "debleed"].includes(operation) && !replacesGuide(production) && !isLevelled(job);
   return [
     el(
       "div.part",
       el("div.row.transport", above, line.time),
       hint,
       line.element,
-      line.hasTracks && legend(job, production),
+      (line.hasTracks || production.gainRange) && legend(job, production),
       below,
       line.hasTracks && correction(job, inputs, production, listening),
     ),
@@ -146,11 +148,12 @@ function contents(given) {
 }
 
 /** Only of the marks that this timeline has. */
-function legend(job, { tracks, stored }) {
+function legend(job, { tracks, stored, gainRange }) {
   const cleans = job.spec.operation === "debleed" && stored;
   const marks = [
     cleans && el("bdi.before", "Taken out"),
     cleans && el("bdi.after", "Kept"),
+    gainRange && el("bdi.gain", `Gain, from ${gainRange.map(figure).join(" to ")} dB. The dotted line is 0`),
     tracks.some(({ turns }) => turns.length > 0) && el("bdi.turn", "Who speaks or plays when"),
     tracks.some(({ pieces }) => pieces.length > 1) && el("bdi.break", "A break in the recording"),
     tracks.some(({ adrift, pieces }) => adrift || pieces.some(({ doubtful }) => doubtful)) &&

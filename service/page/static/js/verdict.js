@@ -20,8 +20,6 @@ export function verdict({ report }, inputs, onRepair) {
         items.map((item) => el("li", item)),
       ),
     );
-  const named = (label) =>
-    label.replace(/^Track \d+/, (own) => report.tracks.find((track) => track.label === own)?.name ?? own);
   const lost = (place, db) => [el("span", place), el("strong", `−${db.toFixed(1)} dB`)];
   const lists = [
     listed(
@@ -34,13 +32,10 @@ export function verdict({ report }, inputs, onRepair) {
         lost(`${clock(moment.start_seconds)} to ${clock(Math.ceil(moment.end_seconds))}`, moment.before_db),
       ),
     ),
+    // One side of a track that is silent or inverted has a warning, which names it.
     listed(
       "Inverted",
-      report.inverted_channels.map((label) => el("bdi", named(label))),
-    ),
-    listed(
-      "Silent",
-      report.dead_channels.map((label) => el("bdi", named(label))),
+      report.tracks.filter(({ polarity }) => polarity < 0).map(({ name, label }) => el("bdi", name ?? label)),
     ),
   ].filter(Boolean);
   return el(

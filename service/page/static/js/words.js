@@ -17,6 +17,20 @@ export const some = (names, joint = " + ") =>
 
 export const hertz = (hz) => (hz < 1000 ? `${Math.round(hz)} Hz` : `${+(hz / 1000).toFixed(1)} kHz`);
 
+/** With one decimal and a true minus sign. */
+export const figure = (value) => (+value.toFixed(1)).toFixed(1).replace("-", "−");
+
+/** What an output reached, or "" if that was not measured. */
+export function describeLoudness({ loudness_lufs, loudness_range_lu, true_peak_dbtp }) {
+  return [
+    loudness_lufs != null && `${figure(loudness_lufs)} LUFS`,
+    loudness_range_lu != null && `range ${figure(loudness_range_lu)} LU`,
+    true_peak_dbtp != null && `true peak ${figure(true_peak_dbtp)} dBTP`,
+  ]
+    .filter(Boolean)
+    .join(", ");
+}
+
 export const percent = (share) => `${Math.floor(100 * share)}%`;
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,4 +1,4 @@
-// Draws the ruler, and a lane's pieces, gaps, waveforms and turns.
+// Draws the ruler, and a lane's pieces, gaps, waveforms, gain and turns.
 
 import { colour } from "../colours.js";
 import { clock } from "../words.js";
@@ -6,6 +6,7 @@ import { clock } from "../words.js";
 const TEXT_HEIGHT = 17; // a lane's remarks lie over its top
 const LEAST_WIDTH = 2;
 const TURN_HEIGHT = 4;
+const LEAST_GAIN_RANGE_DB = 12; // so that a small change looks small
 const TICK_SPACE = 80;
 const TICKS_SECONDS = [
   0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600,
@@ -48,7 +49,10 @@ export const shownRanges = ({ pieces }, viewport) =>
 const inSource = ({ from, to, start, end }, seconds) =>
   from + ((seconds - start) * (to - from)) / (end - start);
 
-/** A row has `pieces`, `layers` of waveforms that share a scale (`peak`, or the first one's), and maybe `turns` and a `flag`. */
+/**
+ * A row has `pieces`, `layers` of waveforms that share a scale (`peak`, or the first one's), and maybe `turns`,
+ * a `flag`, and `gainAt` with its `gainRange`.
+ */
 export function drawLane(canvas, size, viewport, row) {
   const pen = penFor(canvas, size);
   const { width } = size;
@@ -66,7 +70,7 @@ export function drawLane(canvas, size, viewport, row) {
     box(start, end);
   }
   const peak = row.peak || row.layers[0]?.tiles.peak / row.layers[0]?.gain;
-  for (const { tiles, pieces, tone, gain } of row.layers.filter(({ tiles }) => tiles.whole && peak)) {
+  for (const { tiles, pieces, tone, gain, undoneAt } of row.layers.filter(({ tiles }) => tiles.whole && peak)) {
     const read = tiles.reader(viewport.length / width);
     const y = (value) =>
       (top + bottom) / 2 - (Math.min(Math.max(value / gain / peak, -1), 1) * (bottom - top - 2)) / 2;
@@ -74,11 +78,14 @@ export function drawLane(canvas, size, viewport, row) {
       pen.fillStyle = colour(piece.doubtful || row.adrift ? "doubt" : tone);
       const last = Math.min(x(piece.end), width);
       for (let column = Math.max(Math.round(x(piece.start)), 0); column < last; column++) {
-        const [low, high] = read(inSource(piece, viewport.time(column / width)));
+        const time = viewport.time(column / width);
+        const undone = undoneAt ? 10 ** (undoneAt(time) / 20) : 1;
+        const [low, high] = read(inSource(piece, time)).map((value) => value / undone);
         pen.fillRect(column, y(high) - 0.5, 1, y(low) - y(high) + 1);
       }
     }
   }
+  if (row.gainAt) drawGain(pen, row, viewport, { width, top: top + 2, bottom: bottom - 2 });
   pen.fillStyle = colour("turn");
   for (const turn of row.turns ?? []) box(turn.start_seconds, turn.end_seconds, bottom + 2, TURN_HEIGHT);
 
@@ -91,4 +98,27 @@ export function drawLane(canvas, size, viewport, row) {
     box(start, start);
     box(end, start, (top + bottom) / 2, 1);
   });
+}
+
+function drawGain(pen, { gainAt, gainRange: [least, most], pieces }, viewport, { width, top, bottom }) {
+  const height = Math.max(most - least, LEAST_GAIN_RANGE_DB);
+  const y = (db) => (top + bottom) / 2 - ((db - (least + most) / 2) / height) * (bottom - top);
+  const [unity, curve] = [new Path2D(), new Path2D()];
+  for (const { start, end } of pieces) {
+    const [first, last] = [Math.max(viewport.share(start), 0) * width, Math.min(viewport.share(end), 1) * width];
+    const point = (x) => [x, y(gainAt(viewport.time(x / width)))];
+    if (first >= last) continue;
+    unity.moveTo(first, y(0));
+    unity.lineTo(last, y(0));
+    curve.moveTo(...point(first));
+    for (let x = first + 1; x <= last; x++) curve.lineTo(...point(x));
+  }
+  function stroke(path, tone, lineWidth, dashes = []) {
+    Object.assign(pen, { strokeStyle: colour(tone), lineWidth, lineJoin: "round" });
+    pen.setLineDash(dashes);
+    pen.stroke(path);
+  }
+  stroke(unity, "studio-soft", 1, [2, 4]);
+  stroke(curve, "studio", 4); // parts it from the waveform
+  stroke(curve, "gain", 2);
 }

@@ -1,6 +1,7 @@
 // What the timeline's lanes show: the result, and then each track.
 
 import { isMixed } from "../sides.js";
+import { gainCurve } from "./gains.js";
 import { Tiles } from "./tiles.js";
 
 /** A layer of a source that is on the production's clock already. */
@@ -15,7 +16,10 @@ function sideRow(job, production, { label, source, tone, gainDb }, side) {
   const { peak_dbfs, gain_db } = job.report.outputs[0] ?? {};
   const peak = job.outputs.length === 1 && peak_dbfs !== null && 10 ** ((peak_dbfs - gain_db) / 20);
   const layer = onClock(source, production.result, tone, gainDb);
-  return { name: label, side, tone, peak, remarks: [], pieces: layer.pieces, layers: [layer] };
+  // A lone track has no lane of its own.
+  const gainAt = source.stage === "result" && !production.tracks.length && gainCurve(job.report.level?.tracks[0]);
+  const { gainRange } = production;
+  return { name: label, side, tone, peak, remarks: [], pieces: layer.pieces, layers: [layer], gainAt, gainRange };
 }
 
 function trackRow(job, production, track) {
@@ -28,6 +32,7 @@ function trackRow(job, production, track) {
     gain: 1,
   };
   const source = { job: job.id, stage: "result", solo: [index], origin_seconds: production.origin };
+  const gainAt = gainCurve(job.report.level?.tracks[index]);
   const result =
     production.oneEach &&
     (cleans || !given) &&
@@ -35,7 +40,10 @@ function trackRow(job, production, track) {
   return {
     ...track,
     track,
-    layers: [given, result].filter(Boolean),
+    // Drawn as it was before levelling, so that what is missing from it is the bleed.
+    layers: [given, result && { ...result, undoneAt: given && gainAt }].filter(Boolean),
+    gainAt,
+    gainRange: production.gainRange,
   };
 }
 
@@ -51,8 +59,8 @@ const inOrder = (tracks) =>
 export function rowsOf(job, production, sides) {
   const { tracks, byChannel } = production;
   const sideRows = sides.map((side, index) => sideRow(job, production, side, index));
-  // The channels of one programme are no timeline, unless they were moved or cleaned one by one.
-  const isProgramme = byChannel && job.spec.operation === "downmix" && !job.report.bleed;
+  // The channels of one programme are no timeline, unless they were moved, cleaned or levelled one by one.
+  const isProgramme = byChannel && job.spec.operation === "downmix" && !job.report.bleed && !production.gainRange;
   if (!tracks.length || isProgramme) return sideRows;
   return [
     ...(isMixed(job) ? sideRows.slice(-1) : []),
