@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-from scipy import signal
+from scipy import ndimage, signal
 
 from testbed.scenes import Samples, recordings
 
@@ -118,6 +118,14 @@ def table(name: str, voices: Sequence[Samples], rng: np.random.Generator, second
     heard *= near * 10 ** (rng.uniform(-3, 3, (count, 1, 1)) / 20)
     noise = rng.normal(0, 0.05 * 10 ** (-noise_db / 20), dry.shape)
     return Table(name, heard.sum(axis=1) + noise, heard[range(count), range(count)])
+
+
+def automatic_gain(track: Samples) -> Samples:
+    """The gain of a phone or a camera, which rises by up to 15 dB while its talker is silent."""
+    power = ndimage.uniform_filter1d(track**2, RATE // 20).clip(1e-12)
+    peak = ndimage.maximum_filter1d(power, RATE // 2, origin=RATE // 4 - 1)
+    wanted_db = np.clip(-7 * np.log10(peak / np.percentile(peak, 90)), 0, 15)
+    return np.asarray(10 ** (signal.lfilter([4 / RATE], [1, 4 / RATE - 1], wanted_db) / 20))
 
 
 def clean_db(wanted: Samples, got: Samples) -> float:

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import signal
 
-from testbed.rooms import RATE, clean_db, conversation, talkers
+from testbed.rooms import RATE, automatic_gain, clean_db, conversation, talkers
 from tests.dsp.bleed.helpers import cleaned, db, during, recorded, removed, seats, table, talk
 
 
@@ -12,14 +12,11 @@ def knob(tracks):
     return 1 + 3 * np.outer([0, 1], np.arange(tracks.shape[1]) > 9 * RATE)
 
 
-def automatic_gain(tracks):
-    """Up to 15 dB more while a microphone's talker is silent."""
-    peaks = ndimage.maximum_filter1d(ndimage.uniform_filter1d(tracks**2, 800).clip(1e-12), RATE // 2)
-    gains_db = np.clip(-7 * np.log10(peaks / peaks.max(axis=1, keepdims=True)), 0, 15)
-    return 10 ** (ndimage.uniform_filter1d(gains_db, RATE // 4) / 20)
+def riding(tracks):
+    return np.array([automatic_gain(track) for track in tracks])
 
 
-@pytest.mark.parametrize("change", [knob, automatic_gain])
+@pytest.mark.parametrize("change", [knob, riding])
 def test_gains_that_change_are_followed_and_the_report_is_true(change):
     tracks, own = table()
     gains = change(tracks)
