@@ -7,7 +7,7 @@ diagonal covariance (Enzner and Vary, 2006), once forwards and once backwards.
 
 import numpy as np
 
-from dsp.bleed.grid import TINY, Spectra
+from dsp.bleed.grid import TINY, PlanarSpectra
 from dsp.bleed.leakage import Leakage
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
@@ -24,7 +24,7 @@ def cancel(
     bleed: Block,
     amounts: Block,
     noise: Block,
-    sources: Spectra,
+    sources: PlanarSpectra,
     leakage: Leakage,
 ) -> None:
     """Subtract from one microphone's `spectra`, and lower its `powers` to match."""

@@ -21,6 +21,8 @@ from dsp.spectra.stft import Stft
 _STRETCH_FRAMES, _MARGIN_FRAMES = 1000, 100
 _TIMING_RATE, _CLEAR_PEAK = 4000, 8  # in standard deviations; chance stays under 5
 _TAPS, _TAP_DECAY = 10, 0.65
+_BLOCK_FRAMES, _BLOCK_BINS = 16, 101
+_UNSTEADY = 100  # of a real path's power, at least one part in this many holds from block to block
 _BAND_HZ = 125
 _VOICE_HZ = (100, 4000)
 _UPDATES = 6
@@ -91,10 +93,21 @@ def _subtracted(
 ) -> tuple[NDArray[np.complex64], Block]:
     """What the filter cannot explain, and the power of its own error."""
     mine, theirs = _nearby(heard), _nearby(sent)
-    # The near voice only ever adds, so the path's gain is a low quantile where the far one is strong.
+    # The near voice only ever adds, so the path's gain is at most a low quantile where the far one is strong.
     strong = np.argpartition(theirs.T[:, ::2], -(count := len(theirs) // 8 + 1), axis=1)[:, -count:]
     ratios = np.take_along_axis((mine[::2] / theirs[::2]).T, strong, axis=1)
-    gain = ndimage.median_filter(np.quantile(ratios, 0.3, axis=1), 9)
+    bound = ndimage.median_filter(np.quantile(ratios, 0.3, axis=1), 9)
+    # Where it never pauses that is far too much, so the phase must hold from one block to the next as well.
+    starts, total = np.arange(0, len(heard), _BLOCK_FRAMES), mine + bound * theirs
+    blocks = (
+        np.add.reduceat(each / total, starts) for each in (heard * sent.conj() * bound**0.5, bound * theirs)
+    )
+    held, most = (
+        ndimage.uniform_filter1d((each[1:] * each[:-1].conj()).real.sum(axis=0), _BLOCK_BINS)
+        for each in blocks
+    )
+    # The square leaves next to nothing of what holds by chance.
+    gain = bound * np.clip(_UNSTEADY * held / (most.clip(0) + TINY), 0, 1) ** 2
     prior = np.outer(_TAP_DECAY ** np.arange(_TAPS), gain).astype(np.float32)
     near, far = (np.stack([each.real, each.imag], axis=1) for each in (heard, sent))
     rest = mine / 2
@@ -126,7 +139,7 @@ def _rest(power: Block, doubt: Block, echo: Block, noise: Block, bin_hz: float) 
             ndimage.uniform_filter1d(weights * np.einsum("jfb,fb->jb", given, each), 3, axis=1).clip(TINY)
             for each in (trust * np.minimum(excess, 4), trust)
         )
-        weights *= more / less
+        weights = np.minimum(weights * more / less, 1)  # more would be the near voice
     by_bin = weights[:, np.minimum(np.arange(power.shape[1]) // width, len(edges) - 1)]
     voice = ndimage.maximum_filter1d(np.interp(evidence, _NEAR_VOICE, [0, 1]), 7)
     rest = np.asarray(sum(each * term for each, term in zip(by_bin, terms, strict=True)))

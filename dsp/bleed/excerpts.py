@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers, Spectra
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, PlanarSpectra, Spectrograms
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
@@ -72,10 +72,10 @@ class Excerpts:
 
     starts: list[int]
     """Each one's first frame in the recording."""
-    spectra: Spectra
+    spectra: PlanarSpectra
     """Of the single bins."""
-    cells: Powers
-    bands: Powers
+    cells: Spectrograms
+    bands: Spectrograms
     running: Flags
     """By microphone and frame: not digital silence, nor next to it."""
     settled: Flags
@@ -128,7 +128,7 @@ def read_excerpts(signal: Signal, grid: Grid, found: Scan, context: Context) -> 
     cells = np.empty((signal.channels, len(chosen) * length, len(grid.cell_hz)), np.float32)
     settled = np.ones(len(chosen) * length, bool)
 
-    def analyze(index: int) -> tuple[Spectra, Powers]:
+    def analyze(index: int) -> tuple[PlanarSpectra, Spectrograms]:
         return grid.analyze(signal, scales, range(index * length, (index + 1) * length), bins=grid.single)
 
     for place, (index, part) in enumerate(zip(chosen, context.map(analyze, chosen), strict=True)):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from dsp.bleed.grid import TINY, Grid, Powers
+from dsp.bleed.grid import TINY, Grid, Spectrograms
 from dsp.bleed.leakage import Leakage
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
@@ -27,20 +27,24 @@ class Gauge(NamedTuple):
     """For each path, from 0 to 1: the share of its quick changes that are more than chance."""
 
 
-def calibrated(leakage: Leakage, bands: Powers, noise: Powers, ahead_db: Block, grid: Grid) -> Gauge:
+def calibrated(
+    leakage: Leakage, bands: Spectrograms, noise: Spectrograms, ahead_db: Block, grid: Grid
+) -> Gauge:
     quick, slow = _courses(leakage, bands, noise, ahead_db, grid)
     sure = ahead_db[leakage.sources] > SURELY_DB
     spread = (np.square(quick - slow) * sure).sum(axis=1) / (sure.sum(axis=1) + 1)
     return Gauge(leakage, np.clip(1 - _SCATTER_DB**2 / (spread + TINY), 0, 1).astype(np.float32))
 
 
-def strengths(gauge: Gauge, bands: Powers, noise: Powers, ahead_db: Block, grid: Grid) -> Block:
+def strengths(gauge: Gauge, bands: Spectrograms, noise: Spectrograms, ahead_db: Block, grid: Grid) -> Block:
     """By path and frame, as ratios of power."""
     quick, slow = _courses(gauge.leakage, bands, noise, ahead_db, grid)
     return np.asarray(10 ** ((slow + gauge.unrest[:, None] * (quick - slow)) / 10), np.float32)
 
 
-def _courses(leakage: Leakage, bands: Powers, noise: Powers, ahead_db: Block, grid: Grid) -> Block:
+def _courses(
+    leakage: Leakage, bands: Spectrograms, noise: Spectrograms, ahead_db: Block, grid: Grid
+) -> Block:
     """Each path's strength in dB, over a syllable and over a sentence."""
     measured = _measured_db(leakage, bands, noise)
     courses, now = np.zeros((2, *measured.shape), np.float32), np.arange(measured.shape[1])
@@ -55,7 +59,7 @@ def _courses(leakage: Leakage, bands: Powers, noise: Powers, ahead_db: Block, gr
 
 
 @kernel
-def _measured_db(leakage: Leakage, bands: Powers, noise: Powers) -> Block:
+def _measured_db(leakage: Leakage, bands: Spectrograms, noise: Spectrograms) -> Block:
     """By path and the source's frame. Infinite where too few bands have fresh sound over the noise."""
     sources, mics, lags, weights, decays, _ = leakage
     _, frames, width = bands.shape

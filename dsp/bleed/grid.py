@@ -15,9 +15,9 @@ from dsp.mixing.framed import frame_length
 from dsp.spectra.fourier import Fourier, aligned_zeros, forward, spectrum_width
 from dsp.spectra.stft import hann
 
-Powers = NDArray[np.float32]
+Spectrograms = NDArray[np.float32]
 """Shaped (microphones, frames, cells or bands)."""
-Spectra = NDArray[np.float32]
+PlanarSpectra = NDArray[np.float32]
 """Shaped (microphones, frames, 2, bins): real parts, then imaginary parts."""
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -66,7 +66,9 @@ class Grid:
         """Frame t is centred on sample t * hop."""
         return -(-signal.frames // self.hop) + 1
 
-    def analyze(self, signal: Signal, scales: Block, frames: range, *, bins: int) -> tuple[Spectra, Powers]:
+    def analyze(
+        self, signal: Signal, scales: Block, frames: range, *, bins: int
+    ) -> tuple[PlanarSpectra, Spectrograms]:
         """The first `bins` bins and the cells' power in these frames, with each channel times its scale."""
         samples = signal.read((frames.start - 1) * self.hop, frames.stop * self.hop)
         spectra = np.empty((signal.channels, len(frames), 2, bins), np.float32)
@@ -83,10 +85,10 @@ class Grid:
         """The length of a whole spectrum's rows."""
         return spectrum_width(len(self.window))
 
-    def in_bands(self, powers: Powers) -> Powers:
+    def in_bands(self, powers: Spectrograms) -> Spectrograms:
         return _band_sums(powers, self.band_edges)
 
-    def by_cell(self, values: NDArray[np.floating]) -> Powers:
+    def by_cell(self, values: NDArray[np.floating]) -> Spectrograms:
         """Each band's value, in all its cells."""
         return np.asarray(np.repeat(values, np.diff(self.band_edges), axis=2), np.float32)
 
@@ -127,7 +129,7 @@ def _analyze(
 
 
 @kernel
-def _band_sums(powers: Powers, edges: Indices) -> Powers:
+def _band_sums(powers: Spectrograms, edges: Indices) -> Spectrograms:
     sums = np.empty((len(powers), powers.shape[1], len(edges) - 1), np.float32)
     for mic in range(len(powers)):
         for frame in range(powers.shape[1]):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Spectrograms
 from dsp.bleed.noise import Noise
 
 LATEST_SECONDS = 0.55
@@ -43,7 +43,7 @@ class Hearing:
     """By microphone and frame: its harmonics last into the next frame, as those of a bump do not."""
 
 
-def _fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Powers:
+def _fine_structure(excerpts: Excerpts, noise: Noise, grid: Grid) -> Spectrograms:
     """The log power of the bins of a voice's harmonics, less that of their neighbours."""
     bins = slice(*np.searchsorted(grid.cell_hz[: grid.single], _PATTERN_HZ))
     powers = excerpts.cells[:, :, bins]
@@ -80,7 +80,7 @@ def find_hearing(excerpts: Excerpts, noise: Noise, grid: Grid) -> Hearing:
     return Hearing(heard, lags, (likeness > _SHARED) & ~itself[:, :, None], likeness[itself] > _PITCHED)
 
 
-def _likeness(structure: Powers, pairs: Flags, lags: Indices) -> Powers:
+def _likeness(structure: Spectrograms, pairs: Flags, lags: Indices) -> Spectrograms:
     frames = structure.shape[1]
     sizes = np.sqrt(np.einsum("mfk,mfk->mf", structure, structure)) + TINY
     likeness = np.zeros((*pairs.shape, frames), np.float32)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Spectrograms
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
 
@@ -51,7 +51,9 @@ def first_guess(leaks: Flags, ratios: Block, lags: Indices, grid: Grid) -> Leaka
     )
 
 
-def refitted(leakage: Leakage, bands: Powers, noise: Powers, own: Powers, trust: Powers) -> Leakage:
+def refitted(
+    leakage: Leakage, bands: Spectrograms, noise: Spectrograms, own: Spectrograms, trust: Spectrograms
+) -> Leakage:
     """`trust` weighs each frame by how surely it holds nothing but bleed and noise."""
     sounding = np.asarray(own.any(axis=2))
     for _ in range(_UPDATES):
@@ -69,7 +71,7 @@ def refitted(leakage: Leakage, bands: Powers, noise: Powers, own: Powers, trust:
 
 
 @kernel
-def predict(leakage: Leakage, own: Powers, sounding: Flags) -> Powers:
+def predict(leakage: Leakage, own: Spectrograms, sounding: Flags) -> Spectrograms:
     """Each microphone's bleed, from each source's own power. Only frames that are `sounding` are read."""
     sources, mics, lags, weights, (fast_decay, slow_decay), strengths = leakage
     count, frames, width = own.shape
@@ -95,7 +97,7 @@ def predict(leakage: Leakage, own: Powers, sounding: Flags) -> Powers:
 
 
 @kernel
-def _correlate(leakage: Leakage, own: Powers, sounding: Flags, values: Powers) -> Block:
+def _correlate(leakage: Leakage, own: Spectrograms, sounding: Flags, values: Spectrograms) -> Block:
     """The gradient by the weights of the sum of `values` times `predict`: the same filters, run backwards."""
     sources, mics, lags, weights, (fast_decay, slow_decay), strengths = leakage
     count, frames, width = own.shape

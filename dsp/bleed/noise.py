@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
-from dsp.bleed.grid import TINY, Grid, Powers
+from dsp.bleed.grid import TINY, Grid, Spectrograms
 from dsp.core.signals import Block
 
 _PAUSE_SECONDS = 0.16
@@ -41,7 +41,7 @@ def measure_noise(excerpts: Excerpts, grid: Grid) -> Noise:
     return Noise(floors, grid.in_bands(floors[:, None])[:, 0])
 
 
-def noise_rises(bands: Powers, noise: Block, grid: Grid) -> Block:
+def noise_rises(bands: Spectrograms, noise: Block, grid: Grid) -> Block:
     """By microphone and frame, how many times `noise` its noise has become, as when its gain is turned up."""
     over = ndimage.uniform_filter1d(bands, grid.frames_in(_PAUSE_SECONDS), axis=1) / noise[:, None]
     least = np.partition(over, rank := over.shape[2] // 4, axis=2)[:, :, rank]

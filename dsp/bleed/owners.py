@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from dsp.bleed.excerpts import Excerpts
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Spectrograms
 from dsp.bleed.hearing import Hearing
 from dsp.bleed.noise import Noise
 from dsp.core.signals import Block
@@ -66,7 +66,7 @@ class Owners:
     """Where nobody has the floor: by band, the power in the far microphone over that in the source's own."""
 
 
-def levels_db(bands: Powers, grid: Grid) -> Block:
+def levels_db(bands: Spectrograms, grid: Grid) -> Block:
     """Each frame's level. Bands add by magnitude, so that the strongest one or two do not decide."""
     voice = bands[:, :, slice(*np.searchsorted(grid.band_hz, _VOICE_HZ))]
     return np.asarray(20 * np.log10(np.sqrt(voice).sum(axis=2) + TINY))
@@ -130,7 +130,7 @@ def fitted_gains(offsets_db: Values, known: Flags) -> Values:
     return np.asarray(np.linalg.lstsq(laplacian, (known * offsets_db).sum(axis=1))[0])
 
 
-def leak_ratios(bands: Powers, lags: Indices, samples: Flags, leaks: Flags) -> Block:
+def leak_ratios(bands: Spectrograms, lags: Indices, samples: Flags, leaks: Flags) -> Block:
     """For each leak in turn, by band: the power in the far microphone over that in the source's own."""
     ratios = []
     for source, mic in np.argwhere(leaks):
@@ -243,7 +243,7 @@ def _cross_spectra(excerpts: Excerpts, owned: Flags, hearing: Hearing) -> NDArra
     return crosses
 
 
-def _falls(bands: Powers, grid: Grid) -> Block:
+def _falls(bands: Spectrograms, grid: Grid) -> Block:
     """How fast the bands die away around each frame, in dB a frame. Reverberation slows that."""
     levels = 10 * np.log10(bands[:, :, slice(*np.searchsorted(grid.band_hz, _DRYNESS_HZ))] + TINY)
     falls = np.clip(-np.diff(levels, axis=1, append=levels[:, -1:]), 0, _STEEPEST_DB).mean(axis=2)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, Powers, Spectra
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, PlanarSpectra, Spectrograms
 from dsp.bleed.leakage import Leakage
 from dsp.bleed.owners import levels_db
 from dsp.compiled.kernels import kernel
@@ -31,7 +31,7 @@ class Seating(NamedTuple):
 
 
 def find_seating(
-    spectra: Spectra, crosses: NDArray[np.complex64], owned: Flags, mutual: Flags, grid: Grid
+    spectra: PlanarSpectra, crosses: NDArray[np.complex64], owned: Flags, mutual: Flags, grid: Grid
 ) -> Seating:
     pairs = np.argwhere(np.triu(mutual))
     lags = np.fft.fftfreq(_BINS, 1 / _BINS)[np.abs(fft.ifft(crosses, _BINS)).argmax(axis=2)]
@@ -43,8 +43,8 @@ def find_seating(
 
 
 def precedence_db(
-    spectra: Spectra,
-    bands: Powers,
+    spectra: PlanarSpectra,
+    bands: Spectrograms,
     seating: Seating,
     leakage: Leakage,
     gains_db: NDArray[np.float64],

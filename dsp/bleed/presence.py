@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.bleed.grid import Grid, Powers
+from dsp.bleed.grid import Grid, Spectrograms
 from dsp.bleed.leakage import Leakage, predict
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
@@ -29,12 +29,14 @@ _HOLD_SECONDS, _RELEASE_SECONDS = 0.1, 0.12
 class Presence:
     amounts: Block
     """From 0 to 1, shaped (microphones, frames)."""
-    own: Powers
+    own: Spectrograms
     """By band."""
-    bleed: Powers
+    bleed: Spectrograms
 
 
-def find_presence(bands: Powers, ahead_db: Block, noise: Powers, leakage: Leakage, grid: Grid) -> Presence:
+def find_presence(
+    bands: Spectrograms, ahead_db: Block, noise: Spectrograms, leakage: Leakage, grid: Grid
+) -> Presence:
     """`ahead_db` is as `precedence_db` gives it."""
     sounding = ahead_db >= 0
     own, amounts = bands.copy(), np.empty(ahead_db.shape, np.float32)

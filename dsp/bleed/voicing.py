@@ -8,7 +8,7 @@ if it is as loud as a whisper.
 import numpy as np
 from scipy import ndimage
 
-from dsp.bleed.grid import TINY, Flags, Grid, Powers
+from dsp.bleed.grid import TINY, Flags, Grid, Spectrograms
 from dsp.bleed.leakage import Leakage
 from dsp.bleed.presence import Presence, widen
 from dsp.core.signals import Block
@@ -24,11 +24,13 @@ _FLOOR_SECONDS = 1.2  # a talker keeps the floor through a pause this long
 _TURNED_DOWN = 0.1
 
 
-def voice_power(bands: Powers, grid: Grid) -> Block:
+def voice_power(bands: Spectrograms, grid: Grid) -> Block:
     return np.asarray(bands[:, :, slice(*np.searchsorted(grid.band_hz, _VOICE_HZ))].sum(axis=2))
 
 
-def find_voice(own: Powers, bleed: Powers, presence: Presence, speech_powers: Block, grid: Grid) -> Flags:
+def find_voice(
+    own: Spectrograms, bleed: Spectrograms, presence: Presence, speech_powers: Block, grid: Grid
+) -> Flags:
     """By microphone and frame."""
     powers, usual = voice_power(presence.own, grid), speech_powers[:, None]
     voice = powers > _LOUD * usual

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
-from testbed.rooms import clean_db
+from dsp.bleed.echo import without_echo
+from dsp.core.context import Context
+from dsp.core.signals import ArraySignal
+from testbed.rooms import RATE, clean_db
 from testbed.scenes import recordings
 from tests.dsp.bleed.helpers import (
     call,
@@ -16,6 +20,7 @@ from tests.dsp.bleed.helpers import (
     removed,
     taken_in_a_mix,
     talk,
+    voices,
 )
 
 
@@ -33,6 +38,19 @@ def test_the_echo_goes_and_both_voices_stay(options):
     )
     assert db(during(near, 8.5, 11), during(after[0] - near, 8.5, 11)) > 35
     assert np.array_equal(after[1], tracks[1].astype(np.float32))
+
+
+@pytest.mark.parametrize("far", ["silent", "hissing", "unheard"])
+def test_a_voice_that_never_pauses_is_not_taken_for_an_echo(far):
+    hiss = np.random.default_rng(9).normal(0, 1e-4, 12 * RATE)
+    near, sent = voices(2)[0], {"silent": 0 * hiss, "hissing": hiss, "unheard": voices(2)[1]}[far]
+    after = without_echo(ArraySignal(near, RATE), ArraySignal(sent, RATE), 0.04, Context()).signal
+    assert db(near, after.read(0, len(near))[0] - near + 1e-9) > 30
+
+
+def test_a_call_at_48_khz():
+    tracks = soxr.resample(call()[0].T, RATE, 48_000).T
+    assert db(*(during(x[0], 1, 3.8, 48_000) for x in (tracks, cleaned(tracks, 48_000)))) > 25
 
 
 def test_each_side_has_its_turn():
