@@ -8,12 +8,9 @@ distant. The reflections may well be higher than the direct sound. See "How it w
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
 
 from dsp.alignment.course import Values
-from dsp.alignment.whitening import BANDWIDTH
 
-_PARTIAL_BINS = 5  # the width of a held note's partial
 _SIDE = 80  # milliseconds: further out, a tail has sunk into the noise
 
 
@@ -29,7 +26,7 @@ class Arrival:
 def arrival_in(curve: Values, rate: float, expected_within: float) -> Arrival:
     """The middle of the curve is lag 0, and the arrival's spread about it is known to be so many seconds."""
     edges = len(curve) // 2 + np.round(np.arange(-_SIDE, _SIDE + 1) * rate / 1000).astype(int)
-    powers = np.add.reduceat(np.square(_without_partials(curve)), edges)[:-1] / np.diff(edges)
+    powers = np.add.reduceat(np.square(curve), edges)[:-1] / np.diff(edges)
     levels = np.log(powers + 1e-3 * powers.mean() + 1e-30)
     breaks = np.arange(_SIDE // 2, 3 * _SIDE // 2 + 1)
     misfits = _misfits(levels)[breaks - 2] + _misfits(levels[::-1])[len(levels) - breaks - 2] + 1e-9
@@ -46,11 +43,3 @@ def _misfits(levels: Values) -> Values:
     x, y = np.arange(len(levels)), levels - levels.mean()
     n, sx, sy, xx, xy, yy = np.cumsum([x**0, x, y, x * x, x * y, y * y], axis=1)[:, 1:]
     return np.asarray(np.abs(yy - sy**2 / n - (xy - sx * sy / n) ** 2 / (xx - sx**2 / n)))
-
-
-def _without_partials(curve: Values) -> Values:
-    """A held note correlates at all lags, and so fills the silence before the direct sound."""
-    spectrum = fft.rfft(curve)
-    power = ndimage.uniform_filter1d(np.square(np.abs(spectrum)), _PARTIAL_BINS)
-    usual = np.median(power[: int(BANDWIDTH * len(power))]) + 1e-9 * power.max() + 1e-60
-    return np.asarray(fft.irfft(spectrum / np.sqrt(np.abs(power) + usual)))

@@ -20,9 +20,7 @@ from dsp.alignment.pieces import Piece, Pieces
 from dsp.alignment.whitening import BANDWIDTH, Whitened
 from dsp.core.context import Context
 from dsp.core.signals import Signal
-
-Spectra = NDArray[np.complex64]
-"""Of each segment's correlation, shaped (segments, bins)."""
+from dsp.spectra.stft import Spectra
 
 MOST_DRIFT = 1200e-6  # a little over video pull-down
 
@@ -65,9 +63,8 @@ def clock_changes(
         for batch, (rows, correlation) in zip(batches, step.map(correlated, batches), strict=True):
             spectra.append(rows)
             parts += [correlation] * (low <= int(batch[0]) // SEGMENT < low + _CHUNK)
-        # A copy that keeps one lag throughout needs no further look.
-        seen, found = Correlation.joined(parts[low // _BATCH :]), np.zeros((3, len(places)))
-        if seen.clear.mean() < 0.5 or not seen.on_peak[seen.clear].all():
+        found = np.zeros((3, len(places)))
+        if not Correlation.joined(parts[low // _BATCH :]).is_steady:
             energies = np.array([each.energy(places, SEGMENT) for each in (first, second)])
             found = _changes(np.vstack(spectra), energies, _LEAST_JUMP_SECONDS * first.rate)
         changes.append(found[:, low - begin :][:, :_CHUNK])
@@ -173,7 +170,11 @@ def _jumps(
             np.average(balances[part], weights=(spectra[part] @ other.conj()).real.clip(0) + 1e-30)
             for part, other in zip(own, (after / shift, before * shift), strict=True)
         )
-        if again[:, unmoved].max() < _SEEN_AGAIN * heights[row] and abs(early - late) < _SAME_BALANCE_DB:
+        # With only their signs, the curves are all reflections, which no two seats have in common. Over
+        # longer windows the peaks' own ripple would add up, and look alike.
+        room = np.sign(fft.irfft([before * shift, after], LAGS)).prod(axis=0).mean() * np.sqrt(LAGS)
+        one_talker = abs(early - late) < _SAME_BALANCE_DB or (window == side and room > _CLEAR)
+        if one_talker and again[:, unmoved].max() < _SEEN_AGAIN * heights[row]:
             found.append((at, size))
     return found
 

@@ -21,12 +21,9 @@ SURE = 0.5
 SURE_CLARITY = 7.5
 """Standard deviations. Chance reaches about 5.5 among the lags of a day-long search."""
 
-_SHARED_HEIGHT = 0.07  # unrelated recordings reach 0.04 when they share a pitch
-_SHARED_CLARITY = 7  # standard deviations: under SURE_CLARITY, as it need not say where the peak is
 _STRONG_HEIGHT, _STRONG_LEAD = 0.25, 1.6  # a peak this high, and this far over the next, needs no clarity
 _TWIN = 0.6  # of a peak's height, at its mirror image, for it to be a period's echo
 _SURE_LEAD = 3  # standard deviations by which the best peak must top its echoes
-_TIED_ECHO, _TIED_CONFIDENCE = 0.8, 0.4  # with an echo this high the period is open, so stay under SURE
 _RIVAL = 0.35  # of the best peak's height: less is as likely a reflection as another source
 _FOCUS_LAGS, _ONE_SOURCE = 24, 0.7  # 2 ms hold a microphone's phase response, and so this much of a source
 
@@ -38,8 +35,6 @@ class Match:
     correlation: Correlation
     """What is left once all is taken out but the delay of its best peak."""
     confidence: float
-    shares_sound: bool
-    """The tracks share a sound, whether or not its delay is known."""
     basis: Basis = "waveform"
     other_delay: float | None = None
     """How much later another sound arrives, if one has a delay of its own: a move may then harm it."""
@@ -70,20 +65,11 @@ def read_peak(account: Account) -> Match:
     # A tone raises the correlation at all lags, and so hides a peak that is far above every other.
     if height > max(_STRONG_HEIGHT, 2 * SURE_CLARITY * correlation.chance):
         confidence = max(confidence, confidence_of(height / (abs(others[0].height) + 1e-9), _STRONG_LEAD))
-    if echo > _TIED_ECHO * height:
-        confidence = min(confidence, _TIED_CONFIDENCE)
-    shares_sound = (
-        confidence >= SURE
-        or height > max(_SHARED_HEIGHT, _SHARED_CLARITY * correlation.chance)
-        # Stretches of opposite polarity cancel in the total.
-        or np.abs(correlation.shares) @ correlation.clear > _SHARED_HEIGHT
-    )
     contested = abs(rival.height) > _RIVAL * height and _focus(correlation) < _ONE_SOURCE
     return Match(
         account.later(best.lag, 1 if best.height >= 0 else -1),
         correlation,
         confidence,
-        bool(shares_sound),
         other_delay=rival.lag - best.lag if contested else None,
     )
 

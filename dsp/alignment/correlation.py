@@ -14,7 +14,6 @@ from scipy import fft
 
 from dsp.alignment.course import Values
 from dsp.alignment.whitening import BANDWIDTH
-from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.spectra.batches import Frames, correlations, spectra_of
@@ -31,6 +30,7 @@ _ENVELOPE = 64  # 5 ms: short enough to show a click
 _MEDIAN_DEVIATION = 0.6745  # of a normal distribution, in standard deviations
 # Lags closer than this to a peak (about 0.4 ms) are its own ripple, and count as the same delay.
 SAME_DELAY = 5
+STILL_SOURCES = 3  # as many peaks are rather sources that keep still than one that moves
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,16 @@ class Correlation:
     def on_peak(self) -> NDArray[np.bool_]:
         """The segments whose best lag is that of the whole."""
         return np.asarray(np.abs(self.figures[1] - self.peaks[0].lag) <= 1)
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Most segments are clear, at a few lags that are each there in the first third and in the last."""
+        lags = self.figures[1, self.clear]
+        if len(lags) < max(len(self.centres) / 2, STILL_SOURCES) or len(np.unique(lags)) > STILL_SOURCES:
+            return False
+        return bool(
+            np.ptp(lags) <= 1 or all(np.isin(lags, end).all() for end in np.array_split(lags, 3)[::2])
+        )
 
     @property
     def shares(self) -> Values:
@@ -178,7 +188,10 @@ class Segments:
     def __init__(self, signal: Signal, starts: NDArray[np.int64]) -> None:
         self._wide = signal.excerpts((starts - REACH).tolist(), _SIZE)[0]
         self._centres = (starts + np.clip(signal.frames, starts, starts + SEGMENT)) / 2
-        self._energy, self._peakiness = _energies(self._wide, REACH, REACH + SEGMENT)
+        short = self._wide.reshape(len(starts), -1, _ENVELOPE)
+        envelope = np.einsum("ijk,ijk->ij", short, short).astype(np.float64)
+        self._energy = envelope[:, REACH // _ENVELOPE : -REACH // _ENVELOPE].sum(axis=1)
+        self._peakiness = np.square(envelope).sum(axis=1)
 
     @cached_property
     def _as_first(self) -> Frames:
@@ -191,52 +204,9 @@ class Segments:
     def against(self, second: "Segments") -> tuple[NDArray[np.float32], Correlation]:
         """Each segment's curve, and all of them together."""
         curves = correlations(self._as_first, second._as_second, _SIZE, LAGS)
-        total, lags, heights, clarities = _summarize(curves)
+        lags = np.abs(curves).argmax(axis=1)
+        heights, masses = curves[np.arange(len(lags)), lags], np.sqrt(self._energy * second._energy)
         variances = np.sqrt(self._peakiness * second._peakiness) / (_ENVELOPE * BANDWIDTH)
-        clarities = np.minimum(clarities, np.abs(heights) / np.sqrt(variances + 1e-24))
-        masses = np.sqrt(self._energy * second._energy)
-        return curves, Correlation(
-            total, np.stack([self._centres, lags, heights, clarities, masses, variances])
-        )
-
-
-@kernel
-def _energies(rows: NDArray[np.float32], start: int, stop: int) -> tuple[Values, Values]:
-    """Each row's energy from `start` to `stop`, and the sum of the squares of its envelope's energies."""
-    energy, peakiness = np.zeros(len(rows)), np.zeros(len(rows))
-    for index in range(len(rows)):
-        row = rows[index]
-        energy[index] = _energy(row[start:stop])
-        for at in range(0, len(row), _ENVELOPE):
-            peakiness[index] += np.float64(_energy(row[at : at + _ENVELOPE])) ** 2
-    return energy, peakiness
-
-
-@kernel
-def _energy(samples: NDArray[np.float32]) -> np.float32:
-    total = np.float32(0)
-    for n in range(len(samples)):
-        total += samples[n] * samples[n]
-    return total
-
-
-@kernel
-def _summarize(curves: NDArray[np.float32]) -> tuple[Values, Values, Values, Values]:
-    """The sum of the curves, and each one's best lag, its height, and that over the curve's RMS."""
-    total = np.zeros(LAGS)
-    lags, heights, clarities = np.zeros(len(curves)), np.zeros(len(curves)), np.zeros(len(curves))
-    for row in range(len(curves)):
-        curve, power, best = curves[row], 1e-24, 1
-        for n in range(len(total)):
-            total[n] += curve[n]
-            power += curve[n] ** 2
-        highest = abs(curve[best])
-        for n in range(1, LAGS - 1):
-            if abs(curve[n]) > highest:
-                best, highest = n, abs(curve[n])
-        bend = curve[best - 1] - 2 * curve[best] + curve[best + 1]
-        shift = (curve[best - 1] - curve[best + 1]) / (2 * bend) if bend != 0 else 0.0
-        lags[row] = best - REACH + min(max(shift, -0.5), 0.5)
-        heights[row] = curve[best]
-        clarities[row] = abs(curve[best]) / np.sqrt(power / len(total))
-    return total, lags, heights, clarities
+        noise = np.maximum(variances, np.einsum("ij,ij->i", curves, curves) / LAGS) + 1e-24
+        figures = [self._centres, lags - REACH, heights, np.abs(heights) / np.sqrt(noise), masses, variances]
+        return curves, Correlation(curves.sum(axis=0, dtype=np.float64), np.array(figures))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.alignment.clock import clock_changes
-from dsp.alignment.correlation import REACH, SEGMENT, Correlation, correlate, loudest_segments
+from dsp.alignment.correlation import REACH, SEGMENT, STILL_SOURCES, Correlation, correlate, loudest_segments
 from dsp.alignment.course import Course
 from dsp.alignment.movement import FARTHEST, followed
 from dsp.alignment.pieces import Piece, Pieces, chained, placed
@@ -50,6 +50,8 @@ def delay_over_time(first: Whitened, second: Whitened, context: Context) -> tupl
     pair = _Pair(first, second, context.part(1, 1), (0, min(first.white.frames, second.white.frames + REACH)))
     pieces, standing = clock_changes(first, second.white, second, pair.span[1], context.part(0, 0.7))
     still = best = Account((Piece(),), standing)
+    if standing.is_steady:
+        return still, standing
     if abs(drift := float(np.median([piece.course.drift for piece in pieces]))) * SEGMENT > _SMEAR:
         line = Course(pieces[0].course.delay, drift)
         sharper = retimed(second.white, line, pair.span[1], taps=ROUGH_TAPS)
@@ -81,7 +83,7 @@ class _Pair:
         return Account(pieces, found[0, 1])
 
     def moving(self, base: Account, rival: Account) -> Account | None:
-        """A source that moves about `base`, if that explains more than three still ones would by `rival`."""
+        """A source that moves about `base`, if that explains more than a few still ones would by `rival`."""
         correlation = rival.correlation
         shares = np.abs(correlation.shares) * correlation.clear
         strays = shares * ~correlation.on_peak
@@ -96,7 +98,9 @@ class _Pair:
                 (Piece(followed(self.first.white, self.second.white, line, span, self.context)),)
             )
             peaks = (rival if span == self.span else part.along(rival.pieces)).correlation.peaks
-            by_still_sources = min(sum(abs(peak.height) for peak in peaks[:3]), 1 - 2 * _FREE_GAIN)
+            by_still_sources = min(
+                sum(abs(peak.height) for peak in peaks[:STILL_SOURCES]), 1 - 2 * _FREE_GAIN
+            )
             if found.strength < max(by_still_sources + _FREE_GAIN, abs(peaks[0].height), _ONE_SOURCE):
                 return None
         return found

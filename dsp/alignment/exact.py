@@ -33,7 +33,6 @@ DIRECT_PRECISION = 0.005
 
 _MOST_CORRECTION_SECONDS = 0.08  # a peak further from where the patterns agree is an echo
 _CUT_SECONDS = 1.2  # how far a cut may be from the true one
-_LEAST_SAMPLES = 0.02  # a drift that adds up to less is rounding
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> lis
     roughly, last = Piece(course), len(found.pieces) - 1
     pieces = (
         Piece(
-            _tidy(part.course.starting_at(-start).plus(start).then(course), start, stop),
+            part.course.starting_at(-start).plus(start).then(course),
             roughly.holding(start + part.start) if index else piece.start,
             roughly.holding(start + part.stop) if index < last else piece.stop,
             piece.confidence,
@@ -161,13 +160,7 @@ def _exact(
     found = replace(rough, pieces=tuple(piece.scaled(first.step) for piece in account.later(lag)))
     if has_edge:
         found = replace(found, basis="waveform", precision=DIRECT_PRECISION)
-    return replace(found, strength=match.strength * (max(arrival.clarity, clarity) > SURE_CLARITY)), lag
-
-
-def _tidy(course: Course, start: int, stop: int) -> Course:
-    if course.drift and abs(course.drift) * (stop - start) < _LEAST_SAMPLES:
-        return replace(course, delay=course.delay + course.drift * (start + stop) / 2, drift=0.0)
-    return course
+    return replace(found, strength=match.strength if max(arrival.clarity, clarity) > SURE_CLARITY else 0), lag
 
 
 def _cut_error(before: Fit, after: Fit, context: Context) -> float:

@@ -69,12 +69,11 @@ class GccPhat(Options):
             )
             placements.append(sure if confidence >= SURE else Placement(index, confidence=confidence))
         if not (found := [index for index, each in enumerate(placements) if each.related]):
-            return Alignment(placements, [])
+            return Alignment(placements)
         confidence = max(each.confidence for each in placements)
         placements[reference] = Placement(reference, confidence=confidence, related=True)
         return Alignment(
             placements,
-            [[reference, *found]],
             [],
             reference,
             [Join(reference, t, placements[t]) for t in found],

@@ -34,9 +34,6 @@ _SAME_HIT_SECONDS = 0.05  # 17 m
 LEAST_HIT_STRENGTH = 0.06  # two microphones at one drum have at least this in common
 HIT_CONFIDENCE = 0.6  # just sure: one onset cannot prove that it is the same hit
 ONSET_SECONDS = 0.0005  # how well one onset times a hit
-_EXPLAINED = 0.9  # a match this strong has no side lobe to be mistaken for
-_OFF_COURSE_WEIGHT = 0.1  # in choosing where to refine, for a segment that peaks at another lag
-_AS_HIGH = 0.6  # a peak this high beside the best might as well be the direct sound
 
 
 def judge(first: Whitened, second: Whitened, account: Account) -> Match:
@@ -50,24 +47,20 @@ def judge(first: Whitened, second: Whitened, account: Account) -> Match:
 
 def finish(first: Whitened, second: Whitened, match: Match, context: Context) -> Placement:
     """The second track against the first, as track 0: in their own samples, and as exact as they allow."""
-    best, *others = match.correlation.peaks
     pieces = [replace(piece.scaled(first.step), confidence=match.confidence) for piece in match.pieces]
     precision = ONSET_SECONDS
     if match.basis == "waveform":
         pieces = [replace(piece, course=_refined(first, second, match, piece, context)) for piece in pieces]
-        # A held note is timed by other means, whatever its other peaks.
-        contested = match.other_delay is not None or not match.sure
-        equals = [abs(peak.lag - best.lag) for peak in others if abs(peak.height) > _AS_HIGH * match.strength]
-        precision = max(equals * contested, default=0) / first.rate or 1 / first.mono.rate
+        precision = abs(match.other_delay or 0) / first.rate or 1 / first.mono.rate
     return Placement(
         0,
         tuple(pieces),
         match.confidence,
         related=True,
         basis=match.basis,
-        precision=precision,
-        other_delay=match.other_delay and match.other_delay * first.step,
-        strength=match.strength,
+        precision=float(precision),
+        other_delay=match.other_delay and float(match.other_delay * first.step),
+        strength=float(match.strength),
         leak=match.basis == "waveform" and is_leak(first, second, match),
     )
 
@@ -76,9 +69,8 @@ def _refined(first: Whitened, second: Whitened, match: Match, piece: Piece, cont
     correlation, (start, stop) = match.correlation, np.divide(piece.on_reference(), first.step)
     if not (inside := (correlation.centres > start) & (correlation.centres < stop)).any():
         return piece.course
-    shares = np.abs(correlation.shares) * np.where(correlation.on_peak, 1, _OFF_COURSE_WEIGHT)
-    centres = block_centres(correlation.centres[inside], shares[inside]) * first.step
-    slack = SAME_DELAY * first.step * (match.strength < _EXPLAINED and len(match.pieces) == 1)
+    centres = block_centres(correlation.centres[inside], np.abs(correlation.shares[inside])) * first.step
+    slack = SAME_DELAY * first.step * (len(match.pieces) == 1)
     return refine(first.mono, second.mono, piece.course, centres, slack, match.strength > COPY, context)
 
 
@@ -87,7 +79,7 @@ def _as_held_note(first: Whitened, second: Whitened, match: Match) -> Match:
     if abs(peak.height) < _NOTE_COPY or lead < _SURE_COPY:
         return match
     piece = Piece(Course(peak.lag, polarity=1 if peak.height > 0 else -1))
-    return Match((piece,), match.correlation, confidence_of(lead, _SURE_COPY), True)
+    return Match((piece,), match.correlation, confidence_of(lead, _SURE_COPY))
 
 
 def _as_single_hit(first: Whitened, second: Whitened, match: Match) -> Match:
@@ -99,4 +91,4 @@ def _as_single_hit(first: Whitened, second: Whitened, match: Match) -> Match:
         return match
     polarity = attack_polarity(first.mono, second.mono, (early, late))
     piece = Piece(Course((late - early) / first.step, polarity=polarity))
-    return Match((piece,), match.correlation, HIT_CONFIDENCE, True, "onset")
+    return Match((piece,), match.correlation, HIT_CONFIDENCE, "onset")

@@ -100,8 +100,6 @@ class Join:
 @dataclass(frozen=True)
 class Alignment:
     placements: list[Placement]
-    groups: list[list[int]]
-    """Tracks that share a sound, each group's reference first. Some may be of unknown delay."""
     doubts: list[Doubt] = field(default_factory=list)
     reference: int = 0
     """The job's own. Tracks that share nothing with it may have others."""

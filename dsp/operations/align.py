@@ -143,14 +143,9 @@ class AlignSpec(TimecodeOption, RenderingSpec):
 
     def _warn_of_unplaced(self, production: Production, alignment: Alignment, context: Context) -> None:
         placements, doubted = alignment.placements, {doubt.track for doubt in alignment.doubts}
-        grouped = {track for group in alignment.groups for track in group}
-        left = [
+        if alone := [
             t for t, each in enumerate(placements) if not each.related and t not in {self.reference, *doubted}
-        ]
-        if untimed := [track for track in left if track in grouped]:
-            message = f"No single delay fits {production.listed(untimed)}, though there is sound in common."
-            context.warn("not_placed", message, untimed)
-        if alone := [track for track in left if track not in grouped]:
+        ]:
             stamped = production.timecodes[self.reference] and any(production.timecodes[t] for t in alone)
             cure = " `use_timecode` would go by timecode." if stamped and not self.use_timecode else ""
             message = (

@@ -147,7 +147,7 @@ class DebleedSpec(LevelOption, TimecodeOption, TimingOptions, RenderingSpec):
             begin, end = extent(pieces, given.frames)
             own.append(placed(signal, (Piece(),), floor(begin) - start, ceil(end) - start))
             shifted.append(replace(placement, pieces=(Piece(Course(-floor(begin))),)))
-        return outputs_on_clock(tracks, own, Alignment(shifted, []), found.moved, self.span, _SUFFIX)
+        return outputs_on_clock(tracks, own, Alignment(shifted), found.moved, self.span, _SUFFIX)
 
 
 def _microphones(tracks: Sequence[Track], context: Context) -> tuple[Sequence[Track], Production]:

@@ -25,11 +25,10 @@ from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.sync.links import Tie
 
-_SCREENED = 16, 64  # segments of each pair at least, and for each track in all
+_SCREENED = 16, 48  # segments of each pair: at least, and at most for each track in all
 _LOOKS = 2  # at each track; one spare, in case the best is a false match
 _PROMISING = 5.0  # standard deviations, which chance reaches in one pair of some hundreds
 _BLEED = 0.15  # tracks of one clock that share less are not followed over time
-_MEETING_SECONDS = 0.05  # sounds further apart are heard as an echo, and share no frame of a repair
 _STRONG_ENOUGH = 0.5  # a stronger match times a track no better
 _SOUNDING = 0.01  # of a track's mean energy
 _LOST_SEGMENTS = 3  # in a row; fewer may be a cough or a door
@@ -80,15 +79,6 @@ class Near:
             if match.sure and self._least_delay(pair, match) <= self.limit
         ]
 
-    @property
-    def meeting(self) -> list[Pair]:
-        """The pairs whose sounds meet as they stand, whether or not their delay is known."""
-        return [
-            pair
-            for pair, match in self.matches.items()
-            if match.shares_sound and self._least_delay(pair, match) <= self.limit + _MEETING_SECONDS
-        ]
-
     def clear_samples(self, pair: Pair) -> float:
         """About how much of a pair clearly matches as it stands."""
         return int(self.standing[pair].clear.sum()) * SEGMENT * self.whitened[pair[0]].step
@@ -120,6 +110,7 @@ class Near:
         whites = {track: self.whitened[track].white for track in family}
         overlap, longest = sorted(white.frames for white in whites.values())[-2:]
         most = max(_SCREENED[0], _SCREENED[1] * len(family) // len(pairs))
+        most = most if pairs[1:] else 1  # a lone pair gets its close look anyway
         starts = loudest_segments((0, min(overlap + REACH, longest)), most, loudness)
         screened, promise = correlate(whites, pairs, starts, context.part(0, 0.3)), dict[Pair, float]()
         for pair, each in screened.items():

@@ -42,58 +42,53 @@ def place(
     """Tracks are of one rate. Anchors are references, the first above all. Pinned tracks time nothing else.
 
     The tracks of each set in `one_clock` move together, and by 150 ms at most against each other, unless
-    another track has them in different places or they are talkers who hear each other further out.
-    Pairs that do not meet are not compared as they stand. The
-    channels of `one_programme` are searched further only if none of them share a sound.
+    another track has them in different places, or they are talkers who hear each other further out. Pairs
+    that do not meet are not compared as they stand. The channels of `one_programme` are searched further
+    only if none of them match.
     """
     order, rate = [*anchors, *(track for track in range(len(tracks)) if track not in anchors)], tracks[0].rate
     monos, limit = [*map(one_channel, tracks)], inf if max_delay_ms is None else max_delay_ms / 1000
     likely, clocks = _likely_together(tracks, order), components(order, one_clock)
-    near = Near.of(
-        monos, [pair for pair in likely if may_meet(*pair)], clocks, pinned, limit, context.part(0, 0.45)
-    )
+    meeting = [pair for pair in likely if may_meet(*pair)]
+    near = Near.of(monos, meeting, clocks, pinned, limit, context.part(0, 0.45))
+    ties, seams, far = near.ties, [each.tie(rate) for each in stated if not each.precision], None
+    settled = [tie for tie in ties if near.holds_throughout(tie.pair)] + seams
     solver = Solver(monos, [*map(Placement, range(len(tracks)))], pinned, limit * rate)
-    ties, meeting, far = near.ties, near.meeting, None
-    seams = [each.tie(rate) for each in stated if not each.precision]
-    settled = [tie.pair for tie in seams] + [tie.pair for tie in ties if near.holds_throughout(tie.pair)]
-    is_open = len(components(order, [*settled, *(clock for clock in clocks if len(clock) > FEW)])) > 1
-    if is_open and limit > NEAR_SECONDS and not (one_programme and (meeting or not near.whitened)):
+
+    # So many tracks of one length are stems, and are not searched for a talker who is out of place.
+    known = [*(tie.pair for tie in settled), *(clock for clock in clocks if len(clock) > FEW)]
+    if (
+        components(order, known)[1:]
+        and limit > NEAR_SECONDS
+        and not (one_programme and (ties or not meeting))
+    ):
         far = Far(monos, context.part(0.45, 0.65))
-        side_by_side = [pair for pair in likely if not may_meet(*pair) and far.is_near(pair)]
-        clocks = [
-            part for clock in components(order, [*clocks, *side_by_side]) for part in far.together(clock)
-        ]
+        clocks += [list(pair) for pair in likely if not may_meet(*pair) and far.is_near(pair)]
+        clocks = [part for clock in components(order, clocks) for part in far.together(clock)]
         clocks = [part for clock in clocks for part in far.in_step(clock, near, solver)]
-        doubtful = [tie.pair for tie in ties if tie.pair not in settled and not in_one(tie.pair, clocks)]
+        doubtful = [tie.pair for tie in ties if tie not in settled and not in_one(tie.pair, clocks)]
         broken = {track for pair in doubtful if far.disputes(near, pair) for track in pair}
-        ties = [tie for tie in ties if tie.pair in settled or not broken.intersection(tie.pair)]
+        ties = [tie for tie in ties if tie in settled or not broken.intersection(tie.pair)]
         ties += far.playbacks(order[0], limit * rate)
-        meeting = [pair for pair in meeting if not broken.intersection(pair)]
+
     # A split recording goes on the clock of its first part, where none of its sound comes before 0.
-    later_parts = {tie.pair[1] for tie in seams} - set(anchors)
-    solver.solve(
-        components(sorted(order, key=later_parts.__contains__), [anchors]),
-        [*ties, *seams],
-        context.part(0.65, 0.7),
-    )
-    units, last = components(order, [*(join.pair for join in solver.joins), *clocks]), context.part(1, 1)
-    if far:
-        units = solver.solve(units, far.links, context.part(0.7, 1))
-        if len(units) > 1 and far.try_speeds([track for unit in units[1:] for track in unit], last):
-            units = solver.solve(units, far.links, last)
-        # What lay in the time that a clock lacked can be placed now.
-        if mend_clocks(solver.placements, tracks) and len(units) > 1:
-            units = solver.solve(units, far.links, last)
-        units = solver.solve(
-            units, [*searches(monos, _open_pairs(tracks, units, solver.doubts), limit * rate, last)], last
-        )
-    solver.solve(units, [each.tie(rate) for each in stated if abs(each.seconds) <= limit], last)
-    groups = components(
-        order, [*meeting, *(join.pair for join in solver.joins if join.found.basis != "timecode")]
-    )
-    return Alignment(
-        solver.placements, [each for each in groups if each[1:]], solver.doubts, order[0], solver.joins
-    )
+    heads_first = sorted(order, key=({tie.pair[1] for tie in seams} - set(anchors)).__contains__)
+    solver.solve(components(heads_first, [anchors]), [*ties, *seams], context.part(0.65, 0.7))
+    units = components(order, [*(join.pair for join in solver.joins), *clocks])
+    units = _solve_far(solver, far, units, context.part(0.7, 1)) if far else units
+    solver.solve(units, [each.tie(rate) for each in stated if abs(each.seconds) <= limit], context.part(1, 1))
+    return Alignment(solver.placements, solver.doubts, order[0], solver.joins)
+
+
+def _solve_far(solver: Solver, far: Far, units: list[list[int]], context: Context) -> list[list[int]]:
+    units, last = solver.solve(units, far.links, context), context.part(1, 1)
+    if units[1:] and far.try_speeds([track for unit in units[1:] for track in unit], last):
+        units = solver.solve(units, far.links, last)
+    # What lay in the time that a clock lacked can be placed now.
+    if mend_clocks(solver.placements, solver.monos) and units[1:]:
+        units = solver.solve(units, far.links, last)
+    pairs = _open_pairs(solver.monos, units, solver.doubts)
+    return solver.solve(units, [*searches(solver.monos, pairs, solver.limit, last)], last)
 
 
 def _open_pairs(

@@ -73,7 +73,9 @@ def _by_hit(guide: Signal, clip: Signal, early: float, late: float, context: Con
     if abs(height) < _AT_A_KNOWN_LAG * correlation.chance:
         return None
     piece = Piece(Course(late - early, polarity=1 if height > 0 else -1), confidence=HIT_CONFIDENCE)
-    return Placement(0, (piece,), HIT_CONFIDENCE, True, "onset", 2 * ONSET_SECONDS, strength=abs(height))
+    return Placement(
+        0, (piece,), HIT_CONFIDENCE, True, "onset", 2 * ONSET_SECONDS, strength=abs(float(height))
+    )
 
 
 def _by_probes(guide: Whitened, clip: Whitened, context: Context) -> Placement | None:
@@ -123,4 +125,4 @@ def _found(probe: Values, guide: Whitened, context: Context) -> tuple[float, flo
         and weaker[best] > _AT_A_KNOWN_LAG
         and rival < max(ALSO_FITS * clarities[best], by_chance + _OVER_CHANCE / 2)
     )
-    return places[best], sure * confidence_of(clarities[best], least)
+    return float(places[best]), confidence_of(clarities[best], least) if sure else 0

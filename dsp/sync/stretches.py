@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alignment.course import Course, Values
-from dsp.alignment.fitting import fit_course
 from dsp.compiled.kernels import kernel
 from dsp.sync.candidates import AGREED, CHANCE, MOST, SOUNDING, Candidate
 from dsp.sync.patterns import clarity_of
@@ -83,17 +82,9 @@ class Stretch:
         """Where it starts and stops on the reference's clock."""
         return self.runs[0].candidate.place(self.start), self.runs[-1].candidate.place(self.stop)
 
-    @cached_property
+    @property
     def course(self) -> Course:
-        """That of the main candidate, unless the others show that it bends away outside its own guide."""
-        step, count = self.main.step, 8
-        own = [np.linspace(run.start, run.stop, count) * step for run in self.runs]
-        times = np.hstack([run.candidate.course.reaching(at) for run, at in zip(self.runs, own, strict=True)])
-        delays = np.hstack(own) - times
-        if np.abs(delays - self.main.course.at(times)).max() < SAME_LINE * step:
-            return self.main.course
-        weights = np.repeat([float(run.stop - run.start) for run in self.runs], count)
-        return fit_course(times, delays, weights, tolerance=SAME_LINE * step, step=_LONG * step)
+        return self.main.course
 
     def share_matched_by(self, other: Candidate) -> float:
         """Of the seconds in which it matches, the share in which another candidate does too."""

@@ -17,7 +17,7 @@ REASONS: dict[Reason, str] = {
     "unconfirmed": "the delay that was found against {partner} did not hold when it was tried",
     "other_clock": "it holds the same event, on another clock",
     "same_event": "it holds the same event as its reference",
-    "timecode": "its timecode says so",
+    "timecode": "its timecode, or the file that it continues, says so",
     "leak": "all that it shares with {partner} runs one way, as from a loudspeaker or headphones",
     "copy": "it is mostly a copy of {partner}",
     "echo": "much of it is {partner}, too late for any room",

@@ -122,7 +122,7 @@ def test_keeps_to_the_longest_delay():
 )
 def test_what_is_unrelated_stays_where_it_is(other):
     alignment = aligned([VOICE, other])
-    assert alignment.groups == []
+    assert alignment.joins == []
     assert all(
         not each.related and each.course.is_identity and each.confidence < 0.5
         for each in alignment.placements
@@ -146,7 +146,6 @@ def test_times_a_held_note_by_its_slight_unevenness():
 def test_finds_which_tracks_belong_together():
     tracks = [VOICE, OTHER, delayed(OTHER, 5), babble(8, seed=2), -delayed(VOICE, -3)]
     alignment = aligned(tracks)
-    assert alignment.groups == [[0, 4], [1, 2]]
     found = [(each.reference, each.course.delay) for each in alignment.placements]
     assert found == [(0, 0), (1, 0), (1, 240), (3, 0), (0, -144)]
 

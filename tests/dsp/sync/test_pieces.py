@@ -118,7 +118,7 @@ def test_a_wrong_speed_is_found(speed):
 @pytest.mark.parametrize("length", [4, 12, 35])
 def test_other_moments_in_the_same_room_are_not_related(length):
     alignment = placing(RECORDER.of((0, 40)), CLEAR.of((43, 43 + length)))
-    assert (alignment.placements[1].related, alignment.groups) == (False, [])
+    assert (alignment.placements[1].related, alignment.joins) == (False, [])
 
 
 def test_a_foreign_end_is_doubted():

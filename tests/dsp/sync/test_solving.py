@@ -22,7 +22,6 @@ def test_a_chain_needs_no_master_and_no_order():
         NOISY.of((29, 51)),
     ]
     alignment = placing(*clips)
-    assert alignment.groups == [[0, 1, 2, 3, 4]]
     for clip, found in zip(clips[1:], alignment.placements[1:], strict=True):
         assert found.reference == 0
         assert_in_place(clip, found, ms=10)
@@ -56,7 +55,6 @@ def test_more_clips_than_are_compared_in_pairs():
 
 def test_clips_that_share_nothing_with_the_reference_form_a_group():
     alignment = placing(voice(20, 9), RECORDER.of((0, 30)), CLEAR.of((15, 50)))
-    assert alignment.groups == [[1, 2]]
     assert [(each.related, each.reference) for each in alignment.placements] == [
         (False, 0),
         (True, 1),
