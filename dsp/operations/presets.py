@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, field_validator
 
 from dsp.core.context import Context
 from dsp.core.options import Options, as_named
@@ -55,6 +55,14 @@ class LevelOption(Options):
         "`true`, or an object with options.",
         examples=[True, {"speech_over_rest_lu": 15}],
     )
+
+    @field_validator("level", mode="before")
+    @classmethod
+    def _in_one_form(cls, given: object) -> bool | Level:
+        """Or a mistake would be reported once for each form."""
+        if isinstance(given, dict | Level):
+            return Level.model_validate(given)
+        return TypeAdapter(bool).validate_python(given)
 
     @property
     def levelling(self) -> Level | None:

@@ -64,12 +64,11 @@ def tell_place(
 def _start(placement: Placement, rate: int, was: str | None) -> _Remark | None:
     start = float(placement.course.reaching(max(placement.pieces[0].start, 0))) / rate
     values: dict[str, JsonValue] = {"start_seconds": round(start, 8), "against": placement.reference}
-    size, flipped = duration(start), " and flipped" * (placement.course.polarity < 0)
+    size, flipped = duration(start), " and flipped" if placement.course.polarity < 0 else ""
     if was is None:
-        found = [f"{size} {'late' if start < 0 else 'early'}"] * (
-            abs(start) >= max(_NOTICEABLE, placement.precision)
-        )
-        found += ["inverted"] * is_inverted(placement)
+        is_out = abs(start) >= max(_NOTICEABLE, placement.precision)
+        found = [f"{size} {'late' if start < 0 else 'early'}"] if is_out else []
+        found += ["inverted"] if is_inverted(placement) else []
         return _Remark("left_in_place", f"is {' and '.join(found)}, and stays so", values) if found else None
     if placement.precision > _ROUGH:
         flipped += f", to within about {duration(placement.precision)}"

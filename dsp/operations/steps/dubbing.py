@@ -60,7 +60,7 @@ def pictures_with_new_sound(
             sum(max(min(stop, clip.picture.end_seconds * rate) - max(start, 0), 0) for start, stop in gaps)
             / rate
         )
-        if placement.reference != index not in pinned or parts:
+        if parts or (placement.reference != index and index not in pinned):
             silent -= clip.picture.end_seconds - clip.picture.seconds
             short |= {index: silent} if silent > NEAR_SECONDS else {}
         signal, layout = max(parts, key=lambda part: part[0].channels, default=sound(index))

@@ -80,14 +80,14 @@ def test_max_reduction_db(limit):
 
 @pytest.mark.parametrize(("span", "start"), [("reference", 3), ("all", 0), ("own", 0)])
 def test_separate_recorders_are_placed_first(span, start):
-    tracks, own = recorded(talk(seed=1))
+    tracks, own = recorded(talk())
     result = dsp.debleed([during(tracks[0], 3, 20), during(tracks[1], 0, 19)], RATE, span=span)
     assert result.report.tracks[1].start_seconds == pytest.approx(-3, abs=0.01)
     assert codes(result) == ["start_trimmed"] * (span == "reference")
     first, second = result.outputs
     assert clean_db(during(own[0], 3, 20), first[-17 * RATE :]) > 15
     assert abs(lag(during(own[1], start, 19), second)) < RATE // 100
-    host_alone = (talk(seed=1)[1] == 0)[3 * RATE : 19 * RATE]
+    host_alone = (talk()[1] == 0)[3 * RATE : 19 * RATE]
     assert db(during(second, 3 - start, 19 - start)[host_alone], during(tracks[1], 3, 19)[host_alone]) < -6
     spoke = covered(result.report.tracks[1].turns, 16 * RATE)
     assert np.mean(spoke != host_alone) > 0.9

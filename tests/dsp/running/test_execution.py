@@ -74,7 +74,8 @@ def test_a_job_gives_its_file_and_levels(tmp_path):
     assert_array_equal(soundfile.read(file.path)[0], x[0] + x[2])
     assert (file.name, file.info.layout, file.info.duration) == ("mix.wav", "mono", 1)
     peak = pytest.approx(20 * np.log10(np.abs(x[0] + x[2]).max()), abs=0.01)
-    levels = {"gain_db": 0, "peak_dbfs": peak, "loudness_lufs": None, "true_peak_dbtp": None}
+    unmeasured = "loudness_lufs true_peak_dbtp loudness_range_lu max_short_term_lufs speech_lufs limited_db"
+    levels = {"gain_db": 0, "peak_dbfs": peak} | dict.fromkeys(unmeasured.split())
     place = {"track": 0, "start_seconds": 0, "timecode": None}
     assert result.report["outputs"] == [{"name": "mix.wav", **levels, **place}]
 
