@@ -43,9 +43,7 @@ def build_spec(
     try:
         return kind.model_validate(options)
     except ValidationError as error:
-        # That the level's options are no switch goes without saying.
-        faults = [fault for fault in error.errors() if fault["loc"] != ("level", "bool")]
-        raise _invalid(" ".join(_explain(fault, flags, found) for fault in faults)) from None
+        raise _invalid(" ".join(_explain(fault, flags, found) for fault in error.errors())) from None
 
 
 def _invalid(message: str) -> UsageError:
