@@ -126,8 +126,8 @@ def _explain(fault: ErrorDetails, flags: Flags, found: Sequence[Found]) -> str:
             flag = flags.find(Scope.OUTPUT, field)
         case ["method", _, field, *_]:
             flag = flags.find(Scope.METHOD, field)
-        case ["level", *_, field]:
-            flag, place = flags.find(Scope.LEVEL, field), ["level", field]
+        case ["level", field]:
+            flag = flags.find(Scope.LEVEL, field)
         case [field, *_]:
             flag = flags.find(Scope.SPEC, field)
         case _:

@@ -26,9 +26,7 @@ export function showFaults(root, faults) {
   for (const line of root.querySelectorAll("[data-field] > .error")) fill(line);
   for (const control of root.querySelectorAll("[aria-invalid]")) control.removeAttribute("aria-invalid");
   const homes = new Map([...root.querySelectorAll("[data-field]")].map((home) => [home.dataset.field, home]));
-  // An object with a bad member is also said to be none of the other things that its field may be.
-  const innermost = faults.filter(({ field }) => !faults.some((other) => other.field.startsWith(`${field}.`)));
-  const homeless = innermost.filter(({ field, message }) => {
+  const homeless = faults.filter(({ field, message }) => {
     while (field && !homes.has(field)) field = field.replace(/\[\d+\]$|\.?[^.]*$/, "");
     const home = homes.get(field);
     if (!home) return true;
