@@ -18,7 +18,10 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "streaming": {"output": {"limiter": True, "loudness_lufs": -14, "true_peak_dbtp": -1}},
     "ebu_r128": {"output": {"limiter": True, "loudness_lufs": -23, "true_peak_dbtp": -1}},
     "atsc_a85": {"output": {"limiter": True, "loudness_lufs": -24, "true_peak_dbtp": -2}},
-    "night": {"level": {"speech_over_rest_lu": 15, "loudest_over_speech_lu": 1}},
+    "night": {
+        "level": {"speech_over_rest_lu": 15, "loudest_over_speech_lu": 1},
+        "output": {"true_peak_dbtp": -1},
+    },
 }
 
 

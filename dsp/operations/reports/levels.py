@@ -69,6 +69,7 @@ def tell_levels(
         if len(curve):
             least, most = (round(float(each), 1) + 0 for each in (curve.min(), curve.max()))
             words = f"was levelled, with a gain of {least:+g} dB" + f" to {most:+g} dB" * (most != least)
+            words = "kept its level" if least == most == 0 else words
             message = f"{production.called[track]} {words}: {step.message}."
             context.tell("info", "levelled", message, [track], remark=words, least_db=least, most_db=most)
     return LevelReport(

@@ -118,7 +118,7 @@ def test_a_film_for_the_night_says_what_it_reached(capsys):
     host, _, music = (samples[: 20 * 48_000] for samples in talk.episode().values())
     sound = np.outer([1, 0.8, 0, 0, 0.3, 0.3], music) + np.outer([0, 0, 1, 0, 0, 0], host)
     Path("film.mkv").write_bytes(made(f"{picture(20)} -i a -c:v mpeg4 -c:a flac o.mkv", a=sound))
-    line = "downmix film.mkv --layout stereo --preset night --true-peak-dbtp -1 -o out.mkv"
+    line = "downmix film.mkv --layout stereo --preset night -o out.mkv"
     assert main(line.split()) == 0
     said = capsys.readouterr()
     assert "was levelled" in said.out
