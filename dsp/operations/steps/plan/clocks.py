@@ -49,7 +49,9 @@ def _verdict(link: Link, wishes: Wishes) -> Decision | None:
         return Decision(True, "other_clock")
     if (near or link.one_length) and is_programmed(link.sharing):
         return Decision(False, "programmed", link.guide)
-    if link.basis == "pattern" and not link.sharing.proven and (link.one_length or not aligning):
+    # Distant cameras share no waveform, and their clips may happen to be of one length.
+    is_clip = aligning and (not link.one_length or (link.unbroken and not near))
+    if link.basis == "pattern" and not link.sharing.proven and not is_clip:
         return Decision(False, "no_waveform", link.guide)
     if near and link.one_length and not (aligning or is_in_time(link.sharing)):
         return Decision(False, "unconfirmed", link.guide)
