@@ -92,6 +92,16 @@ class OutputOptions(Options):
         return _FORMATS_OF_CODECS[self.coding] if self.is_video else self.format
 
     @model_validator(mode="after")
+    def _leaves_room_for_peaks(self) -> Self:
+        loudness, ceiling = self.loudness_lufs, self.true_peak_dbtp
+        if self.limiter and loudness is not None and ceiling is not None and loudness > ceiling:
+            raise ValueError(
+                f"no limiter can reach loudness_lufs {loudness:g} under a true_peak_dbtp of {ceiling:g}; "
+                "lower the loudness"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _suits_the_format(self) -> Self:
         codecs = _VIDEO_CODECS.get(self.format, ())
         if self.audio_codec not in (None, *codecs):

@@ -126,6 +126,8 @@ def test_a_preset_sets_defaults_which_given_fields_overrule():
 def test_options_that_cannot_hold_are_refused():
     with pytest.raises(ValidationError, match="only mix, downmix and debleed"):
         AlignSpec(inputs=[{}], preset="night")
+    with pytest.raises(ValidationError, match="no limiter can reach"):
+        MixSpec(inputs=[{}], preset="podcast", output={"true_peak_dbtp": -20})
     with pytest.raises(dsp.UncombError, match=r"max_gain_db.*greater than 0"):
         dsp.mix([HOST], RATE, level={"max_gain_db": -3})
     with pytest.raises(dsp.UncombError, match="preset is an option for files"):
