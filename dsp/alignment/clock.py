@@ -170,9 +170,10 @@ def _jumps(
             np.average(balances[part], weights=(spectra[part] @ other.conj()).real.clip(0) + 1e-30)
             for part, other in zip(own, (after / shift, before * shift), strict=True)
         )
-        # With only their signs, the curves are all reflections, which no two seats have in common. Over
-        # longer windows the peaks' own ripple would add up, and look alike.
-        room = np.sign(fft.irfft([before * shift, after], LAGS)).prod(axis=0).mean() * np.sqrt(LAGS)
+        # With only their signs, the curves are all reflections, which no two seats have in common. The
+        # peaks' own ripple would look alike: it comes from the band's edges, and adds up over longer windows.
+        tapered = np.array([before * shift, after]) * np.sqrt(np.hanning(_BINS))
+        room = np.sign(fft.irfft(tapered, LAGS)).prod(axis=0).mean() * np.sqrt(LAGS)
         one_talker = abs(early - late) < _SAME_BALANCE_DB or (window == side and room > _CLEAR)
         if one_talker and again[:, unmoved].max() < _SEEN_AGAIN * heights[row]:
             found.append((at, size))

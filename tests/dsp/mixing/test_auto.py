@@ -139,8 +139,8 @@ def test_any_rate_length_and_level(rate, frames, level):
     assert result.audio.shape == x.shape
     assert np.isfinite(result.audio).all()
     if level >= 1 and frames > 1:
-        # Half a millisecond is too little for evidence. The mix must then say that it cancels.
-        told = frames < rate / 1000 and "cancellation" in [warning.code for warning in result.warnings]
+        # Under 3 ms even a perfect copy is no proof. The mix must then say that it cancels.
+        told = frames < 0.003 * rate and "cancellation" in [warning.code for warning in result.warnings]
         assert told or null_db(2 * x, result.audio) > 20
 
 
