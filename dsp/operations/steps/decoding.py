@@ -6,23 +6,14 @@ Their channels must cancel each other, which is just what a mix is there to prev
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.core.context import Context
-from dsp.core.signals import Block, Signal
 from dsp.errors import UncombError
 from dsp.media.components import decoder, kind_of
 from dsp.media.layouts import LAYOUTS
 from dsp.media.tracks import Track
-
-
-class _Matrixed(Signal):
-    def __init__(self, source: Signal, gains: NDArray[np.float64]) -> None:
-        super().__init__(rate=source.rate, channels=len(gains), frames=source.frames)
-        self._source, self._gains, self.stride = source, gains.astype(np.float32), source.stride
-
-    def _read(self, start: int, stop: int) -> Block:
-        return self._gains @ self._source.read(start, stop)
+from dsp.mixing.plain import PlainSum
+from dsp.mixing.routing import Routing
 
 
 def for_loudspeakers(track: Track, context: Context, *, mono: bool = False) -> Track:
@@ -41,5 +32,5 @@ def for_loudspeakers(track: Track, context: Context, *, mono: bool = False) -> T
     context.tell(
         "info" if kind == "mid-side" else "warning", "channels_decoded", message, kind=kind, layout=target
     )
-    signal = _Matrixed(track.signal, gains)
+    signal = PlainSum(Routing(track.signal, np.ascontiguousarray(gains, np.float32), ()))
     return replace(track, signal=signal, layout=LAYOUTS[target], channel_names=None, ltc_channels=())
