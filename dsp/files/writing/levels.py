@@ -169,7 +169,7 @@ def warn_of_levels(levels: OutputLevels, gain: Gain, options: OutputOptions, con
             limited_db=levels.limited_db,
             lost_lu=round(gain.lost_lu, 2),
         )
-    elif gain.limited_db:
+    elif round(gain.limited_db or 0, 1):
         message = f"The limiter turned the peaks of {name} down by up to {gain.limited_db:.1f} dB."
         context.tell("info", "limited", message, file=name, limited_db=levels.limited_db)
     if (levels.true_peak_dbtp or -math.inf) > ceiling_dbtp(options) + _LIMITER_MARGIN_DB:

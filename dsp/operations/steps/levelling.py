@@ -27,6 +27,7 @@ from dsp.quality.loudness import weighted_powers
 from dsp.voice.detector import STEP_SECONDS
 
 _EMPTY = 1e-4  # of the front pair's power, in a centre channel that holds nothing
+_OWN = 0.5  # of a microphone's power: where less outlasts the removal, most of its sound was another's
 
 
 def even_talkers(
@@ -42,9 +43,14 @@ def even_talkers(
     cleaned = {track for leak in leaks for track in (leak.source, leak.mic)}
     heard = [track for track in range(len(routing.tracks)) if routing.heard(track)]
     groups = components(heard, [pair for pair in sharing if not cleaned & set(pair)])
+    frames = routing.inputs.frames
     sounds = [
-        _listen_to(routing, group, context.share(index, len(groups))) for index, group in enumerate(groups)
+        listen(*_weighted(routing, group), frames, context.share(index, len(groups)))
+        for index, group in enumerate(groups)
     ]
+    for index, group in enumerate(groups):
+        if survey and cleaned & {*group}:
+            sounds[index] = _without_leftovers(sounds[index], survey, group, frames, context.part(1, 1))
     sources = [
         _source(
             sound,
@@ -143,10 +149,19 @@ def _dialogue(routing: Routing, labels: Sequence[str], context: Context) -> tupl
     return spooled(PhantomCentre(inputs.select(front)), context), matrix[:, front].sum(axis=1), front
 
 
-def _listen_to(routing: Routing, tracks: Sequence[int], context: Context) -> Heard:
+def _weighted(routing: Routing, tracks: Sequence[int]) -> tuple[Signal, Curve]:
+    """Their channels, and the weight of each one's power in the mix."""
     channels = [channel for track in tracks for channel in routing.heard(track)]
-    weights = np.square(routing.matrix[:, channels], dtype=float).sum(axis=0)
-    return listen(routing.inputs.select(channels), weights, routing.inputs.frames, context)
+    return routing.inputs.select(channels), np.square(routing.matrix[:, channels], dtype=float).sum(axis=0)
+
+
+def _without_leftovers(
+    sound: Heard, survey: Survey, tracks: Sequence[int], frames: int, context: Context
+) -> Heard:
+    """What is left of bleed is a voice too, but it is far under what the microphone held there."""
+    given, weights = _weighted(survey.together.placed.routing(context), tracks)
+    before = weighted_powers(given, weights, edges_of(given.rate, frames), context)
+    return replace(sound, voice=sound.voice & (sound.power > _OWN * before))
 
 
 def _source(sound: Heard, sounds: Sequence[Heard], role: Role, *, overhears: bool) -> Source:

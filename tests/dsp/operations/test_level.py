@@ -1,7 +1,10 @@
 """`level` and `preset`, through the operations."""
 
+import io
+
 import numpy as np
 import pytest
+import soundfile
 from pydantic import ValidationError
 
 import dsp
@@ -13,6 +16,7 @@ from dsp.operations.mix import MixSpec
 from dsp.operations.steps.plan.levels import Source, decide_levels
 from testbed.programmes import Episode, Film, level_db, music, over_the_rest_db, weighted
 from testbed.rooms import RATE, talkers
+from testbed.rooms import table as recorded_table
 from testbed.songs import recorded_song
 from tests.dsp.bleed.helpers import table, talk
 
@@ -153,3 +157,13 @@ def test_a_films_real_dialogue_stands_clear():
         film.grades(dsp.downmix(plain, RATE, layout="stereo", level=True).audio)[0]
         > film.grades(plain)[0] + 3
     )
+
+
+@pytest.mark.recordings
+def test_bleed_that_a_codec_left_behind_is_not_lifted():
+    scene, coded = recorded_table("lavaliers", talkers(), np.random.default_rng(77)), io.BytesIO()
+    soundfile.write(coded, scene.tracks[1] / 5, RATE, format="MP3", compression_level=0.85)
+    guest = soundfile.read(io.BytesIO(coded.getvalue()))[0]
+    result = dsp.debleed([scene.tracks[0], guest, scene.tracks[2]], RATE, level=True)
+    # The guest was turned down by 14 dB, and no more than that is to be made up.
+    assert max(result.report.level.tracks[1].gains_db) < 14
