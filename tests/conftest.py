@@ -8,6 +8,8 @@ from testbed.stack.backends import running_backends
 from testbed.stack.deployments import Embedded
 from tests.peer import Peer
 
+pytest_plugins = ["tests.tenants"]
+
 RECORDINGS = "UNCOMB_TEST_AUDIO"
 FOLDER = os.environ.get(RECORDINGS)
 

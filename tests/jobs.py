@@ -48,6 +48,11 @@ def check_whole(api, job, attempts=1):
     assert (job["attempts"], len(job["outputs"])) == (attempts, 1)
 
 
+def settled_webhook(api, job):
+    until(lambda: api.job(job)["webhook"]["status"] != "pending", "the webhook")
+    return api.job(job)["webhook"]
+
+
 def check_no_orphans(api, deployment):
     """For a deployment with one tenant."""
     files = {file["id"] for file in api.everything("files")}

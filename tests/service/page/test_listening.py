@@ -9,7 +9,7 @@ from dsp.core.signals import ArraySignal
 from dsp.quality.loudness import measure_loudness
 from testbed.stack.processes import until
 from tests.media import sound_file
-from tests.page.steps import button, finished
+from tests.service.page.steps import button, finished
 
 LOW_RATE, RATE = 8000, 48_000
 HOUR = 3600 * LOW_RATE

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from dsp.views.examples import talk
 from tests.media import sound_file
-from tests.page.steps import (
+from tests.service.page.steps import (
     button,
     finished,
     lane,
@@ -21,7 +21,7 @@ from tests.page.steps import (
     try_example,
     uploaded,
 )
-from tests.page.test_plan import plan_of
+from tests.service.page.test_plan import plan_of
 
 _GAIN_HEIGHT = """(canvas, share) => {
   const x = Math.round(share * canvas.width);

@@ -1,4 +1,4 @@
-"""The API tests run on both stacks, each test as a tenant of its own."""
+"""Fixtures for the tests of the API and the worker, which run on both stacks, each as a tenant of its own."""
 
 import itertools
 from contextlib import ExitStack

@@ -9,7 +9,7 @@ from testbed.stack.client import noise, wav
 from testbed.stack.processes import until
 from tests import media
 from tests.cards import NO_PROXIES, PROXIES
-from tests.page.steps import (
+from tests.service.page.steps import (
     button,
     choose,
     finished,

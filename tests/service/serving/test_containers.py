@@ -21,7 +21,7 @@ from testbed.stack.processes import Process, clean_environment, free_ports, unti
 from tests.jobs import check_whole, problem
 from tests.uncomb.cli.test_manual import examples
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
 SECRETS = ("UNCOMB_API_KEYS", "VALKEY_PASSWORD", "POSTGRES_PASSWORD", "S3_SECRET_KEY")
 

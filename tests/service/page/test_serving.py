@@ -6,8 +6,8 @@ from dsp.files.turns import write_turns
 from testbed.stack.deployments import Embedded
 from testbed.stack.proxies import Nginx, system_program
 from tests.jobs import problem
-from tests.page.steps import button, microphones, run, uploaded
 from tests.reports import report_of_turns
+from tests.service.page.steps import button, microphones, run, uploaded
 
 
 @pytest.mark.parametrize("path", ["/", "/docs"])

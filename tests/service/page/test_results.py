@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from testbed.stack.client import noise, sum_of, wav
 from testbed.stack.processes import clean_environment, until
-from tests.page.steps import (
+from tests.service.page.steps import (
     button,
     finished,
     heading,

@@ -14,7 +14,7 @@ from dsp.views.examples.talk import CLIPS, TURNS, table
 from testbed.stack.client import RATE
 from testbed.stack.processes import until
 from tests import media
-from tests.page.steps import (
+from tests.service.page.steps import (
     button,
     finished,
     found,

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from dsp.views.examples.talk import table
 from tests.media import sound_file
-from tests.page.steps import button, finished, microphones, run, shown_job, suits_everyone, uploaded
+from tests.service.page.steps import button, finished, microphones, run, shown_job, suits_everyone, uploaded
 
 
 def plan_of(page, name):
