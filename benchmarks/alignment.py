@@ -20,7 +20,7 @@ from benchmarks.tables import print_table
 from dsp.core.context import Context
 from dsp.files.limits import Limits
 from dsp.operations.table import OPERATIONS
-from dsp.running.execution import InputFile, Result, execute
+from dsp.running.execution import Execution, InputFile, execute
 from dsp.running.warming import warm_up
 from testbed.scenes import RATE, Samples, delayed, load, programme, recordings
 
@@ -83,7 +83,7 @@ def long_cases() -> Iterator[tuple[str, Samples, Samples, float]]:
 def beside_peers(python: str, folder: Path) -> Iterator[list[str]]:
     inputs = [InputFile(folder / name, name) for name in ("a.wav", "b.wav")]
     spec = OPERATIONS["align"].model_validate({"inputs": [{}, {}]})
-    results: list[Result] = []
+    results: list[Execution] = []
     for name, first, second, truth in long_cases():
         for file, samples in zip(inputs, (first, second), strict=True):
             soundfile.write(file.path, samples, RATE, "PCM_24")

@@ -24,7 +24,7 @@ AudioUrl = Annotated[str, Field(max_length=8192), AfterValidator(check_audio_url
 _MOST_FAULTS = 10
 
 
-class _Source(BaseModel):
+class _Location(BaseModel):
     file: str | None = Field(
         default=None,
         description="A stored file's id. An input with neither this nor `url` takes the next uploaded part.",
@@ -69,7 +69,7 @@ def _extended(model: Any, extension: type[BaseModel], **fields: Any) -> Any:
 
 def _job_spec(operation: str, spec: type[Spec]) -> type[Spec]:
     inputs = copy(spec.model_fields["inputs"])
-    source = _extended(get_args(inputs.annotation)[0], _Source)
+    source = _extended(get_args(inputs.annotation)[0], _Location)
     inputs.examples = [[{"file": FILE_ID} | one for one in example] for example in inputs.examples or [[{}]]]
     fields = {
         "operation": (Literal[operation], Field(description="What to do.", examples=[operation])),

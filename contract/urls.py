@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 import httpx
 
-from store.grants import Place, is_s3
+from store.grants import S3Path, is_s3
 from store.tables import Json
 
 Address = IPv4Address | IPv6Address
@@ -73,7 +73,7 @@ def check_url(text: str) -> str:
 def check_audio_url(text: str) -> str:
     """As `check_url`, but S3 will do too."""
     if is_s3(text):
-        Place.of(text)
+        S3Path.of(text)
         return text
     try:
         return check_url(text)
@@ -82,7 +82,7 @@ def check_audio_url(text: str) -> str:
 
 
 def name_in_url(url: str) -> str:
-    return PurePosixPath(Place.of(url).key if is_s3(url) else httpx.URL(url).path).name
+    return PurePosixPath(S3Path.of(url).key if is_s3(url) else httpx.URL(url).path).name
 
 
 def redact(url: str) -> str:

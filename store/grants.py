@@ -9,7 +9,7 @@ _URL = re.compile(r"s3://([A-Za-z0-9][A-Za-z0-9._-]{0,254})(?:/([^\x00-\x1f\x7f]
 
 
 @dataclass(frozen=True)
-class Place:
+class S3Path:
     """An object or a prefix. As in the AWS command line, the key is taken letter for letter."""
 
     bucket: str
@@ -30,7 +30,7 @@ class Place:
     def key(self) -> str:
         return "/".join(self.steps)
 
-    def holds(self, other: "Place") -> bool:
+    def holds(self, other: "S3Path") -> bool:
         """By whole steps, so that `takes` does not hold `takes-of-others`."""
         return other.bucket == self.bucket and other.steps[: len(self.steps)] == self.steps
 
@@ -42,9 +42,9 @@ def is_s3(url: str) -> bool:
     return url.startswith("s3://")
 
 
-def grant_refusal(url: str, tenant: str, grants: Sequence[tuple[str, Place]]) -> str | None:
+def grant_refusal(url: str, tenant: str, grants: Sequence[tuple[str, S3Path]]) -> str | None:
     """Why the tenant may not use this URL, if it may not."""
-    own, place = [prefix for name, prefix in grants if name == tenant], Place.of(url)
+    own, place = [prefix for name, prefix in grants if name == tenant], S3Path.of(url)
     # The object that has a prefix's own name lies beside that prefix.
     if any(prefix.holds(place) and (prefix != place or url.endswith("/")) for prefix in own):
         return None

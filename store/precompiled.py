@@ -20,7 +20,7 @@ class Precompiled:
 
     def __init__(self, statement: Select[*tuple[Any, ...]] | Insert) -> None:
         self._statement = statement
-        self._forms: dict[str, _Form] = {}
+        self._forms: dict[str, _Compiled] = {}
 
     def rows(self, connection: Connection, **terms: Any) -> list[list[Any]]:
         form = self._form(connection.dialect)
@@ -36,13 +36,13 @@ class Precompiled:
         form = self._form(connection.dialect)
         _run(connection, lambda cursor: cursor.executemany(form.sql, list(map(form.bound, all_terms))))
 
-    def _form(self, dialect: Dialect) -> "_Form":
+    def _form(self, dialect: Dialect) -> "_Compiled":
         if dialect.name not in self._forms:
-            self._forms[dialect.name] = _Form(self._statement, dialect)
+            self._forms[dialect.name] = _Compiled(self._statement, dialect)
         return self._forms[dialect.name]
 
 
-class _Form:
+class _Compiled:
     """A statement in one dialect."""
 
     def __init__(self, statement: Select[*tuple[Any, ...]] | Insert, dialect: Dialect) -> None:

@@ -23,7 +23,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from store.errors import SetupError
-from store.grants import Place
+from store.grants import S3Path
 
 PREFIX = "UNCOMB_"
 EVERYONE = "*"
@@ -69,7 +69,7 @@ class Settings(BaseSettings):
     public_url: str | None = None
     cors_origins: Annotated[list[str], NoDecode, _COMMAS] = []
     allowed_url_hosts: Annotated[list[str], NoDecode, _COMMAS] = []
-    s3_grants: Annotated[list[tuple[str, Place]], NoDecode] = []
+    s3_grants: Annotated[list[tuple[str, S3Path]], NoDecode] = []
 
     max_upload_bytes: ByteSize = ByteSize(8 << 30)
     max_spec_bytes: ByteSize = ByteSize(4 << 20)
@@ -123,9 +123,9 @@ class Settings(BaseSettings):
         pairs = [item.strip().partition(":")[::2] for item in value.split(",") if item.strip()]
         if not all(re.fullmatch(_TENANT, name) and url.startswith("s3://") for name, url in pairs):
             raise ValueError("write name:s3://bucket/prefix,name:s3://bucket/prefix")
-        grants = [(name, Place.of(url)) for name, url in pairs]
+        grants = [(name, S3Path.of(url)) for name, url in pairs]
         if (storage := known.data.get("storage_url", "")).startswith("s3://"):
-            own = Place.of(unquote(storage))
+            own = S3Path.of(unquote(storage))
             if any(own.holds(place) or place.holds(own) for _, place in grants):
                 raise ValueError("a grant overlaps UNCOMB_STORAGE_URL, which holds every tenant's files")
         return grants

@@ -18,7 +18,7 @@ from contract.urls import name_in_url
 from dsp.core.context import Context
 from dsp.files.timelines.namesakes import namesakes
 from dsp.operations.base import RenderingSpec
-from dsp.running.execution import InputFile, OutputFile, Result, execute
+from dsp.running.execution import Execution, InputFile, OutputFile, execute
 from store.database import OUTAGES
 from store.errors import ProblemError, StorageError
 from store.objects import for_each
@@ -87,7 +87,7 @@ class Attempt:
             if self._lease.persist(lambda: self._stores.queue.fail(self._job, failure)):
                 log.info("job failed", extra={"code": failure["code"]})
 
-    def _compute(self, folder: Path) -> Result:
+    def _compute(self, folder: Path) -> Execution:
         spec = parse_spec(self._job.spec)
         if isinstance(spec, RenderingSpec):
             self._lease.persist(partial(self._stores.quotas.check_storage, self._job.tenant, 1))
@@ -143,7 +143,7 @@ class Attempt:
         self._copies[file.id] = path
 
     def _publish(
-        self, result: Result, record: Callable[[Job, list[File], Json, list[Json]], bool]
+        self, result: Execution, record: Callable[[Job, list[File], Json, list[Json]], bool]
     ) -> list[File]:
         self._staged = outputs = self._lease.persist(partial(self._stage, result.files))
         warnings = [warning.model_dump() for warning in result.warnings]

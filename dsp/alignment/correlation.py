@@ -16,7 +16,7 @@ from dsp.alignment.course import Values
 from dsp.alignment.whitening import BANDWIDTH
 from dsp.core.context import Context
 from dsp.core.signals import Signal
-from dsp.spectra.batches import Frames, correlations, spectra_of
+from dsp.spectra.batches import PlanarSpectra, correlations, spectra_of
 
 Pair = tuple[int, int]
 
@@ -194,11 +194,11 @@ class Segments:
         self._peakiness = np.square(envelope).sum(axis=1)
 
     @cached_property
-    def _as_first(self) -> Frames:
+    def _as_first(self) -> PlanarSpectra:
         return spectra_of(self._wide, _SIZE, columns=range(REACH, REACH + SEGMENT))
 
     @cached_property
-    def _as_second(self) -> Frames:
+    def _as_second(self) -> PlanarSpectra:
         return spectra_of(self._wide, _SIZE)
 
     def against(self, second: "Segments") -> tuple[NDArray[np.float32], Correlation]:

@@ -36,7 +36,7 @@ _CUT_SECONDS = 1.2  # how far a cut may be from the true one
 
 
 @dataclass(frozen=True)
-class Placed:
+class PlacedMono:
     """One channel of a track, and its pieces on some clock."""
 
     mono: Signal
@@ -55,9 +55,9 @@ class Fit:
     """A piece, what it was matched by, and what the waveforms made of it."""
 
     piece: Piece
-    guide: Placed
+    guide: PlacedMono
     """What is already on the reference's clock."""
-    own: Placed
+    own: PlacedMono
     """What is on the clock that the piece is cut from."""
     found: Placement
     correlation: Correlation | None = None
@@ -68,11 +68,11 @@ class Fit:
         """Both sides, from `start` to `stop` of the reference's clock, as this course brings them
         together."""
         pieces = chained((Piece(course),), self.own.pieces, self.own.mono.frames)
-        own = Placed(self.own.mono, pieces).between(start, stop)
+        own = PlacedMono(self.own.mono, pieces).between(start, stop)
         return whiten(self.guide.between(start, stop), context), whiten(own, context)
 
 
-def fit_piece(piece: Piece, guide: Placed, own: Placed, context: Context) -> list[Fit]:
+def fit_piece(piece: Piece, guide: PlacedMono, own: PlacedMono, context: Context) -> list[Fit]:
     """The piece with its exact course, or several if it has small jumps. Failing that, it stays as it is."""
     rough = Placement(0, (piece,), piece.confidence, True, "pattern", PATTERN_PRECISION)
     fit = Fit(piece, guide, own, rough)

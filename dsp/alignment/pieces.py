@@ -1,4 +1,4 @@
-"""The unbroken stretches of a recording, and the signal that they make on the reference's clock."""
+"""The unbroken parts of a recording, and the signal that they make on the reference's clock."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -91,10 +91,10 @@ def placed(signal: Signal, pieces: Pieces, start: int, stop: int, *, taps: int =
     pieces = tuple(replace(piece, course=piece.course.starting_at(start)) for piece in pieces)
     if len(pieces) == 1 and (pieces[0].start, pieces[0].stop) == (-inf, inf):
         return retimed(signal, pieces[0].course, stop - start, taps=taps)
-    return _Joined(signal, pieces, stop - start, taps)
+    return _Pieced(signal, pieces, stop - start, taps)
 
 
-class _Joined(Signal):
+class _Pieced(Signal):
     def __init__(self, source: Signal, pieces: Sequence[Piece], frames: int, taps: int) -> None:
         super().__init__(rate=source.rate, channels=source.channels, frames=frames)
         self.stride = source.stride

@@ -17,7 +17,7 @@ from dsp.alignment.retiming import retimed
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Signal
-from dsp.spectra.batches import Frames, spectra_at
+from dsp.spectra.batches import PlanarSpectra, spectra_at
 from dsp.spectra.stft import Stft, hann, scaled_size
 
 _FRAMES = 8
@@ -90,7 +90,7 @@ def block_centres(centres: Values, shares: Values) -> Values:
 
 
 @kernel
-def _products(first: Frames, second: Frames) -> Values:
+def _products(first: PlanarSpectra, second: PlanarSpectra) -> Values:
     """Summed over the frames: the cross-spectrum's real and imaginary parts, and each side's power."""
     sums = np.zeros((4, first.shape[2]))
     for frame in range(len(first)):

@@ -1,7 +1,7 @@
 """What two tracks share, tried on audio that it was not fitted on.
 
 Players in time share onsets and notes. Only a copy has a phase that holds. So each pair's cross-spectrum is
-summed over two sets of alternate stretches, and every figure is how well the two sums agree. Chance then
+summed over two sets of alternate runs, and every figure is how well the two sums agree. Chance then
 scores nothing. See "What is measured" in docs/decisions.md.
 """
 

@@ -53,8 +53,8 @@ def subtracted(heard: Block, sent: Block, rest: Block, prior: Block) -> tuple[Bl
     left, doubt = np.empty_like(heard), np.empty_like(rest)
     reals, imaginaries, variances = np.zeros_like(prior), np.zeros_like(prior), prior.copy()
     real, imaginary, spread, step = np.empty((4, bins), np.float32)
-    for turn in range(2 * frames):
-        frame = min(turn, 2 * frames - 1 - turn)
+    for visit in range(2 * frames):
+        frame = min(visit, 2 * frames - 1 - visit)
         taps = min(len(prior), frame + 1)
         for k in range(bins):
             real[k], imaginary[k], spread[k] = heard[frame, 0, k], heard[frame, 1, k], TINY
@@ -75,7 +75,7 @@ def subtracted(heard: Block, sent: Block, rest: Block, prior: Block) -> tuple[Bl
                 b[k] += variance[k] * step[k] * (x[0, k] * imaginary[k] - x[1, k] * real[k])
             for k in range(bins):
                 variance[k] *= np.float32(1) - variance[k] * step[k] * (x[0, k] * x[0, k] + x[1, k] * x[1, k])
-        if turn < frames:
+        if visit < frames:
             left[frame, 0], left[frame, 1], doubt[frame] = real, imaginary, spread
             continue
         for k in range(bins):

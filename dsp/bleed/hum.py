@@ -14,7 +14,7 @@ from dsp.bleed.grid import TINY, Grid, Indices
 from dsp.core.signals import Block
 
 _QUIET_SHARE, _LEAST_FRAMES = 0.3, 30
-_STEADY = 0.6  # the length of the mean turn; for noise it is about one over the root of the frames
+_STEADY = 0.6  # the length of the mean advance; for noise it is about one over the root of the frames
 _SKIRT = 3  # bins on each side that the window spreads a tone to
 _MEAN_SECONDS = 1.5  # twice over; mains wanders by hundredths of a hertz in that time
 
@@ -23,7 +23,7 @@ class Hum(NamedTuple):
     """A row for each tone of one microphone."""
 
     bins: Indices
-    turns: NDArray[np.float64]
+    advances: NDArray[np.float64]
     """In radians a frame."""
 
 
@@ -37,10 +37,10 @@ def find_hum(spectra: Block) -> Hum:
         return Hum(np.zeros(0, np.intp), np.zeros(0))
     quiet = np.argpartition(louder, count, axis=0)[:count]
     now, next_one, next_but_one = (np.take_along_axis(values, quiet + step, axis=0) for step in range(3))
-    # Neighbouring frames overlap, so noise passes for steady between them. They only settle the half turn.
+    # Neighbouring frames overlap, so noise passes for steady between them. They only settle the half cycle.
     once, twice = (
-        (turn / (np.abs(turn) + TINY)).mean(axis=0)
-        for turn in (next_one * now.conj(), next_but_one * now.conj())
+        (advance / (np.abs(advance) + TINY)).mean(axis=0)
+        for advance in (next_one * now.conj(), next_but_one * now.conj())
     )
     level = np.abs(now).mean(axis=0)
     bins = np.flatnonzero((np.abs(twice) > _STEADY) & (level == ndimage.maximum_filter1d(level, 3)))
@@ -50,9 +50,9 @@ def find_hum(spectra: Block) -> Hum:
 def subtract_hum(hum: Hum, spectra: Block, powers: Block, grid: Grid) -> None:
     """From one microphone's unbroken run of frames, and from the `powers` of its cells."""
     span = grid.frames_in(_MEAN_SECONDS)
-    for centre, turn in zip(*hum, strict=True):
+    for centre, advance in zip(*hum, strict=True):
         near = slice(max(centre - _SKIRT, 0), min(centre + _SKIRT + 1, grid.single))
-        phases = np.exp(1j * turn * np.arange(len(spectra)))[:, None]
+        phases = np.exp(1j * advance * np.arange(len(spectra)))[:, None]
         values, tone = (spectra[:, 0, near] + 1j * spectra[:, 1, near]) / phases, np.zeros(1)
         running = powers[:, centre : centre + 1] > 0
         for _ in range(2):

@@ -31,7 +31,7 @@ _STRETCH_SAMPLES = 1 << 22  # over all microphones
 
 
 @dataclass(frozen=True)
-class _Rendered:
+class _Stretch:
     samples: dict[int, Block]
     """From a hop before the first frame's centre to a hop after the last one's."""
     powers: NDArray[np.float64]
@@ -48,7 +48,7 @@ def without_crosstalk(signal: Signal, model: Model, context: Context, *, render:
     joined = {mic: Joined(mics, grid.hop, context) for mic in leaky}
     powers, turns = np.zeros((mics.channels, 3)), [Turns(step, -step / 2) for _ in model.channels]
 
-    def work(first: int) -> _Rendered:
+    def work(first: int) -> _Stretch:
         return _stretch(mics, model, by_cell, frames[first : first + length], leaky)
 
     for first, stretch in zip(frames[::length], context.map(work, frames[::length]), strict=True):
@@ -70,7 +70,7 @@ def without_crosstalk(signal: Signal, model: Model, context: Context, *, render:
     }
 
 
-def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, rendered: list[int]) -> _Rendered:
+def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, rendered: list[int]) -> _Stretch:
     grid, noise, talk, inner = model.grid, model.noise, model.talk, slice(_MARGIN, -_MARGIN)
     around = range(frames.start - _MARGIN, frames.stop + _MARGIN)
     spectra, powers = grid.analyze(mics, model.scales, around, bins=grid.width)
@@ -121,4 +121,4 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
             samples[mic] = np.zeros((len(frames) + 1) * grid.hop, np.float32)
             window = grid.window / model.scales[mic]
             synthesize(fourier, spectra[mic, inner], gains, grid.single, window, samples[mic])
-    return _Rendered(samples, totals, speaking[:, inner])
+    return _Stretch(samples, totals, speaking[:, inner])

@@ -1,4 +1,4 @@
-"""Who speaks when: the stretches in which a microphone's own source sounds."""
+"""Who speaks when: the times in which a microphone's own source sounds."""
 
 import numpy as np
 

@@ -22,13 +22,13 @@ NO_TURNS = (
 )
 
 
-class Turn(NamedTuple):
+class Cue(NamedTuple):
     start_ms: int
     end_ms: int
     track: int
 
 
-def turns_in(report: Mapping[str, Any]) -> list[Turn]:
+def turns_in(report: Mapping[str, Any]) -> list[Cue]:
     """In order, and counted from the start of the outputs. With none, from that of the reference."""
     zero = min((output.get("start_seconds", 0) for output in report.get("outputs", ())), default=0)
     bleed, turns = (report.get("bleed") or {}).get("tracks"), []
@@ -38,7 +38,7 @@ def turns_in(report: Mapping[str, Any]) -> list[Turn]:
                 round(1000 * max(turn[edge] - zero, 0)) for edge in ("start_seconds", "end_seconds")
             )
             if end > start:
-                turns.append(Turn(start, end, index))
+                turns.append(Cue(start, end, index))
     return sorted(turns)
 
 
@@ -84,14 +84,14 @@ def _distinct(names: Mapping[int, str]) -> dict[int, str]:
     return distinct
 
 
-def _rttm(turns: Sequence[Turn], names: Mapping[int, str], recording: str) -> Iterator[str]:
+def _rttm(turns: Sequence[Cue], names: Mapping[int, str], recording: str) -> Iterator[str]:
     """NIST's Rich Transcription Time Marked: ten fields, parted by spaces."""
     for start, end, track in turns:
         times = f"{start / 1000:.3f} {(end - start) / 1000:.3f}"
         yield f"SPEAKER {_word(recording)} 1 {times} <NA> <NA> {names[track]} <NA> <NA>"
 
 
-def _vtt(turns: Sequence[Turn], names: Mapping[int, str]) -> Iterator[str]:
+def _vtt(turns: Sequence[Cue], names: Mapping[int, str]) -> Iterator[str]:
     """The name is the cue's voice, for programs, and its text, for players."""
     yield "WEBVTT"
     for start, end, track in turns:
@@ -103,6 +103,6 @@ def _timestamp(ms: int) -> str:
     return f"{ms // 3_600_000:02}:{ms // 60_000 % 60:02}:{ms % 60_000 / 1000:06.3f}"
 
 
-def _audacity(turns: Sequence[Turn], names: Mapping[int, str]) -> Iterator[str]:
+def _audacity(turns: Sequence[Cue], names: Mapping[int, str]) -> Iterator[str]:
     for start, end, track in turns:
         yield f"{start / 1000:.6f}\t{end / 1000:.6f}\t{names[track]}"

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dsp.media.layouts import LAYOUTS, Layout
 
-Target = Literal["mono", "stereo", "5.1"]
+TargetLayout = Literal["mono", "stereo", "5.1"]
 
 _HALF_POWER = 0.5**0.5
 
@@ -33,7 +33,7 @@ _ABOVE_OR_BELOW = {
 
 
 def downmix_matrix(
-    source: Layout, target: Target, *, center: float, surround: float, height: float, lfe: float
+    source: Layout, target: TargetLayout, *, center: float, surround: float, height: float, lfe: float
 ) -> NDArray[np.float64]:
     """Gains shaped (target channels, source channels).
 

@@ -37,7 +37,7 @@ class Notes:
 
 
 @dataclass(frozen=True)
-class Label:
+class StreamLabel:
     """What a container says of one of its streams."""
 
     tags: Mapping[str, str] = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Label:
     """FFmpeg's flags, such as that of a commentary."""
 
     @classmethod
-    def shared_by(cls, labels: Sequence["Label"]) -> Self:
+    def shared_by(cls, labels: Sequence["StreamLabel"]) -> Self:
         """What is true of their mix. A stream that names no language is taken to have the others'."""
         first = labels[0]
         tags = {key: text for key, text in first.tags.items() if all(e.tags.get(key) == text for e in labels)}
@@ -130,7 +130,7 @@ class Track:
     channel_names: tuple[str, ...] | None = None
     """A recorder's name for each channel. Some may be empty."""
     notes: Notes = Notes()
-    label: Label = Label()
+    label: StreamLabel = StreamLabel()
     """Of the stream that its sound came from."""
     picture: Picture | None = None
     device: str | None = None
@@ -192,7 +192,7 @@ class Track:
             timecode=self.timecode and self.timecode.later(start_seconds),
             channel_names=source.channel_names if source else None,
             notes=replace((source or self).notes, chapters=chapters),
-            label=Label.shared_by([each.label for each in heard or [source or self]]),
+            label=StreamLabel.shared_by([each.label for each in heard or [source or self]]),
             picture=picture and replace(picture, start_seconds=picture.start_seconds - start_seconds),
             origin=(source or self).origin,
             start_seconds=start_seconds,

@@ -18,8 +18,8 @@ from dsp.mixing.framed import Feed, FramedMix, FrameMixer
 from dsp.mixing.routing import Routing
 from dsp.spectra.fourier import (
     Fourier,
+    PlanarSpectrum,
     Samples,
-    Spectrum,
     add_inverse,
     aligned_zeros,
     forward,
@@ -110,7 +110,7 @@ def _down_mix(
 
 
 @kernel
-def _fold_in(mix: Spectrum, other: Spectrum, state: Block, tuning: _Tuning) -> None:
+def _fold_in(mix: PlanarSpectrum, other: PlanarSpectrum, state: Block, tuning: _Tuning) -> None:
     """Section 4, with `mix` as X1 and `other` as X2. The down-mix replaces `mix`."""
     fast, slow, weight, phase_align = tuning
     for k in range(mix.shape[1]):

@@ -13,8 +13,8 @@ from dsp.core.signals import Block
 from dsp.mixing.framed import Feed
 from dsp.spectra.fourier import (
     Fourier,
+    PlanarSpectrum,
     Samples,
-    Spectrum,
     aligned_zeros,
     forward,
     impose_magnitudes,
@@ -48,7 +48,7 @@ class Buffer(NamedTuple):
     compensations: Block
     """Equation 15, for a row with 0, 1, 2, or 3 or more rows after it."""
     fourier: Fourier
-    spectrum: Spectrum
+    spectrum: PlanarSpectrum
     frame: Samples
 
     @classmethod
@@ -111,7 +111,7 @@ def _replace_row(row: Samples, frame: Samples, total: Samples) -> None:
 
 
 @kernel
-def _mix_frame(buffer: Buffer, feed: Feed, block: Block, at: int, magnitudes: Samples) -> Spectrum:
+def _mix_frame(buffer: Buffer, feed: Feed, block: Block, at: int, magnitudes: Samples) -> PlanarSpectrum:
     """Fill `magnitudes` by equation 13. Return the plain sum, or where that cancels, the strongest input."""
     spectrum = buffer.spectrum
     plain, strongest = np.zeros_like(spectrum), np.zeros_like(spectrum)

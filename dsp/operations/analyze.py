@@ -34,7 +34,7 @@ _MOST_OF_A_TRACK = 0.5  # a shorter match far away may be a chorus or a jingle
 
 
 class Moment(ReportPart):
-    """A stretch in which a plain sum loses more than `max_loss_db`, over all that is above 200 Hz."""
+    """A time in which a plain sum loses more than `max_loss_db`, over all that is above 200 Hz."""
 
     start_seconds: float = Field(description="Where it starts.", examples=[61.3])
     end_seconds: float = Field(description="Where it ends.", examples=[74.9])
@@ -56,7 +56,7 @@ class AnalyzeReport(TimingReport):
         examples=[[{"hz": 252.0, "before_db": 9.6}]],
     )
     worst_moments: list[Moment] = Field(
-        description="Up to five stretches that lose more than `max_loss_db`, the worst first.",
+        description="Up to five moments that lose more than `max_loss_db`, the worst first.",
         examples=[[{"start_seconds": 61.3, "end_seconds": 74.9, "before_db": 18.2}]],
     )
     bleed: BleedReport | None = Field(

@@ -17,7 +17,7 @@ from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
 from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, Report, Spec, told
-from dsp.quality.mismatch import Level, measure_level, rough_delay
+from dsp.quality.mismatch import SignalLevel, measure_level, rough_delay
 from dsp.quality.peaq import RATE, check_length, grade
 from dsp.sync.placing import place
 
@@ -212,7 +212,7 @@ def _course(reference: Signal, test: Signal, context: Context) -> Course | None:
 
 
 def _in_common(reference: Signal, test: Signal, course: Course, context: Context) -> tuple[Signal, Signal]:
-    """The stretch that both cover, on the reference's clock."""
+    """The range that both cover, on the reference's clock."""
     ends = np.array([0, test.frames])
     start, stop = np.round(ends + course.inverse().at(ends)).astype(int).tolist()
     common = range(max(start, 0), min(stop, reference.frames))
@@ -232,7 +232,7 @@ def _in_common(reference: Signal, test: Signal, course: Course, context: Context
     return _Excerpt(reference, common), _Excerpt(test, common)
 
 
-def _gradable_level(signal: Signal, role: str, context: Context) -> Level:
+def _gradable_level(signal: Signal, role: str, context: Context) -> SignalLevel:
     level = measure_level(signal, context)
     if level.peak > _HIGHEST_PEAK:
         raise UncombError(

@@ -12,7 +12,7 @@ from dsp.core.options import Options
 from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
 from dsp.media.layouts import LAYOUTS, SPEAKERS, Layout, layout_name, parse_layout, usual_layout
-from dsp.media.matrices import Target, downmix_matrix
+from dsp.media.matrices import TargetLayout, downmix_matrix
 from dsp.media.tracks import Track
 from dsp.mixing.routing import Routing
 from dsp.operations.base import Outcome
@@ -33,7 +33,9 @@ _HALF_POWER_DB = -3.01
 class DownmixOptions(Options):
     """How one file's channels are routed to the output's."""
 
-    layout: Target = Field(default="mono", description="The layout to mix down to.", examples=["stereo"])
+    layout: TargetLayout = Field(
+        default="mono", description="The layout to mix down to.", examples=["stereo"]
+    )
     matrix: tuple[MatrixRow, ...] | None = Field(
         default=None,
         min_length=1,

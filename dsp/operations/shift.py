@@ -11,12 +11,12 @@ from dsp.errors import UncombError
 from dsp.files.reading.options import InputOptions
 from dsp.media.tracks import Track
 from dsp.operations.base import Outcome, RenderingSpec, Report, told
-from dsp.shifting.method import Band, Splitter
+from dsp.shifting.method import Passband, Splitter
 from dsp.shifting.methods import ShiftingMethod
 from dsp.shifting.sharp import Sharp
 from dsp.shifting.sideband import Shifted, movable_band
 
-_AUDIBLE = Band(20, 20_000)
+_AUDIBLE = Passband(20, 20_000)
 
 
 class DroppedBand(ReportPart):
@@ -84,7 +84,7 @@ class ShiftSpec(RenderingSpec):
         )
         return Outcome(report, [track.output("shift", signal, track.layout, source=track)])
 
-    def _tell(self, band: Band, rate: int, context: Context) -> None:
+    def _tell(self, band: Passband, rate: int, context: Context) -> None:
         (low, high), direction = band, "up" if self.shift_hz > 0 else "down"
         words = f"The band from {low:g} to {high:g} Hz was moved {direction} by {abs(self.shift_hz):g} Hz."
         context.tell("result", "shifted", words, shift_hz=self.shift_hz, low_hz=low, high_hz=high)
@@ -94,8 +94,8 @@ class ShiftSpec(RenderingSpec):
                 "info", "band_rounded", words, asked_low_hz=wanted.low_hz, asked_high_hz=wanted.high_hz
             )
 
-    def _wanted(self, rate: int) -> Band:
-        return Band(self.low_hz, min(self.high_hz or rate / 2, rate / 2))
+    def _wanted(self, rate: int) -> Passband:
+        return Passband(self.low_hz, min(self.high_hz or rate / 2, rate / 2))
 
     def _splitter(self, rate: int) -> Splitter:
         if self.low_hz >= rate / 2:
@@ -113,7 +113,7 @@ class ShiftSpec(RenderingSpec):
             )
         return splitter
 
-    def _dropped(self, band: Band, rate: int, context: Context) -> list[Band]:
+    def _dropped(self, band: Passband, rate: int, context: Context) -> list[Passband]:
         movable = movable_band(self.shift_hz, rate)
         if max(band.low_hz, movable.low_hz) >= min(band.high_hz, movable.high_hz):
             raise UncombError(
@@ -122,7 +122,7 @@ class ShiftSpec(RenderingSpec):
                 f"{band.high_hz:g} Hz out of the 0 to {rate / 2:g} Hz that the file can hold. "
                 "Make shift_hz smaller.",
             )
-        ends = [Band(band.low_hz, movable.low_hz), Band(movable.high_hz, band.high_hz)]
+        ends = [Passband(band.low_hz, movable.low_hz), Passband(movable.high_hz, band.high_hz)]
         dropped = [end for end in ends if end.low_hz < end.high_hz]
         for low, high in dropped:
             # A sliver, such as the last few hertz under the Nyquist frequency, is not worth a warning.

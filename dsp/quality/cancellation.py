@@ -14,7 +14,7 @@ from dsp.compiled.kernels import kernel
 from dsp.compiled.summing import weighted_sum
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
-from dsp.spectra.batches import Frames, spectra_at
+from dsp.spectra.batches import PlanarSpectra, spectra_at
 from dsp.spectra.stft import hann, scaled_size
 
 Values = NDArray[np.float64]
@@ -112,14 +112,14 @@ class Meter:
         apart, plain = (Powers(bands[at : at + outputs], moments[at : at + outputs]) for at in (0, outputs))
         return Reading(inputs, self.centres_hz, channels, apart, plain, float(bands[2 * outputs :].sum()))
 
-    def _spectra(self, signal: Signal, starts: list[int]) -> Frames:
+    def _spectra(self, signal: Signal, starts: list[int]) -> PlanarSpectra:
         """Shaped (channels, frames, 2, width)."""
         size = len(self._window)
         excerpts = signal.excerpts(starts, size)
         spectra = spectra_at(excerpts.ravel(), np.arange(0, excerpts.size, size), self._window, size)
         return spectra.reshape(signal.channels, len(starts), 2, -1)
 
-    def _bands(self, spectra: Frames) -> Values:
+    def _bands(self, spectra: PlanarSpectra) -> Values:
         powers = _band_powers(spectra.reshape(-1, *spectra.shape[2:]), self._edges)
         return powers.reshape(*spectra.shape[:2], -1)
 
@@ -152,7 +152,7 @@ def worst_loss(reading: Reading) -> float:
 
 
 @kernel
-def _band_powers(spectra: Frames, edges: NDArray[np.int64]) -> Values:
+def _band_powers(spectra: PlanarSpectra, edges: NDArray[np.int64]) -> Values:
     powers = np.empty((len(spectra), len(edges) - 1))
     for frame in range(len(spectra)):
         for band in range(len(edges) - 1):

@@ -22,7 +22,7 @@ _NOISE_FLOOR = 0.1  # of the mean magnitude
 
 
 @dataclass(frozen=True)
-class Level:
+class SignalLevel:
     power: float
     """The mean square of the samples."""
     peak: float
@@ -30,7 +30,7 @@ class Level:
     """The channel and the first frame of the loudest excerpt."""
 
 
-def measure_level(signal: Signal, context: Context) -> Level:
+def measure_level(signal: Signal, context: Context) -> SignalLevel:
     at_once = max(_EXCERPTS_AT_ONCE // signal.channels, 1)
 
     def measure(start: int) -> tuple[Block, float]:
@@ -47,7 +47,7 @@ def measure_level(signal: Signal, context: Context) -> Level:
         if energies.max() > highest:
             channel, excerpt = divmod(int(energies.argmax()), energies.shape[1])
             highest, loudest = float(energies.max()), (channel, start + excerpt * _EXCERPT)
-    return Level(total / (signal.frames * signal.channels), peak, loudest)
+    return SignalLevel(total / (signal.frames * signal.channels), peak, loudest)
 
 
 def rough_delay(reference: Signal, test: Signal, channel: int, start: int) -> int | None:

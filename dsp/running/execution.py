@@ -20,7 +20,7 @@ from dsp.operations.presets import without_location
 from dsp.running.foreseeing import check_outputs
 from dsp.running.inputs import InputFile, Inputs
 
-__all__ = ["InputFile", "OutputFile", "Result", "execute"]
+__all__ = ["InputFile", "OutputFile", "Execution", "execute"]
 
 # Shares of the progress. Uncompressed inputs are read where they lie, and so take next to none.
 _DECODING_SHARE, _OPENING_SHARE = 0.2, 0.02
@@ -36,7 +36,7 @@ class OutputFile:
 
 
 @dataclass(frozen=True)
-class Result:
+class Execution:
     files: list[OutputFile]
     report: dict[str, Any]
     """The operation's report. `sources` has each track's Source. `outputs` has each file's OutputLevels, the
@@ -78,7 +78,7 @@ def execute(
     limits: Limits,
     *,
     naming: Callable[[Sequence[Track]], Sequence[str]] | None = None,
-) -> Result:
+) -> Execution:
     """Run `spec` on one file for each of its inputs, and write the outputs into `folder`, if there is one.
 
     `naming` gives what messages are to call the outputs, for a caller that will rename them.
@@ -119,7 +119,7 @@ def execute(
     context.on_progress(1.0)
     sources = [source.model_dump(mode="json") for source in opened.sources(tracks)]
     report: dict[str, Any] = outcome.report.model_dump(mode="json") | {"outputs": levels, "sources": sources}
-    return Result(files, report, []).retold(context)
+    return Execution(files, report, []).retold(context)
 
 
 def _with_split_inputs(spec: Spec, opened: Inputs) -> Spec:

@@ -16,7 +16,7 @@ from dsp.files.reading.formats import open_recording
 from dsp.files.reading.loading import check_channels, load_track, with_channels
 from dsp.files.reading.options import InputOptions, TrackOptions
 from dsp.files.reading.recording import only_timecode
-from dsp.files.reading.seams import Part, seams
+from dsp.files.reading.seams import DeviceFile, seams
 from dsp.files.speakers import sorted_layout
 from dsp.media.sources import Source
 from dsp.media.tracks import Origin, Track
@@ -97,7 +97,7 @@ class Inputs:
             context.findings[known:] = [each.model_copy(update=about) for each in context.findings[known:]]
         tracks, keys = self._chosen(wholes), (self._keys[index] for index in self._inputs)
         parts = [
-            Part(track, self._recordings[key].facts, key[0].path.stat().st_size)
+            DeviceFile(track, self._recordings[key].facts, key[0].path.stat().st_size)
             for track, key in zip(tracks, keys, strict=True)
         ]
         return [replace(track, continues=seam) for track, seam in zip(tracks, seams(parts), strict=True)]

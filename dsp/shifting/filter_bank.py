@@ -12,13 +12,13 @@ from pydantic import Field, model_validator
 from scipy import fft
 
 from dsp.core.signals import Block
-from dsp.shifting.method import Band, Method, Splitter
+from dsp.shifting.method import Passband, Splitter, SplittingMethod
 from dsp.spectra.stft import Spectra, Stft
 
 _DFT_PER_WINDOW = 128 / 125
 
 
-class FilterBank(Method):
+class FilterBank(SplittingMethod):
     """The defaults are the paper's: at 20 kHz, a 125-sample Hamming window, a DFT of 128 and a hop of 20."""
 
     frame_ms: float = Field(
@@ -41,7 +41,7 @@ class FilterBank(Method):
             )
         return self
 
-    def subbands(self, band: Band, rate: int) -> "Subbands":
+    def subbands(self, band: Passband, rate: int) -> "Subbands":
         length = round(self.frame_ms * rate / 1000)
         size = 2 * fft.next_fast_len(int(np.ceil(length * _DFT_PER_WINDOW / 2)), real=True)
         window = np.pad(np.hamming(length), (0, size - length)).astype(np.float32)
@@ -56,7 +56,7 @@ class PlainStft(FilterBank):
 
     name: Literal["stft"] = Field(default="stft", description="The method.", examples=["stft"])
 
-    def splitter(self, band: Band, rate: int) -> Splitter:
+    def splitter(self, band: Passband, rate: int) -> Splitter:
         return SubbandSplitter(self.subbands(band, rate))
 
 
@@ -67,11 +67,11 @@ class Subbands:
     shifted: range
 
     @property
-    def band(self) -> Band:
+    def band(self) -> Passband:
         """A cut-off lies midway between two subbands."""
         spacing = self.rate / self.stft.size
         low, high = (self.shifted.start - 0.5) * spacing, (self.shifted.stop - 0.5) * spacing
-        return Band(max(low, 0), min(high, self.rate / 2))
+        return Passband(max(low, 0), min(high, self.rate / 2))
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from dsp.core.signals import Block
-from dsp.shifting.method import Band
+from dsp.shifting.method import Passband
 
 _STOPBAND_DB = 100
 
 
-def analytic_band_pass(band: Band, transition_hz: float, rate: int) -> NDArray[np.complex128]:
+def analytic_band_pass(band: Passband, transition_hz: float, rate: int) -> NDArray[np.complex128]:
     """Taps that pass a band's positive frequencies alone, doubled. Their real part is a plain band-pass.
 
     Each edge is 6 dB down at its cut-off, in the middle of a slope `transition_hz` wide.

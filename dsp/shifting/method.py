@@ -7,13 +7,13 @@ from dsp.core.options import Options
 from dsp.core.signals import Block
 
 
-class Band(NamedTuple):
+class Passband(NamedTuple):
     low_hz: float
     high_hz: float
 
 
 class Splitter(ABC):
-    band: Band
+    band: Passband
     """The cut-offs that it really uses."""
     margin: int
     """How many samples it needs on each side of those that it gives."""
@@ -26,7 +26,7 @@ class Splitter(ABC):
         """
 
 
-class Method(Options):
+class SplittingMethod(Options):
     @abstractmethod
-    def splitter(self, band: Band, rate: int) -> Splitter:
+    def splitter(self, band: Passband, rate: int) -> Splitter:
         """For a band that lies between 0 Hz and the Nyquist frequency, both included."""

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from dsp.core.signals import Block
 from dsp.shifting.fir import Fir, analytic_band_pass
-from dsp.shifting.method import Band, Method, Splitter
+from dsp.shifting.method import Passband, Splitter, SplittingMethod
 
 
-class Sharp(Method):
+class Sharp(SplittingMethod):
     """Long linear-phase filters: exact cut-offs and the narrowest transition."""
 
     name: Literal["sharp"] = Field(default="sharp", description="The method.", examples=["sharp"])
@@ -21,14 +21,14 @@ class Sharp(Method):
         examples=[50],
     )
 
-    def splitter(self, band: Band, rate: int) -> Splitter:
+    def splitter(self, band: Passband, rate: int) -> Splitter:
         return _Complementary(band, Fir(analytic_band_pass(band, self.transition_hz, rate).real))
 
 
 class _Complementary(Splitter):
     """The two parts add up to the input exactly."""
 
-    def __init__(self, band: Band, band_pass: Fir) -> None:
+    def __init__(self, band: Passband, band_pass: Fir) -> None:
         self.band, self.margin = band, band_pass.margin
         self._band_pass = band_pass
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from dsp.shifting.filter_bank import FilterBank, SubbandFilter, Subbands, SubbandSplitter
-from dsp.shifting.method import Band, Splitter
+from dsp.shifting.method import Passband, Splitter
 
 _FORGOTTEN = 1e-7
 
@@ -26,7 +26,7 @@ class Subband(FilterBank):
         default=40, ge=30, le=100, description="Its stopband attenuation, in dB.", examples=[60]
     )
 
-    def splitter(self, band: Band, rate: int) -> Splitter:
+    def splitter(self, band: Passband, rate: int) -> Splitter:
         subbands = self.subbands(band, rate)
         edges = [
             edge for edge in (subbands.shifted.start, subbands.shifted.stop) if 0 < edge < subbands.stft.bins

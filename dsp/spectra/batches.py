@@ -18,11 +18,11 @@ from dsp.spectra.fourier import (
     takes_size,
 )
 
-Frames = NDArray[np.float32]
+PlanarSpectra = NDArray[np.float32]
 """Spectra shaped (frames, 2, width): real parts, then imaginary parts."""
 
 
-def spectra_at(samples: Samples, starts: NDArray[np.int64], window: Samples, size: int) -> Frames:
+def spectra_at(samples: Samples, starts: NDArray[np.int64], window: Samples, size: int) -> PlanarSpectra:
     """The DFTs of `size` points of the windowed frames that begin at `starts`. All lie inside `samples`."""
     spectra = aligned_empty(len(starts), 2, spectrum_width(size))
     spectra[:, :, size // 2 :] = 0
@@ -35,14 +35,14 @@ def spectra_at(samples: Samples, starts: NDArray[np.int64], window: Samples, siz
     return spectra
 
 
-def spectra_of(rows: NDArray[np.float32], size: int, *, columns: range | None = None) -> Frames:
+def spectra_of(rows: NDArray[np.float32], size: int, *, columns: range | None = None) -> PlanarSpectra:
     """The DFTs of `size` points of each row, or of some of its columns, with no window."""
     columns = columns or range(rows.shape[1])
     starts = np.arange(len(rows)) * rows.shape[1] + columns.start
     return spectra_at(rows.ravel(), starts, np.ones(len(columns), np.float32), size)
 
 
-def correlations(first: Frames, second: Frames, size: int, lags: int) -> NDArray[np.float32]:
+def correlations(first: PlanarSpectra, second: PlanarSpectra, size: int, lags: int) -> NDArray[np.float32]:
     """For each two frames, the sum over n of first[n] * second[n + lag], from lag 0 up.
 
     `size` is a power of two, and `lags` is even.
@@ -55,7 +55,7 @@ def correlations(first: Frames, second: Frames, size: int, lags: int) -> NDArray
 
 @kernel
 def _forward_each(
-    fourier: Fourier, samples: Samples, starts: NDArray[np.int64], window: Samples, spectra: Frames
+    fourier: Fourier, samples: Samples, starts: NDArray[np.int64], window: Samples, spectra: PlanarSpectra
 ) -> None:
     for frame in range(len(starts)):
         forward(fourier, samples[starts[frame] :], window, spectra[frame])
@@ -63,7 +63,12 @@ def _forward_each(
 
 @kernel
 def _correlate_each(
-    fourier: Fourier, first: Frames, second: Frames, product: Samples, window: Samples, curves: Samples
+    fourier: Fourier,
+    first: PlanarSpectra,
+    second: PlanarSpectra,
+    product: Samples,
+    window: Samples,
+    curves: Samples,
 ) -> None:
     for frame in range(len(curves)):
         earlier, later = first[frame], second[frame]

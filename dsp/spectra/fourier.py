@@ -17,7 +17,7 @@ from dsp.compiled.kernels import kernel
 from dsp.compiled.lanes import LANES, TINY, load, load_real, store
 
 Samples = NDArray[np.float32]
-Spectrum = NDArray[np.float32]
+PlanarSpectrum = NDArray[np.float32]
 """Shaped (2, width): real parts, then imaginary parts. Columns past the last bin are zero."""
 
 SMALLEST_SIZE = 8 * LANES
@@ -26,10 +26,10 @@ SMALLEST_SIZE = 8 * LANES
 class Fourier(NamedTuple):
     """Tables and scratch space for one size. It belongs to one thread."""
 
-    twiddles: Spectrum
-    untangling: Spectrum
-    work: Spectrum
-    spare: Spectrum
+    twiddles: PlanarSpectrum
+    untangling: PlanarSpectrum
+    work: PlanarSpectrum
+    spare: PlanarSpectrum
 
     @classmethod
     def of_size(cls, size: int) -> "Fourier":
@@ -62,7 +62,7 @@ def aligned_empty(*shape: int) -> NDArray[np.float32]:
 
 
 @cache
-def _tables(points: int) -> tuple[Spectrum, Spectrum]:
+def _tables(points: int) -> tuple[PlanarSpectrum, PlanarSpectrum]:
     """The factors of each pass in the order that it uses them, and those that separate even from odd."""
     twiddles = []
     for run in (4**index for index in range((points.bit_length() - 1) // 2)):
@@ -73,14 +73,14 @@ def _tables(points: int) -> tuple[Spectrum, Spectrum]:
     return _planar(np.concatenate(twiddles)), _planar(untangling)
 
 
-def _planar(values: NDArray[np.complex128]) -> Spectrum:
+def _planar(values: NDArray[np.complex128]) -> PlanarSpectrum:
     table = aligned_zeros(2, len(values))
     table[:] = values.real, values.imag
     return table
 
 
 @kernel
-def forward(fourier: Fourier, samples: Samples, window: Samples, spectrum: Spectrum) -> None:
+def forward(fourier: Fourier, samples: Samples, window: Samples, spectrum: PlanarSpectrum) -> None:
     """The DFT of the start of `samples` times `window`, which is padded with zeros if it is short."""
     untangling, work = fourier.untangling, fourier.work
     points = untangling.shape[1]
@@ -92,7 +92,7 @@ def forward(fourier: Fourier, samples: Samples, window: Samples, spectrum: Spect
 
 
 @kernel
-def inverse(fourier: Fourier, spectrum: Spectrum, window: Samples, frame: Samples) -> None:
+def inverse(fourier: Fourier, spectrum: PlanarSpectrum, window: Samples, frame: Samples) -> None:
     """Fill `frame` with the start of the inverse DFT, times `window`."""
     untangling, work = fourier.untangling, fourier.work
     points = untangling.shape[1]
@@ -136,7 +136,7 @@ def impose_magnitudes(
 
 @kernel
 def add_inverse(
-    fourier: Fourier, spectrum: Spectrum, window: Samples, frame: Samples, total: Samples
+    fourier: Fourier, spectrum: PlanarSpectrum, window: Samples, frame: Samples, total: Samples
 ) -> None:
     """Add `inverse` to the start of `total`. `frame` is scratch space, as long as the window."""
     inverse(fourier, spectrum, window, frame)
@@ -170,7 +170,7 @@ def _to_samples(fourier: Fourier, window: Samples, frame: Samples) -> None:
 
 
 @kernel
-def _transform(values: Spectrum, spare: Spectrum, twiddles: Spectrum, points: int) -> None:
+def _transform(values: PlanarSpectrum, spare: PlanarSpectrum, twiddles: PlanarSpectrum, points: int) -> None:
     """Replace `values` with their DFT, by Stockham's algorithm in radix 4.
 
     Each pass combines the four quarters of its source and interleaves the results, `run` values at a time.
@@ -213,7 +213,7 @@ def _transform(values: Spectrum, spare: Spectrum, twiddles: Spectrum, points: in
 
 
 @kernel
-def _butterfly(source: Spectrum, n: int, quarter: int) -> Any:
+def _butterfly(source: PlanarSpectrum, n: int, quarter: int) -> Any:
     """The DFT of four values, one from each quarter."""
     a, b = load(source, n), load(source, n + quarter)
     c, d = load(source, n + 2 * quarter), load(source, n + 3 * quarter)
@@ -222,12 +222,12 @@ def _butterfly(source: Spectrum, n: int, quarter: int) -> Any:
 
 
 @kernel
-def _factors(twiddles: Spectrum, row: int) -> Any:
+def _factors(twiddles: PlanarSpectrum, row: int) -> Any:
     return load(twiddles, row), load(twiddles, row + LANES), load(twiddles, row + 2 * LANES)
 
 
 @kernel
-def _store_four(target: Spectrum, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> None:
+def _store_four(target: PlanarSpectrum, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> None:
     store(target, at, a)
     store(target, at + step, b)
     store(target, at + 2 * step, c)

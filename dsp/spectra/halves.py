@@ -4,14 +4,14 @@ import numpy as np
 from scipy import fft
 
 from dsp.core.signals import Signal
-from dsp.spectra.batches import Frames, spectra_at
+from dsp.spectra.batches import PlanarSpectra, spectra_at
 from dsp.spectra.stft import hann, scaled_size
 
 OCTAVES_HZ = 62.5 * 2.0 ** np.arange(9)
 
 _FRAME = 16_384  # a third of a second, which holds a room's delays and most of its reverberation
 _LEAST_FRAMES, _MOST_FRAMES = 12, 72
-_STRETCH = 6  # frames: 2 s, so that few notes last from one half into the other
+_RUN = 6  # frames: 2 s, so that few notes last from one half into the other
 
 
 class Halves:
@@ -24,11 +24,11 @@ class Halves:
         self.starts = np.linspace(-margin, max(frames - self._size, self._size), overlap * count).astype(
             np.int64
         )
-        self.sides = np.arange(overlap * count) // overlap // int(np.clip(count // 8, 1, _STRETCH)) % 2
+        self.sides = np.arange(overlap * count) // overlap // int(np.clip(count // 8, 1, _RUN)) % 2
         """The half that each frame is in."""
         self.hz = fft.rfftfreq(self._size, 1 / rate)
 
-    def spectra(self, signal: Signal) -> Frames:
+    def spectra(self, signal: Signal) -> PlanarSpectra:
         """Shaped (channels, frames, 2, width)."""
         size = self._size
         excerpts = signal.excerpts(self.starts.tolist(), size)

@@ -1,6 +1,6 @@
-"""From the stretches of a track that match to pieces that share out all of it.
+"""From the passages of a track that match to pieces that share out all of it.
 
-Each stretch grows until it meets another, in the track or on the reference's clock. The cut goes where the
+Each passage grows until it meets another, in the track or on the reference's clock. The cut goes where the
 agreement changes sides.
 """
 
@@ -14,23 +14,23 @@ from numpy.typing import NDArray
 from dsp.alignment.confidence import confidence_of
 from dsp.alignment.pieces import TAKE_SECONDS, Piece
 from dsp.sync.candidates import AGREED
-from dsp.sync.stretches import LEAST_CLARITY, Stretch
+from dsp.sync.passages import LEAST_CLARITY, Passage
 
-_DOUBLED = 0.8  # of a stretch that lies where a stronger one does
-_SLACK = 3  # steps by which a stretch's own ends may be off
+_DOUBLED = 0.8  # of a passage that lies where a stronger one does
+_SLACK = 3  # steps by which a passage's own ends may be off
 
 
-def cut_pieces(stretches: Sequence[Stretch]) -> dict[Stretch, Piece]:
+def cut_pieces(passages: Sequence[Passage]) -> dict[Passage, Piece]:
     """In the track's order. A stutter, or sound that the reference lacks, is in no piece."""
-    step = stretches[0].main.step
+    step = passages[0].main.step
     pieces = {
-        each: Piece(each.course, confidence=confidence_of(each.clarity, LEAST_CLARITY)) for each in stretches
+        each: Piece(each.course, confidence=confidence_of(each.clarity, LEAST_CLARITY)) for each in passages
     }
-    for a, b in pairwise(stretches):
+    for a, b in pairwise(passages):
         steps = np.arange(a.stop - _SLACK, b.start + _SLACK)
         cut = (steps[0] + _change_of_sides(a, steps, b, steps)) * step
         pieces[a], pieces[b] = replace(pieces[a], stop=cut), replace(pieces[b], start=cut)
-    kept = [each for each in stretches if not any(_doubles(each, other) for other in stretches)]
+    kept = [each for each in passages if not any(_doubles(each, other) for other in passages)]
     for a, b in pairwise(sorted(kept, key=lambda each: sum(each.places))):
         end, begin = pieces[a].on_reference()[1], pieces[b].on_reference()[0]
         if end > begin and not are_takes(a, b):
@@ -45,8 +45,8 @@ def cut_pieces(stretches: Sequence[Stretch]) -> dict[Stretch, Piece]:
     return {each: pieces[each] for each in kept if pieces[each].stop > pieces[each].start}
 
 
-def _change_of_sides(a: Stretch, ours: NDArray[np.int64], b: Stretch, theirs: NDArray[np.int64]) -> int:
-    """How many of these steps go to the first stretch: of equally good answers, the middle one."""
+def _change_of_sides(a: Passage, ours: NDArray[np.int64], b: Passage, theirs: NDArray[np.int64]) -> int:
+    """How many of these steps go to the first passage: of equally good answers, the middle one."""
     lead = np.cumsum(
         np.hstack([0, a.runs[-1].candidate.gains_at(ours) - b.runs[0].candidate.gains_at(theirs)])
     )
@@ -54,19 +54,19 @@ def _change_of_sides(a: Stretch, ours: NDArray[np.int64], b: Stretch, theirs: ND
     return int(best[len(best) // 2])
 
 
-def are_takes(first: Stretch, second: Stretch) -> bool:
+def are_takes(first: Passage, second: Passage) -> bool:
     return first is not second and _overlap(first, second) > 10 * TAKE_SECONDS
 
 
-def _doubles(stretch: Stretch, other: Stretch) -> bool:
-    stronger = (other.figures[AGREED], -other.start) > (stretch.figures[AGREED], -stretch.start)
+def _doubles(passage: Passage, other: Passage) -> bool:
+    stronger = (other.figures[AGREED], -other.start) > (passage.figures[AGREED], -passage.start)
     return (
         stronger
-        and not are_takes(stretch, other)
-        and _overlap(stretch, other) > _DOUBLED * np.ptp(stretch.places)
+        and not are_takes(passage, other)
+        and _overlap(passage, other) > _DOUBLED * np.ptp(passage.places)
     )
 
 
-def _overlap(first: Stretch, second: Stretch) -> float:
+def _overlap(first: Passage, second: Passage) -> float:
     """In steps, on the reference's clock."""
     return min(first.places[1], second.places[1]) - max(first.places[0], second.places[0])

@@ -21,10 +21,10 @@ from dsp.sync.cuts import are_takes
 from dsp.sync.index import Index
 from dsp.sync.links import STEP, Link, Tie, find_links
 from dsp.sync.near import Near
+from dsp.sync.passages import ALSO_FITS, SAME_LINE, Passage, find_passages
 from dsp.sync.patterns import SECTION, Pattern, pattern_of
 from dsp.sync.solving import Solver, is_brief, matching_share
 from dsp.sync.speeds import TRIAL_SPEEDS
-from dsp.sync.stretches import ALSO_FITS, SAME_LINE, Stretch, find_stretches
 
 FEW = 8
 """Tracks that can all be compared with each other."""
@@ -56,18 +56,18 @@ class Far:
 
     def disputes(self, near: Near, pair: Pair) -> bool:
         """Whether some of a pair lies elsewhere than its waveforms say, or matches nothing."""
-        if not (stretches := find_stretches(self._candidates(*pair))):
+        if not (passages := find_passages(self._candidates(*pair))):
             return False
-        matching = sum(each.stop - each.start for each in stretches) * stretches[0].main.step
-        if matching_share(stretches) < _MOSTLY and near.clear_samples(pair) < 2 * matching:
+        matching = sum(each.stop - each.start for each in passages) * passages[0].main.step
+        if matching_share(passages) < _MOSTLY and near.clear_samples(pair) < 2 * matching:
             return True
         courses = [piece.course.scaled(near.whitened[pair[0]].step) for piece in near.matches[pair].pieces]
-        return any(min(_apart(each, course) for course in courses) > SAME_LINE for each in stretches)
+        return any(min(_apart(each, course) for course in courses) > SAME_LINE for each in passages)
 
     def is_near(self, pair: Pair) -> bool:
         """Whether a pair matches, and all of it as it stands."""
-        stretches, reach = find_stretches(self._candidates(*pair)), NEAR_SECONDS * self._monos[pair[0]].rate
-        return bool(stretches) and all(_apart(each, Course()) * each.main.step < reach for each in stretches)
+        passages, reach = find_passages(self._candidates(*pair)), NEAR_SECONDS * self._monos[pair[0]].rate
+        return bool(passages) and all(_apart(each, Course()) * each.main.step < reach for each in passages)
 
     def together(self, clock: Sequence[int]) -> list[list[int]]:
         """Tracks that seem to be of one clock, parted where another track has them in different places.
@@ -82,7 +82,7 @@ class Far:
             return [list(clock)]
         guide = max(weights, key=weights.__getitem__)
         candidates = {track: self._candidates(guide, track) for track in clock}
-        found = {track: find_stretches(candidates[track]) for track in clock}
+        found = {track: find_passages(candidates[track]) for track in clock}
         agreed = {track: sum(each.figures[AGREED] for each in found[track]) for track in clock}
 
         def follows(track: int, leader: int) -> bool:
@@ -123,18 +123,18 @@ class Far:
             weights = sorted(link.weight for link in self._between[guide].get(track, []))
             if sum(weights[-FEW:]) < _MOSTLY * sum(weights):
                 continue
-            stretches = find_stretches(self._candidates(guide, track))
+            passages = find_passages(self._candidates(guide, track))
             reach = NEAR_SECONDS * self._monos[track].rate
-            out = [each for each in stretches if _apart(each, Course()) * each.main.step > reach]
+            out = [each for each in passages if _apart(each, Course()) * each.main.step > reach]
             sounding = max(self._patterns[each].sounding.sum() for each in (guide, track)) / STEP
             if (
                 not out
-                or sum(each.support for each in stretches) < sounding / 2
+                or sum(each.support for each in passages) < sounding / 2
                 or {guide, track} & set(parted)
             ):
                 continue
             if {guide, track} <= set(near.whitened) and _take_turns(
-                stretches, near.whitened[guide], near.whitened[track]
+                passages, near.whitened[guide], near.whitened[track]
             ):
                 parted.append(track)
             elif all(doubt.track != track for doubt in solver.doubts):
@@ -152,7 +152,7 @@ class Far:
         frames = self._monos[reference].frames
         for track, links in self._between[reference].items():
             if frames / 2 / len(links) < self._monos[track].frames < frames:
-                takes = find_stretches(self._candidates(track, reference))
+                takes = find_passages(self._candidates(track, reference))
                 filled = sum((each.stop - each.start) * each.main.step for each in takes)
                 if filled > frames / 2 and any(starmap(are_takes, combinations(takes, 2))):
                     yield Tie((track, reference), 1, partial(measure, track))
@@ -183,10 +183,10 @@ class Far:
         return [each for link in links for each in candidates_of(link, track, Course(), (Piece(),), inf)]
 
 
-def _take_turns(stretches: Sequence[Stretch], guide: Whitened, own: Whitened) -> bool:
+def _take_turns(passages: Sequence[Passage], guide: Whitened, own: Whitened) -> bool:
     """What they share is louder now in one and now in the other, as neither a copy nor a leak is."""
     balances, weights = [], []
-    for each in stretches:
+    for each in passages:
         steps = np.arange(each.start, each.stop, _TURN_STEPS)
         ours, length = steps * each.main.step, _TURN_STEPS * each.main.step // own.step
         levels = (
@@ -205,8 +205,8 @@ def _take_turns(stretches: Sequence[Stretch], guide: Whitened, own: Whitened) ->
     return bool(high - low > _TURN_DB)
 
 
-def _apart(stretch: Stretch, course: Course) -> float:
-    """The most steps by which a stretch lies off a course."""
-    step = stretch.main.step
-    ends = course.reaching([stretch.start * step, stretch.stop * step]) / step
-    return float(np.abs(ends - stretch.places).max())
+def _apart(passage: Passage, course: Course) -> float:
+    """The most steps by which a passage lies off a course."""
+    step = passage.main.step
+    ends = course.reaching([passage.start * step, passage.stop * step]) / step
+    return float(np.abs(ends - passage.places).max())

@@ -16,7 +16,7 @@ from dsp.alignment.confidence import Match
 from dsp.alignment.correlation import REACH, SEGMENT, Correlation, Pair, correlate, loudest_segments
 from dsp.alignment.course import Values
 from dsp.alignment.delay import Account, delay_over_time
-from dsp.alignment.exact import Fit, Placed, joined
+from dsp.alignment.exact import Fit, PlacedMono, joined
 from dsp.alignment.matching import LEAST_HIT_STRENGTH, finish, judge
 from dsp.alignment.pieces import TAKE_SECONDS, Piece
 from dsp.alignment.placement import Placement, components, in_one
@@ -146,7 +146,7 @@ class Near:
     def _measured(self, pair: Pair, context: Context) -> Placement:
         match, (first, second) = self.matches[pair], (self.whitened[track] for track in pair)
         found, lag = finish(first, second, match, context), match.correlation.peaks[0].lag
-        sides = Placed(first.mono), Placed(second.mono)
+        sides = PlacedMono(first.mono), PlacedMono(second.mono)
         return joined(
             [Fit(piece, *sides, found, match.correlation, lag) for piece in found.pieces], context.part(1, 1)
         )

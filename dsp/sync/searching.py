@@ -15,7 +15,7 @@ from dsp.alignment.clock import MOST_DRIFT
 from dsp.alignment.confidence import confidence_of
 from dsp.alignment.correlation import REACH, SAME_DELAY, correlate
 from dsp.alignment.course import Course, Values
-from dsp.alignment.exact import DIRECT_PRECISION, PATTERN_PRECISION, Placed, fit_piece, joined
+from dsp.alignment.exact import DIRECT_PRECISION, PATTERN_PRECISION, PlacedMono, fit_piece, joined
 from dsp.alignment.matching import HIT_CONFIDENCE, NEAR_SECONDS, ONSET_SECONDS
 from dsp.alignment.onsets import lone_onset
 from dsp.alignment.pieces import Piece
@@ -25,7 +25,7 @@ from dsp.alignment.whitening import Whitened, whiten
 from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.sync.links import Tie
-from dsp.sync.stretches import ALSO_FITS
+from dsp.sync.passages import ALSO_FITS
 
 _RATES = (8000, 2000)  # far from the loudspeakers, only the bass may be the same in two places
 _PROBE_SECONDS = 8  # beyond this, drift blurs the peak more than length lifts it
@@ -92,7 +92,9 @@ def _by_probes(guide: Whitened, clip: Whitened, context: Context) -> Placement |
     if np.ptp(delays) > PATTERN_PRECISION * clip.mono.rate + MOST_DRIFT * clip.mono.frames:
         return None
     piece = Piece(Course(float(np.mean(delays))), confidence=confidence)
-    found = joined(fit_piece(piece, Placed(guide.mono), Placed(clip.mono), context), context.part(1, 1))
+    found = joined(
+        fit_piece(piece, PlacedMono(guide.mono), PlacedMono(clip.mono), context), context.part(1, 1)
+    )
     return replace(found, basis="waveform", precision=DIRECT_PRECISION) if found.basis == "pattern" else found
 
 
@@ -104,7 +106,7 @@ def _found(probe: Values, guide: Whitened, context: Context) -> tuple[float, flo
     hop = (_SIZE - len(probe)) // around * around
 
     def peaks(start: int) -> Values:
-        """For each stretch of lags: its best, how clear that is, and how clear in the weaker half."""
+        """For each range of lags: its best, how clear that is, and how clear in the weaker half."""
         curves = fft.irfft(fft.rfft(guide.white.read(start, start + _SIZE)[0]) * halves, _SIZE)[:, :hop]
         # Against the lags beside it, since notes and beats that merely coincide raise them all.
         powers = np.square(curves)

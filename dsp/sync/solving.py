@@ -12,7 +12,7 @@ from functools import partial
 from itertools import count
 from math import inf
 
-from dsp.alignment.exact import Fit, Placed, fit_piece, joined
+from dsp.alignment.exact import Fit, PlacedMono, fit_piece, joined
 from dsp.alignment.pieces import Piece, chained, inverted
 from dsp.alignment.placement import Doubt, DoubtKind, Join, Placement, least_exact
 from dsp.core.context import Context
@@ -20,7 +20,7 @@ from dsp.core.signals import Signal
 from dsp.sync.candidates import AGREED, MOST, SOUNDING, Candidate, candidates_of
 from dsp.sync.cuts import cut_pieces
 from dsp.sync.links import Link, Tie
-from dsp.sync.stretches import Stretch, find_stretches, mismatches
+from dsp.sync.passages import Passage, find_passages, mismatches
 
 Unit = Sequence[int]
 """Tracks whose placements are on one clock, and which move together."""
@@ -69,9 +69,9 @@ class Solver:
         def weigh(unit: int, offered: int, weight: float, _: Context) -> bool:
             """A unit's worth is at first its best link's weight, and then how much of it matches."""
             candidates = self.candidates(offers[unit]) if offered == len(offers[unit]) else []
-            if stretches := find_stretches(candidates):
-                attempt = partial(self._by_pattern, units[unit], candidates, stretches)
-                worth = weight * matching_share(stretches) ** 4
+            if passages := find_passages(candidates):
+                attempt = partial(self._by_pattern, units[unit], candidates, passages)
+                worth = weight * matching_share(passages) ** 4
                 offer(worth, unit, lambda step: offered == len(offers[unit]) and attempt(step))
             return False
 
@@ -118,7 +118,7 @@ class Solver:
         if not (found := tie.measure(context)):
             return False
         guide, frames = sum(tie.pair) - track, self.monos[track].frames
-        found = _turned(found) if track == tie.pair[0] else found
+        found = _inverse(found) if track == tie.pair[0] else found
         pieces = chained(self.placements[guide].pieces, found.pieces, frames)
         if not (own := self.placements[track]).is_identity:
             pieces = chained(pieces, inverted(own.pieces), self.monos[own.reference].frames)
@@ -145,61 +145,63 @@ class Solver:
         # Joins lead away from the reference, so those between this track and its unit's first turn round.
         while earlier := next((each for each in self.joins if each.track == join.track), None):
             self.joins[self.joins.index(earlier)] = join
-            join = Join(earlier.track, earlier.guide, _turned(earlier.found))
+            join = Join(earlier.track, earlier.guide, _inverse(earlier.found))
         self.joins.append(join)
 
     def _by_pattern(
-        self, unit: Unit, candidates: list[Candidate], stretches: list[Stretch], context: Context
+        self, unit: Unit, candidates: list[Candidate], passages: list[Passage], context: Context
     ) -> bool:
         self.doubts = [doubt for doubt in self.doubts if doubt.track not in unit]
-        if is_brief(stretches):
-            best = max(stretches, key=lambda each: each.figures[AGREED])
+        if is_brief(passages):
+            best = max(passages, key=lambda each: each.figures[AGREED])
             if best.clarity > _UNAIDED_CLARITY:
                 self.doubts.append(self.doubt("brief", best, [best.main]))
             return False
-        pieces = cut_pieces(stretches)
+        pieces = cut_pieces(passages)
         fits: list[Fit] = []
         sure = False
-        for index, (stretch, piece) in enumerate(pieces.items()):
-            found, places = self._fit(stretch, piece, candidates, context.share(index, len(pieces)))
+        for index, (passage, piece) in enumerate(pieces.items()):
+            found, places = self._fit(passage, piece, candidates, context.share(index, len(pieces)))
             if len(places) > 1:
-                self.doubts.append(self.doubt("ambiguous", stretch, places))
+                self.doubts.append(self.doubt("ambiguous", passage, places))
                 found = [replace(fit, piece=replace(fit.piece, confidence=_AMBIGUOUS)) for fit in found]
             else:
-                sure |= stretch.clarity > _UNAIDED_CLARITY or any(fit.found.strength for fit in found)
+                sure |= passage.clarity > _UNAIDED_CLARITY or any(fit.found.strength for fit in found)
             fits += found
         if not sure:
             return False
         main = max(pieces, key=lambda each: each.figures[AGREED])
         chosen = self._best_guide(main, candidates)
         self._join(unit, Join(chosen.guide, chosen.track, joined(fits, context.part(1, 1))))
-        self._note_unconfirmed(stretches, pieces)
+        self._note_unconfirmed(passages, pieces)
         return True
 
     def _fit(
-        self, stretch: Stretch, piece: Piece, candidates: Sequence[Candidate], context: Context
+        self, passage: Passage, piece: Piece, candidates: Sequence[Candidate], context: Context
     ) -> tuple[list[Fit], list[Candidate]]:
         """A piece made exact, and the places that fit it about equally. The waveforms choose among rivals."""
-        chosen = self._best_guide(stretch, candidates)
-        agreed = {each: each.total(stretch.start, stretch.stop)[AGREED] for each in candidates}
-        places, middle = [chosen], (stretch.start + stretch.stop) / 2
+        chosen = self._best_guide(passage, candidates)
+        agreed = {each: each.total(passage.start, passage.stop)[AGREED] for each in candidates}
+        places, middle = [chosen], (passage.start + passage.stop) / 2
         for rival in sorted(candidates, key=lambda each: -agreed[each]):
-            if agreed[rival] < _RIVAL_PATTERN * stretch.figures[AGREED] or len(places) > _MOST_RIVALS:
+            if agreed[rival] < _RIVAL_PATTERN * passage.figures[AGREED] or len(places) > _MOST_RIVALS:
                 break
             if (
                 rival.track != chosen.track
-                or stretch.holds(rival)
-                or stretch.share_matched_by(rival) < _RIVAL_TIME
+                or passage.holds(rival)
+                or passage.share_matched_by(rival) < _RIVAL_TIME
             ):
                 continue
             if all(abs(rival.place(middle) - each.place(middle)) > 1 for each in places):
                 places.append(rival)
         fits = {}
         for index, each in enumerate(places):
-            guide, own = (Placed(self.monos[t], self.placements[t].pieces) for t in (each.guide, each.track))
+            guide, own = (
+                PlacedMono(self.monos[t], self.placements[t].pieces) for t in (each.guide, each.track)
+            )
             rough = piece if each is chosen else replace(piece, course=each.course)
             # A long silence around a short match would only water it down.
-            start, stop = (stretch.start - _MARGIN) * each.step, (stretch.stop + _MARGIN) * each.step
+            start, stop = (passage.start - _MARGIN) * each.step, (passage.stop + _MARGIN) * each.step
             rough = replace(rough, start=max(piece.start, start), stop=min(piece.stop, stop))
             found = fits[each] = fit_piece(rough, guide, own, context.share(index, len(places)))
             found[0] = replace(found[0], piece=replace(found[0].piece, start=piece.start))
@@ -212,45 +214,45 @@ class Solver:
         ]
         return fits[best], [best, *equals]
 
-    def _best_guide(self, stretch: Stretch, candidates: Sequence[Candidate]) -> Candidate:
-        """The longest good match on a stretch's line. The reference is preferred, since errors add up."""
+    def _best_guide(self, passage: Passage, candidates: Sequence[Candidate]) -> Candidate:
+        """The longest good match on a passage's line. The reference is preferred, since errors add up."""
 
         def worth(candidate: Candidate) -> float:
-            figures = candidate.total(stretch.start, stretch.stop)
+            figures = candidate.total(passage.start, passage.stop)
             likeness = min(figures[AGREED] / (figures[MOST] + 1), _GOOD_LIKENESS)
             direct = self.placements[candidate.guide].reference == candidate.guide
             return float(likeness * (figures[SOUNDING] + 1) * (1 + direct))
 
-        overlapping = (each for each in candidates if each.first < stretch.stop and each.stop > stretch.start)
-        return max([stretch.main, *filter(stretch.holds, overlapping)], key=worth)
+        overlapping = (each for each in candidates if each.first < passage.stop and each.stop > passage.start)
+        return max([passage.main, *filter(passage.holds, overlapping)], key=worth)
 
-    def _note_unconfirmed(self, stretches: list[Stretch], pieces: dict[Stretch, Piece]) -> None:
-        for index, stretch in enumerate(stretches):
-            if stretch in pieces:
-                track, step = stretch.main.track, stretch.main.step
-                start, stop = pieces[stretch].in_track(self.monos[track].frames)
-                edges = (start, stretch.start * step), (stretch.stop * step, stop)
-                for mismatch, (begin, end) in zip(mismatches(stretches, index, inf), edges, strict=True):
+    def _note_unconfirmed(self, passages: list[Passage], pieces: dict[Passage, Piece]) -> None:
+        for index, passage in enumerate(passages):
+            if passage in pieces:
+                track, step = passage.main.track, passage.main.step
+                start, stop = pieces[passage].in_track(self.monos[track].frames)
+                edges = (start, passage.start * step), (passage.stop * step, stop)
+                for mismatch, (begin, end) in zip(mismatches(passages, index, inf), edges, strict=True):
                     if min(mismatch, (end - begin) / step) > _UNCONFIRMED:
-                        self.doubts.append(Doubt(track, "unconfirmed", begin, end, stretch.main.guide))
+                        self.doubts.append(Doubt(track, "unconfirmed", begin, end, passage.main.guide))
 
-    def doubt(self, kind: DoubtKind, stretch: Stretch, places: Sequence[Candidate]) -> Doubt:
-        main = stretch.main
-        starts = tuple(sorted(each.place(stretch.start) * main.step for each in places))
-        span = stretch.start * main.step, stretch.stop * main.step
+    def doubt(self, kind: DoubtKind, passage: Passage, places: Sequence[Candidate]) -> Doubt:
+        main = passage.main
+        starts = tuple(sorted(each.place(passage.start) * main.step for each in places))
+        span = passage.start * main.step, passage.stop * main.step
         return Doubt(main.track, kind, *span, self.placements[main.guide].reference, starts)
 
 
-def _turned(found: Placement) -> Placement:
+def _inverse(found: Placement) -> Placement:
     return replace(found, pieces=inverted(found.pieces), other_delay=found.other_delay and -found.other_delay)
 
 
-def is_brief(stretches: Sequence[Stretch]) -> bool:
+def is_brief(passages: Sequence[Passage]) -> bool:
     """What matches is short, and most of the sound around it differs."""
-    return matching_share(stretches) < 0.5 and sum(each.support for each in stretches) < _ENOUGH
+    return matching_share(passages) < 0.5 and sum(each.support for each in passages) < _ENOUGH
 
 
-def matching_share(stretches: Sequence[Stretch]) -> float:
+def matching_share(passages: Sequence[Passage]) -> float:
     """Of the time in which a track and its guides both sound, the share in which they match."""
-    support = sum(each.support for each in stretches) + 1
-    return support / (support + sum(sum(mismatches(stretches, i, inf)) for i in range(len(stretches))))
+    support = sum(each.support for each in passages) + 1
+    return support / (support + sum(sum(mismatches(passages, i, inf)) for i in range(len(passages))))

@@ -84,7 +84,7 @@ def fold_to_stereo(track: Track) -> Block:
 
 
 @dataclass(frozen=True)
-class Part:
+class Strip:
     signal: Signal
     gains: Block
     """Shaped (the sum's channels, the signal's)."""
@@ -92,23 +92,23 @@ class Part:
 
 
 class Arranged(Signal):
-    """The plain sum of parts of one rate, each in its place, from `origin` on their common clock."""
+    """The plain sum of strips of one rate, each in its place, from `origin` on their common clock."""
 
-    def __init__(self, parts: Sequence[Part], heard: Sequence[int], origin: int) -> None:
-        """Its shape is that of all the parts, whichever are `heard`."""
-        spans = [extent(part.pieces, part.signal.frames) for part in parts]
+    def __init__(self, strips: Sequence[Strip], heard: Sequence[int], origin: int) -> None:
+        """Its shape is that of all the strips, whichever are `heard`."""
+        spans = [extent(strip.pieces, strip.signal.frames) for strip in strips]
         frames = max(math.ceil(max(stop for _, stop in spans)) - origin, 1)
-        super().__init__(rate=parts[0].signal.rate, channels=len(parts[0].gains), frames=frames)
-        self.stride = min(self.stride, *(part.signal.stride for part in parts))
+        super().__init__(rate=strips[0].signal.rate, channels=len(strips[0].gains), frames=frames)
+        self.stride = min(self.stride, *(strip.signal.stride for strip in strips))
         self._origin = origin
-        self._heard = [(parts[index], *spans[index]) for index in heard if parts[index].gains.any()]
+        self._heard = [(strips[index], *spans[index]) for index in heard if strips[index].gains.any()]
 
     def _read(self, start: int, stop: int) -> Block:
         total = np.zeros((self.channels, stop - start), np.float32)
         start, stop = start + self._origin, stop + self._origin
-        for part, begin, end in self._heard:
+        for strip, begin, end in self._heard:
             first, last = max(math.floor(begin) - _RINGING, start), min(math.ceil(end) + _RINGING, stop)
             if first < last:
-                block = placed(part.signal, part.pieces, first, last).read(0, last - first)
-                total[:, first - start : last - start] += part.gains @ block
+                block = placed(strip.signal, strip.pieces, first, last).read(0, last - first)
+                total[:, first - start : last - start] += strip.gains @ block
         return total

@@ -11,8 +11,7 @@ from fastapi.responses import StreamingResponse
 from dsp.files import turns
 from dsp.files.timelines.arranging import NO_TIMELINE
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, write_timeline
-from dsp.files.timelines.job import Job as PlacedJob
-from dsp.files.timelines.job import Rendered
+from dsp.files.timelines.job import Rendered, TimelineJob
 from service.http.access import Reader
 from service.http.choices import ANY_CASE
 from service.http.names import attachment
@@ -112,9 +111,9 @@ async def _with_result(backend: Backend, tenant: str, job_id: str) -> Job:
     return job
 
 
-def _arranged(job: Job, outputs: Mapping[int, Rendered]) -> PlacedJob:
+def _arranged(job: Job, outputs: Mapping[int, Rendered]) -> TimelineJob:
     reference = int(float(job.spec.get("reference") or 0))
-    return PlacedJob(job.operation, job.operation, job.report or {}, reference, outputs=outputs)
+    return TimelineJob(job.operation, job.operation, job.report or {}, reference, outputs=outputs)
 
 
 def _texts(job: Job, outputs: Mapping[int, Rendered]) -> dict[str, bytes]:

@@ -21,7 +21,7 @@ BATCH_BYTES = 1 << 20
 _FORM_OVERHEAD_BYTES = 1 << 20
 
 
-class Upload:
+class ReceivedFile:
     def __init__(self, path: Path, name: str) -> None:
         self.path = path
         self.given_name = name
@@ -43,7 +43,7 @@ class Body:
 
     def __init__(self, request: Request, backend: Backend) -> None:
         self.spec: bytearray | None = None
-        self.uploads: list[Upload] = []
+        self.uploads: list[ReceivedFile] = []
         self._request = request
         self._stores = backend.stores
         self._settings = backend.settings
@@ -91,7 +91,7 @@ class Body:
     async def probe(self, tenant: str) -> list[tuple[File, Path]]:
         """Records of the uploads, ready to stage. Raises UncombError for one that is not usable audio."""
 
-        def record(upload: Upload) -> File:
+        def record(upload: ReceivedFile) -> File:
             if not upload.size:
                 upload.path.touch()
             info = self._prober.probe(upload.path, upload.name)
@@ -123,7 +123,7 @@ class Body:
 
     def _begin_audio(self, name: str) -> "_Write":
         self._folder = self._folder or self._cleanup.enter_context(self._stores.scratch.folder())
-        upload = Upload(self._folder / str(len(self.uploads)), name)
+        upload = ReceivedFile(self._folder / str(len(self.uploads)), name)
         self.uploads.append(upload)
 
         def write(data: bytes | memoryview) -> None:

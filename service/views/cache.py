@@ -36,7 +36,7 @@ _SAMPLE_BYTES = 4
 
 
 @dataclass
-class _Place:
+class _Slot:
     opening: threading.Lock = field(default_factory=threading.Lock)
     tracks: dict[StreamChoice, Track] = field(default_factory=dict)
     users: int = 0
@@ -60,7 +60,7 @@ class TrackCache:
         self._settings = settings
         self._stores = Stores(settings)
         self._lock = threading.Lock()
-        self._places: dict[str, _Place] = {}
+        self._slots: dict[str, _Slot] = {}
 
     def view(self, file: File, make: Callable[[Track, Chosen, Context], Value], options: Chosen) -> Value:
         try:
@@ -90,30 +90,30 @@ class TrackCache:
     def tidy(self) -> None:
         """Close the files that have not been viewed for a while, or were deleted through any process."""
         since = time.monotonic() - _KEPT_SECONDS
-        self._close(lambda idle: [key for key in idle if self._places[key].used_at < since])
-        if self._places and (deleted := self._stores.files.deleted(list(self._places))):
+        self._close(lambda idle: [key for key in idle if self._slots[key].used_at < since])
+        if self._slots and (deleted := self._stores.files.deleted(list(self._slots))):
             self._close(lambda idle: [key for key in idle if key in deleted])
 
     @contextmanager
-    def _using(self, file_id: str) -> Iterator[_Place]:
+    def _using(self, file_id: str) -> Iterator[_Slot]:
         with self._lock:
-            place = self._places.setdefault(file_id, _Place())
-            place.users += 1
+            slot = self._slots.setdefault(file_id, _Slot())
+            slot.users += 1
         self._close(lambda idle: idle[:-_MOST_FILES])
         try:
-            yield place
+            yield slot
         finally:
             with self._lock:
-                place.users -= 1
-                place.used_at = time.monotonic()
+                slot.users -= 1
+                slot.used_at = time.monotonic()
 
     def _track(self, file: File, stream: StreamChoice) -> Track:
-        with self._using(file.id) as place, place.opening:
-            if stream not in place.tracks:
+        with self._using(file.id) as slot, slot.opening:
+            if stream not in slot.tracks:
                 scratch = _Budgeted(self._settings, lambda: self._keep_to_budget(file))
                 limits = limits_of(self._settings)
-                place.tracks[stream] = open_stored(file, self._stores.objects, scratch, limits, stream)
-            return place.tracks[stream]
+                slot.tracks[stream] = open_stored(file, self._stores.objects, scratch, limits, stream)
+            return slot.tracks[stream]
 
     def _made(self, track: Track, make: Callable[[Track, Chosen, Context], Value], options: Chosen) -> Value:
         channel, count = options.channel, track.signal.channels
@@ -133,7 +133,7 @@ class TrackCache:
                 return
             if not self._close(lambda idle: idle[:1]):
                 break
-        if expected <= budget and len(self._places) > 1:
+        if expected <= budget and len(self._slots) > 1:
             detail = "Other files are being viewed, and there is no room to decode this one too. Try again."
             raise ProblemError(503, "views_full", detail, headers={"Retry-After": "2"})
         raise ProblemError(
@@ -146,10 +146,10 @@ class TrackCache:
     def _close(self, choose: Callable[[list[str]], list[str]]) -> bool:
         """`choose` picks among the files that are not in use, which it gets with the oldest first."""
         with self._lock:
-            idle = [key for key, place in self._places.items() if not place.users]
-            chosen = choose(sorted(idle, key=lambda key: self._places[key].used_at))
+            idle = [key for key, slot in self._slots.items() if not slot.users]
+            chosen = choose(sorted(idle, key=lambda key: self._slots[key].used_at))
             for key in chosen:
-                del self._places[key]
+                del self._slots[key]
         if chosen:
             gc.collect()
         return bool(chosen)

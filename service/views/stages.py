@@ -23,7 +23,7 @@ from dsp.media.layouts import LAYOUTS, Layout
 from dsp.media.tracks import Track
 from dsp.operations.mix import MixInput, route_tracks
 from dsp.operations.steps.decoding import for_loudspeakers
-from dsp.views.monitoring import Arranged, Part, Unopened, at_rate, fold_to_stereo
+from dsp.views.monitoring import Arranged, Strip, Unopened, at_rate, fold_to_stereo
 from store.errors import ProblemError
 from store.tables import File, Job, Json
 
@@ -93,7 +93,7 @@ class _Tracks:
     job: Finished
     opener: Opener
 
-    def inputs(self, options: StageOptions) -> tuple[list[Part], Layout | None]:
+    def inputs(self, options: StageOptions) -> tuple[list[Strip], Layout | None]:
         job, tracks, layout = self.job, _at_one_rate(self._sources()), None
         if job.operation == "shift":
             gains, layout = [np.eye(tracks[0].signal.channels, dtype=np.float32)], tracks[0].layout
@@ -107,11 +107,11 @@ class _Tracks:
             gains = _monitored(tracks)
         timings = job.report.get("tracks") or [{}] * len(tracks)
         return [
-            Part(track.signal, gain, self._pieces(timing, options.stage, track.signal.rate))
+            Strip(track.signal, gain, self._pieces(timing, options.stage, track.signal.rate))
             for track, gain, timing in zip(tracks, gains, timings, strict=True)
         ], layout
 
-    def results(self, *, picking: bool) -> tuple[list[Part], Layout | None]:
+    def results(self, *, picking: bool) -> tuple[list[Strip], Layout | None]:
         job, stated = self.job, self.job.report["outputs"]
         if not job.outputs or len(job.outputs) < len(stated):
             raise ProblemError(409, "no_outputs", "The job made no audio, or that has been deleted.")
@@ -131,7 +131,7 @@ class _Tracks:
         if len(tracks) == 1:
             gains, layout = [np.eye(tracks[0].signal.channels, dtype=np.float32)], tracks[0].layout
         return [
-            Part(track.signal, gain, (Piece(Course(-round(start * track.signal.rate))),))
+            Strip(track.signal, gain, (Piece(Course(-round(start * track.signal.rate))),))
             for track, gain, start in zip(tracks, gains, starts, strict=True)
         ], layout
 

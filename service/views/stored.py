@@ -7,7 +7,7 @@ from dsp.files.reading.options import InputOptions, StreamChoice
 from dsp.files.reading.pcm_formats.aiff_header import read_aiff_header
 from dsp.files.reading.pcm_formats.pcm import PcmSignal
 from dsp.files.reading.pcm_formats.wav_header import read_wav_header
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.reading.tags import without_leading_tags
 from dsp.files.speakers import in_wav_order
 from dsp.media.tracks import Track
@@ -18,7 +18,7 @@ from store.tables import File
 _HEADER_READERS = {"wav": read_wav_header, "w64": read_wav_header, "aiff": read_aiff_header}
 
 
-class _Remote(Source):
+class _BucketBytes(ByteSource):
     """An object in a bucket, read by range."""
 
     def __init__(self, file: File, objects: Objects) -> None:
@@ -43,7 +43,7 @@ def open_stored(
 ) -> Track:
     """Raises FileNotFoundError when the content is gone."""
     path = objects.path(file.id)
-    if track := _in_place(file, Source(path, file.name) if path else _Remote(file, objects)):
+    if track := _in_place(file, ByteSource(path, file.name) if path else _BucketBytes(file, objects)):
         return track
     context = scratch_context(scratch)
     if path:
@@ -55,7 +55,7 @@ def open_stored(
         return open_track(folder / file.id, file.name, InputOptions(stream=stream), context, limits)
 
 
-def _in_place(file: File, source: Source) -> Track | None:
+def _in_place(file: File, source: ByteSource) -> Track | None:
     """Uncompressed audio needs only its header read, since its true length was found when it was stored."""
     if file.format not in _HEADER_READERS or file.duration is None:
         return None

@@ -1,11 +1,11 @@
 import pytest
 
-from store.grants import Place, grant_refusal
+from store.grants import S3Path, grant_refusal
 
 GRANTS = [
-    ("ada", Place.of("s3://takes/ada")),
-    ("ada", Place.of("s3://mixes")),
-    ("bo", Place.of("s3://takes/bo/")),
+    ("ada", S3Path.of("s3://takes/ada")),
+    ("ada", S3Path.of("s3://mixes")),
+    ("bo", S3Path.of("s3://takes/bo/")),
 ]
 
 
@@ -40,4 +40,4 @@ def test_a_tenant_may_name_only_what_lies_under_its_own_prefixes(url, allowed):
 )
 def test_a_url_that_a_server_could_read_another_way_is_refused(url):
     with pytest.raises(ValueError, match="S3"):
-        Place.of(url)
+        S3Path.of(url)

@@ -13,7 +13,7 @@ from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.turns import NO_TURNS, turns_in, write_turns
 from dsp.operations.base import RenderingSpec, Spec
-from dsp.running.execution import InputFile, Result, execute
+from dsp.running.execution import Execution, InputFile, execute
 from uncomb.files.destination import Destination, NamedFiles, check_texts, save_text
 from uncomb.files.request import Request, as_text
 from uncomb.files.timelines import make_timelines, timeline_format
@@ -22,7 +22,7 @@ from uncomb.files.turns import turns_format
 
 @dataclass(frozen=True)
 class Done:
-    result: Result
+    result: Execution
     paths: list[Path]
     timelines: dict[Path, float]
     """Each one's largest error, in seconds."""

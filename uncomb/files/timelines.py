@@ -6,10 +6,10 @@ from pathlib import Path
 
 from dsp.core.context import Context
 from dsp.files.timelines.formats import MEDIA_TYPES, TimelineFormat, Written, write_timeline
-from dsp.files.timelines.job import Job, Rendered
+from dsp.files.timelines.job import Rendered, TimelineJob
 from dsp.operations.base import Spec
 from dsp.operations.reports.wording import duration, listed
-from dsp.running.execution import InputFile, Result
+from dsp.running.execution import Execution, InputFile
 from uncomb.files.request import UsageError, as_text
 
 
@@ -18,7 +18,7 @@ def make_timelines(
     operation: str,
     spec: Spec,
     inputs: Sequence[InputFile],
-    result: Result,
+    result: Execution,
     paths: Sequence[Path],
     context: Context,
 ) -> dict[Path, Written]:
@@ -29,7 +29,7 @@ def make_timelines(
     }
     reference, timelines = getattr(spec, "reference", None) or 0, {}
     for path, format in formats.items():
-        job = Job(as_text(Path(path.stem)), operation, result.report, reference, originals, outputs)
+        job = TimelineJob(as_text(Path(path.stem)), operation, result.report, reference, originals, outputs)
         timelines[path] = written = write_timeline(job, format)
         if written.drifting:
             cure = (

@@ -10,7 +10,7 @@ import obstore
 from obstore.exceptions import BaseError
 
 from contract.problems import cause_of
-from store.grants import Place, grant_refusal
+from store.grants import S3Path, grant_refusal
 from store.objects import CHUNK_BYTES, in_parts, open_bucket
 from store.refusals import error_code, is_of_credentials, lasting_cause
 from store.settings import Settings
@@ -27,7 +27,7 @@ class S3Remote:
         # Checked at submission too, but a grant can be withdrawn while a job waits.
         if refusal := grant_refusal(url, tenant, settings.s3_grants):
             raise TransferError(refusal, may_pass=False)
-        place = Place.of(url)
+        place = S3Path.of(url)
         self._key = place.key
         with _as_transfer_error():
             self._store = _bucket(f"s3://{place.bucket}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Literal
 
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 _NAME = re.compile(rb"[A-Za-z0-9_(\xa9][ -~]{2}[ -~\0]")
 _METADATA = re.compile(rb"LIST|[iI][dD]3 |bext|iXML|axml|cue |smpl|_PMX|NAME|AUTH|ANNO|COMT|MARK|APPL|info")
@@ -26,7 +26,7 @@ class Chunk:
     size: int
     """As stated, which may be false."""
 
-    def content(self, source: Source, most: int) -> bytes:
+    def content(self, source: ByteSource, most: int) -> bytes:
         return source.read(self.start, min(self.size, most))
 
 
@@ -40,7 +40,7 @@ class Chunking:
     alignment: int = 2
     size_counts_header: bool = False
 
-    def chunk_at(self, source: Source, at: int) -> Chunk | None:
+    def chunk_at(self, source: ByteSource, at: int) -> Chunk | None:
         length = self.name_bytes + self.size_bytes
         header = source.read(at, length)
         if len(header) < length or not _NAME.match(header):
@@ -48,7 +48,7 @@ class Chunking:
         size = int.from_bytes(header[self.name_bytes :], self.byte_order)
         return Chunk(header[:4], at + length, max(size - length, 0) if self.size_counts_header else size)
 
-    def chunk_after(self, source: Source, end: int) -> Chunk | None:
+    def chunk_after(self, source: ByteSource, end: int) -> Chunk | None:
         """The chunk after one that ends here. Writers leave out the padding, or put in too much."""
         padded = end + -end % self.alignment
         found = [chunk for at in (padded, end, padded + 1) if (chunk := self.chunk_at(source, at))]
@@ -58,14 +58,14 @@ class Chunking:
         )
         return next(whole, None) or next(cut_off, None)
 
-    def walk(self, source: Source, at: int) -> Iterator[Chunk]:
+    def walk(self, source: ByteSource, at: int) -> Iterator[Chunk]:
         for _ in range(_MOST_CHUNKS):
             if not (chunk := self.chunk_after(source, at)):
                 return
             yield chunk
             at = chunk.start + chunk.size
 
-    def index(self, source: Source, at: int, needed: tuple[bytes, ...]) -> dict[bytes, Chunk]:
+    def index(self, source: ByteSource, at: int, needed: tuple[bytes, ...]) -> dict[bytes, Chunk]:
         """The first chunk of each name. Those needed are searched for when a false size hides them."""
         chunks = {chunk.name: chunk for chunk in reversed(list(self.walk(source, at)))}
         for name in needed:
@@ -80,14 +80,14 @@ class Chunking:
                     chunks[name] = chunk
         return chunks
 
-    def unwrapped(self, source: Source, audio: Chunk) -> Chunk:
+    def unwrapped(self, source: ByteSource, audio: Chunk) -> Chunk:
         """Past 4 GiB, some programs go on writing and keep only the low 32 bits of the size."""
         wraps, rest = divmod(source.size - audio.start - audio.size, _WRAP)
         if self.size_bytes == 4 and wraps > 0 and audio.size and rest < _SEARCHED:
             return replace(audio, size=audio.size + wraps * _WRAP)
         return audio
 
-    def real_chunk_after(self, source: Source, end: int) -> Chunk | None:
+    def real_chunk_after(self, source: ByteSource, end: int) -> Chunk | None:
         """Samples can look like a chunk's name, but not like chunks that lead to a known one or the end."""
         chunks = list(self.walk(source, end))
         known = any(_METADATA.match(c.name) or c.name in (b"RIFF", b"FORM", b"data") for c in chunks)
@@ -95,7 +95,7 @@ class Chunking:
             return chunks[0]
         return None
 
-    def outline(self, source: Source, at: int, audio: Chunk) -> Source:
+    def outline(self, source: ByteSource, at: int, audio: Chunk) -> ByteSource:
         """The file with its other chunks before a little of its audio, for FFmpeg to read tags from.
 
         Where a size is false, FFmpeg would take the silence after it for chunks, eight bytes at a time.
@@ -109,7 +109,7 @@ class Chunking:
         ]
         return source.only([(0, at), *others, (audio.start - header, audio.start + min(audio.size, 4096))])
 
-    def start_of_trailing_chunks(self, source: Source, earliest: int) -> int:
+    def start_of_trailing_chunks(self, source: ByteSource, earliest: int) -> int:
         """Where metadata starts that runs to the end of the file, or the end if there is none."""
         offset = max(earliest, source.size - _SEARCHED)
         for hit, _ in zip(_METADATA.finditer(source.read(offset, _SEARCHED)), range(100), strict=False):

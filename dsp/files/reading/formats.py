@@ -17,7 +17,7 @@ from dsp.files.reading.pcm_formats.sndfile import SIGNATURES, open_by_libsndfile
 from dsp.files.reading.pcm_formats.uncompressed import open_uncompressed
 from dsp.files.reading.pcm_formats.wav_header import read_wav_header
 from dsp.files.reading.recording import Recording, no_audio
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.reading.tags import without_leading_tags
 from dsp.files.speakers import settled_layout
 
@@ -29,7 +29,7 @@ _HEADER_READERS = {
 
 def open_recording(path: Path, name: str, stream: StreamChoice, limits: Limits) -> Recording:
     """Raises UncombError for a file that is not audio, or is known by now to be past a limit."""
-    whole = Source(path, name)
+    whole = ByteSource(path, name)
     if not whole.size:
         raise UncombError("empty_file", f"{name} is empty. Check that it was saved or sent in full.")
     source = without_leading_tags(whole)
@@ -43,7 +43,7 @@ def open_recording(path: Path, name: str, stream: StreamChoice, limits: Limits) 
     return replace(recording, layout=settled_layout(recording.channels, recording.layout))
 
 
-def _open(source: Source, stream: StreamChoice, limits: Limits) -> Recording:
+def _open(source: ByteSource, stream: StreamChoice, limits: Limits) -> Recording:
     head = source.read(0, 32)
     reader = next((read for mark, read in _HEADER_READERS.items() if re.match(mark, head, re.DOTALL)), None)
     if reader:

@@ -65,8 +65,8 @@ def find_ltc(signal: Signal, context: Context) -> tuple[tuple[int, ...], Timecod
 def _is_never_louder(signal: Signal, power: float, length: int, context: Context) -> bool:
     def is_louder(span: tuple[int, int]) -> bool:
         start, stop = span
-        stretches = signal.read(start, stop + (start - stop) % length).reshape(-1, length)
-        return bool(np.mean(stretches**2, axis=1).max() > power)
+        parts = signal.read(start, stop + (start - stop) % length).reshape(-1, length)
+        return bool(np.mean(parts**2, axis=1).max() > power)
 
     return not any(context.map(is_louder, signal.spans()))
 

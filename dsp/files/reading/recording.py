@@ -9,11 +9,11 @@ from typing import NamedTuple
 from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.errors import UncombError
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.speakers import reordered, sorted_layout
 from dsp.media.layouts import Layout
 from dsp.media.timecode import Timecode
-from dsp.media.tracks import Label, Notes, Picture
+from dsp.media.tracks import Notes, Picture, StreamLabel
 
 LOUDEST_SAMPLE = 2.0**17
 """Beyond this a float sample is damage, and would overflow the methods. It is 102 dB over full scale."""
@@ -32,7 +32,7 @@ class Facts:
     timecode: Timecode | None = None
     channel_names: tuple[str, ...] | None = None
     notes: Notes = field(default_factory=Notes)
-    label: Label = field(default_factory=Label)
+    label: StreamLabel = field(default_factory=StreamLabel)
     picture: Picture | None = None
     device: str | None = None
     recorded_rate: int | None = None
@@ -60,7 +60,7 @@ class Recording:
     load: Callable[[Context], Sound]
     """Reads the rest, and warns of what is wrong with it."""
     facts: Facts = Facts()
-    tags: Source | None = None
+    tags: ByteSource | None = None
     """Where to read tags and chapters, if there may be any."""
 
     def positions(self, channels: Sequence[int]) -> tuple[int, ...]:

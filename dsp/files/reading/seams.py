@@ -30,7 +30,7 @@ _NUMBERED = (r"(?P<clip>.+?)(?:-(?P<part>\d{4}))?",)  # Zoom, but editors number
 
 
 @dataclass(frozen=True)
-class Part:
+class DeviceFile:
     track: Track
     facts: Facts
     size: int
@@ -55,7 +55,7 @@ class Part:
         return track.device, track.signal.rate, channels, shape, self.path.suffix.lower()
 
 
-def seams(parts: Sequence[Part]) -> list[Seam | None]:
+def seams(parts: Sequence[DeviceFile]) -> list[Seam | None]:
     """For each of a job's tracks, where it goes on from another."""
     alike = defaultdict(list)
     for index, part in enumerate(parts):
@@ -86,7 +86,7 @@ def _goes_back_to(found: Sequence[Seam | None], track: int, goal: int) -> bool:
     return track == goal
 
 
-def _place_after(first: Part, second: Part) -> tuple[float, float] | None:
+def _place_after(first: DeviceFile, second: DeviceFile) -> tuple[float, float] | None:
     """Where `second` starts on the clock of `first`, and how precisely, if it is the next part."""
     before, after = first.facts, second.facts
     end, frame = first.seconds, 0.0

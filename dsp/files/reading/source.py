@@ -19,7 +19,7 @@ class _Descriptor:
         weakref.finalize(self, os.close, self.number)
 
 
-class Source:
+class ByteSource:
     """A file, or parts of one joined up. Any thread may read it; it closes when nothing refers to it."""
 
     def __init__(self, path: Path, name: str) -> None:
@@ -42,7 +42,7 @@ class Source:
             yield start + shift, end + shift
             start = end
 
-    def only(self, ranges: Sequence[Range]) -> "Source":
+    def only(self, ranges: Sequence[Range]) -> "ByteSource":
         """The same file with nothing but these bytes."""
         view = copy.copy(self)
         view._keep([part for start, stop in ranges for part in self._in_file(start, stop)])
@@ -62,9 +62,9 @@ class Source:
 
 
 class Cursor:
-    """A Source as the file object that decoders read. It has no name, so no extension can sway them."""
+    """A ByteSource as the file object that decoders read. It has no name, so no extension can sway them."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ByteSource) -> None:
         self._source = source
         self._at = 0
         self.horizon = source.size

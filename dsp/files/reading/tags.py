@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from dsp.core.context import Context
-from dsp.files.reading.source import Range, Source
+from dsp.files.reading.source import ByteSource, Range
 
 _ID3V2 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"
 _ID3V1 = rb"TAG.{90}[0-9 \x00]{4}"
@@ -20,7 +20,7 @@ def _id3v2_size(header: bytes) -> int:
     )
 
 
-def _end_of_tags(source: Source, at: int) -> int:
+def _end_of_tags(source: ByteSource, at: int) -> int:
     """Where the tags that start at `at` end, with the zeros that follow them."""
     while True:
         head = source.read(at, _ID3V1_SIZE)
@@ -37,11 +37,11 @@ def _end_of_tags(source: Source, at: int) -> int:
             at += len(after) - len(after.lstrip(b"\0"))
 
 
-def without_leading_tags(source: Source) -> Source:
+def without_leading_tags(source: ByteSource) -> ByteSource:
     return source.only([(_end_of_tags(source, 0), source.size)])
 
 
-def start_of_trailing_tags(source: Source) -> int:
+def start_of_trailing_tags(source: ByteSource) -> int:
     """The size of the file less the ID3, APE and Lyrics3 tags at its end."""
     end = source.size
     while True:
@@ -62,14 +62,14 @@ def start_of_trailing_tags(source: Source) -> int:
         end -= size
 
 
-def without_tags(source: Source, context: Context) -> Source:
+def without_tags(source: ByteSource, context: Context) -> ByteSource:
     """A stream of bare frames without its tags, also those that joining two files leaves in the middle."""
     source = source.only([(0, start_of_trailing_tags(source))])
     edges = [0, *(edge for tag in _inner_tags(source, context) for edge in tag), source.size]
     return source.only(list(zip(edges[::2], edges[1::2], strict=True)))
 
 
-def _inner_tags(source: Source, context: Context) -> Iterator[Range]:
+def _inner_tags(source: ByteSource, context: Context) -> Iterator[Range]:
     end = 0
     for offset, length, data in source.windows(0, _ID3V1_SIZE):
         context.on_progress(offset / source.size)

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 
 from dsp.errors import UncombError
 from dsp.files.timelines.devices import device_of, shared_lanes
-from dsp.files.timelines.job import Job, Piece, Placing, Rendered, Timing
+from dsp.files.timelines.job import Placing, Rendered, ReportedPiece, TimelineJob, Timing
 from dsp.files.timelines.model import Clip, Lane, Media, Timeline, shown_size
 from dsp.files.timelines.namesakes import distinct_paths
 from dsp.media.sources import Source
@@ -24,7 +24,7 @@ _SECONDS_BEFORE_UNPLACED, _SECONDS_BETWEEN_UNPLACED = 10, 2
 _MOST_HIDDEN_SECONDS = 1  # what a device repeats when it stumbles; a longer overlap is another take
 
 
-def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool] | None) -> Timeline:
+def arrange(job: TimelineJob, wants_rendered: Callable[[Sequence[Clip], Fraction], bool] | None) -> Timeline:
     """`wants_rendered` says of a track's clips whether its output should be heard in their place.
 
     With None, only outputs are heard, as far as there are any.
@@ -85,7 +85,7 @@ def arrange(job: Job, wants_rendered: Callable[[Sequence[Clip], Fraction], bool]
     )
 
 
-def _as_planned(job: Job, sources: Sequence[Source]) -> list[Timing]:
+def _as_planned(job: TimelineJob, sources: Sequence[Source]) -> list[Timing]:
     """A delay that was measured and left in stays in. What ran beside the reference starts with it."""
     timings = [Timing.model_validate(each) for each in job.report["tracks"]]
     main = timings[job.reference].reference
@@ -108,8 +108,8 @@ def _as_planned(job: Job, sources: Sequence[Source]) -> list[Timing]:
     return list(map(planned, timings, sources))
 
 
-def _unmoved(source: Source) -> Piece:
-    return Piece(from_seconds=0, to_seconds=source.seconds, start_seconds=0)
+def _unmoved(source: Source) -> ReportedPiece:
+    return ReportedPiece(from_seconds=0, to_seconds=source.seconds, start_seconds=0)
 
 
 def _with_siblings(timings: list[Timing], sources: Sequence[Source]) -> list[Timing]:

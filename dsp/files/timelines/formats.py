@@ -7,7 +7,7 @@ from typing import Literal
 from dsp.files.timelines.arranging import arrange
 from dsp.files.timelines.final_cut import write_final_cut
 from dsp.files.timelines.frames import drifts, on_frames
-from dsp.files.timelines.job import Job
+from dsp.files.timelines.job import TimelineJob
 from dsp.files.timelines.premiere import write_premiere
 from dsp.files.timelines.reaper import out_of_reach, write_reaper
 
@@ -32,7 +32,7 @@ class Written:
     """The clips with sound in a stream that the format cannot choose."""
 
 
-def write_timeline(job: Job, format: TimelineFormat, *, outputs_only: bool = False) -> Written:
+def write_timeline(job: TimelineJob, format: TimelineFormat, *, outputs_only: bool = False) -> Written:
     """It refers to the original files, but to a track's output where the format cannot follow its drift
     or reach its stream.
 

@@ -9,20 +9,20 @@ from pydantic import BaseModel
 from dsp.media.sources import SourceTimecode
 
 
-class Piece(BaseModel):
+class ReportedPiece(BaseModel):
     from_seconds: float
     to_seconds: float
     start_seconds: float
     speed: float = 1
 
 
-class Move(BaseModel):
+class ReportedMove(BaseModel):
     applied: bool
     reason: str
 
 
-class Plan(BaseModel):
-    move: Move
+class ReportedPlan(BaseModel):
+    move: ReportedMove
 
 
 class Timing(BaseModel):
@@ -30,11 +30,11 @@ class Timing(BaseModel):
 
     name: str
     reference: int
-    pieces: list[Piece]
+    pieces: list[ReportedPiece]
     polarity: int
     moved: bool
     timecode_seconds: float | None
-    plan: Plan | None = None
+    plan: ReportedPlan | None = None
     """Reports of earlier releases have none."""
 
 
@@ -73,7 +73,7 @@ class Rendered:
 
 
 @dataclass(frozen=True)
-class Job:
+class TimelineJob:
     name: str
     operation: str
     report: Mapping[str, Any]

@@ -51,7 +51,7 @@ class _Item:
 
 
 @dataclass(frozen=True)
-class _Track:
+class _SequenceTrack:
     name: str
     items: list[_Item]
     side: int = 0
@@ -91,14 +91,14 @@ def write_premiere(timeline: Timeline) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE xmeml>\n{tostring(root, "unicode")}\n'
 
 
-def _tracks(timeline: Timeline) -> list[_Track]:
+def _tracks(timeline: Timeline) -> list[_SequenceTrack]:
     """A track of sound holds one channel: a mono one, or a side of a pair."""
-    pictures: list[_Track] = []
-    sounds: list[_Track] = []
+    pictures: list[_SequenceTrack] = []
+    sounds: list[_SequenceTrack] = []
     for lane in timeline.lanes:
         if cuts := on_frames(lane.pictures, timeline, warps=False):
             items = [_Item(cut, None, len(pictures) + 1, n) for n, cut in enumerate(cuts, 1)]
-            pictures.append(_Track(lane.name, items))
+            pictures.append(_SequenceTrack(lane.name, items))
         rows = defaultdict(list)
         for cut in on_frames(lane.sounds, timeline, warps=False):
             for row, voice in enumerate(cut.clip.voices, 1):
@@ -109,7 +109,7 @@ def _tracks(timeline: Timeline) -> list[_Track]:
                     _Item(cut, voice[side], len(sounds) + 1, n, row if sides == 2 else None)
                     for n, (cut, voice) in enumerate(voices, 1)
                 ]
-                sounds.append(_Track(lane.name, items, side, sides))
+                sounds.append(_SequenceTrack(lane.name, items, side, sides))
     return pictures + sounds
 
 

@@ -15,7 +15,7 @@ from av.stream import Stream
 from dsp.files.reading.ffmpeg.atoms import Atom, description_of, movie_of
 from dsp.files.reading.ffmpeg.demuxing import open_input
 from dsp.files.reading.ffmpeg.notes import tags_of
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 
 _LARGEST_BOX = 1 << 20
 # These belong to the old file's coding, sound or chapters.
@@ -68,7 +68,7 @@ def boxes_of(track: Atom, tags: Mapping[str, str], sound: Sequence[bytes]) -> Bo
 
 def add_boxes(path: Path, boxes: Boxes, sound_track: int, languages: Sequence[str] = ()) -> None:
     """The picture, if there is one, is the first track. `languages` has one for each of the first tracks."""
-    source = Source(path, path.name)
+    source = ByteSource(path, path.name)
     with open_input(Cursor(source), analyzeduration="1") as written:
         native = tags_of(written)
     items = _as_items({key: text for key, text in boxes.tags.items() if key.lower() not in native})

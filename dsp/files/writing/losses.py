@@ -9,9 +9,9 @@ from av.stream import Disposition, Stream
 
 from dsp.files.reading.ffmpeg.atoms import Atom, description_of
 from dsp.files.reading.ffmpeg.notes import lasting_tags, stream_tags
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 from dsp.files.writing.remuxing import open_film
-from dsp.media.tracks import Label
+from dsp.media.tracks import StreamLabel
 
 _UNSPECIFIED, _FULL_RANGE, _PROGRESSIVE = 2, 2, 1
 _COLOURS = {
@@ -28,10 +28,10 @@ _NOT_IN_MATROSKA = {
 
 
 def lost_details(
-    path: Path, tags: Mapping[str, str], labels: Sequence[tuple[str, Label]], video: av.VideoStream
+    path: Path, tags: Mapping[str, str], labels: Sequence[tuple[str, StreamLabel]], video: av.VideoStream
 ) -> list[str]:
     """`labels` are what each of its first streams was given, each with what to call that stream."""
-    with open_film(Cursor(Source(path, path.name))) as film:
+    with open_film(Cursor(ByteSource(path, path.name))) as film:
         lost = [f"tag {key}" for key in _missing(tags, lasting_tags(film))]
         for (kind, label), stream in zip(labels, film.streams, strict=False):
             found = stream_tags(stream)

@@ -11,7 +11,7 @@ from dsp.files.reading.ffmpeg.atoms import edit_list
 from dsp.files.reading.ffmpeg.demuxing import (
     family_of,
 )
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.writing.remuxing import MUXERS, add_copy, open_film, open_output, routed, source_of
 from dsp.media.tracks import Picture
 
@@ -51,7 +51,7 @@ def _holds(picture: Picture, name: str, format: str) -> bool:
         return False
 
 
-def _check_timing(source: Source, film: InputContainer, video: Stream) -> None:
+def _check_timing(source: ByteSource, film: InputContainer, video: Stream) -> None:
     entries, fault = video.index_entries, None
     edited = family_of(film) == "mov" and len(edit_list(source, video.id)) > 1
     if edited and _lies_within([at for at, entry in enumerate(entries) if entry.is_discard], len(entries)):

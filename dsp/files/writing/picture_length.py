@@ -7,7 +7,7 @@ from dsp.files.reading.ffmpeg.demuxing import (
     family_of,
     start_of,
 )
-from dsp.files.reading.ffmpeg.splicing import Run, Spliced
+from dsp.files.reading.ffmpeg.splicing import Splice, Spliced
 from dsp.files.writing.remuxing import open_film, packets_of, source_of
 from dsp.media.tracks import Picture, Track
 
@@ -37,7 +37,7 @@ def cut_to_picture(track: Track, name: str, context: Context) -> Track:
             before_seconds=lost.get("before", 0),
             after_seconds=lost.get("after", 0),
         )
-    cut = Spliced([Run(signal, first, 0, frames)], frames)
+    cut = Spliced([Splice(signal, first, 0, frames)], frames)
     output = replace(track, picture=picture).output(
         track.name, cut, track.layout, start_seconds=picture.start_seconds, source=track
     )

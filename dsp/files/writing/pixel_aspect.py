@@ -4,7 +4,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from dsp.files.reading.ffmpeg.matroska import VIDEO, Element, track_entry
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 ROOM = " " * 64
 """Follows the picture's title while the file is written, so that nothing has to move afterwards."""
@@ -18,7 +18,7 @@ _HEADER_BYTES = 9  # of an element with a short ID
 
 def state_aspect(path: Path, pixel_aspect: Fraction) -> None:
     """Of the first track, in a file with no checksums."""
-    entry = track_entry(Source(path, path.name), 0)
+    entry = track_entry(ByteSource(path, path.name), 0)
     video, title = entry.find(VIDEO), entry.find(_NAME).content(entry.end)[: -len(ROOM)]
     width, height = (
         int.from_bytes(video.find(whole).content())

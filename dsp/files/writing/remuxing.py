@@ -22,11 +22,11 @@ from dsp.files.reading.ffmpeg.demuxing import (
 )
 from dsp.files.reading.ffmpeg.notes import label_of, tags_of
 from dsp.files.reading.ffmpeg.restarts import Restarts
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 from dsp.files.reading.tags import without_leading_tags
 from dsp.files.writing.subtitles import add_text_stream, as_text
 from dsp.media.timecode import standard_rate
-from dsp.media.tracks import Label, Picture
+from dsp.media.tracks import Picture, StreamLabel
 
 MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska"}
 # QuickTime has a name for each size and rate of these.
@@ -46,8 +46,8 @@ class Route:
     """A frame's length in seconds, where the source's timestamps are too coarse to state it."""
 
 
-def source_of(picture: Picture, name: str) -> tuple[Source, Cursor]:
-    source = without_leading_tags(Source(picture.path, name))
+def source_of(picture: Picture, name: str) -> tuple[ByteSource, Cursor]:
+    source = without_leading_tags(ByteSource(picture.path, name))
     return source, Cursor(source)
 
 
@@ -105,7 +105,7 @@ def add_copy(output: OutputContainer, stream: Stream, *, as_text: bool = False) 
     return Route(copy, as_text, frame=frame)
 
 
-def add_label(stream: Stream, label: Label) -> None:
+def add_label(stream: Stream, label: StreamLabel) -> None:
     stream.disposition = Disposition(label.disposition)
     stream.metadata.update(label.tags)
     if stream.container.format.name != "matroska" and "title" in label.tags:

@@ -23,14 +23,14 @@ from dsp.files.reading.ffmpeg.demuxing import (
 )
 from dsp.files.reading.ffmpeg.notes import label_of, lasting_tags, stream_tags, tags_of
 from dsp.files.reading.recording import damaged_file
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.writing.boxes import add_boxes, box, boxes_of
 from dsp.files.writing.losses import lost_boxes, lost_details
 from dsp.files.writing.pixel_aspect import ROOM, state_aspect
 from dsp.files.writing.remuxing import Route, add_copy, add_label, open_film, open_output, routed, source_of
 from dsp.files.writing.subtitles import TEXT_CODECS
 from dsp.files.writing.tagging import add_notes
-from dsp.media.tracks import Label, Track
+from dsp.media.tracks import StreamLabel, Track
 
 # A title such as "DTS 5.1" would be false of the new sound.
 _NAMES_A_FORMAT = re.compile(
@@ -85,7 +85,10 @@ def write_video(track: Track, sound: Path, path: Path, format: str, name: str, c
                 if count % 64 == 0:
                     context.on_progress(min(cursor.tell() / source.size, 1))
                 output.mux_one(packet)
-        labels = [("picture", Label(_reel(film) | stream_tags(video), video.disposition)), ("sound", label)]
+        labels = [
+            ("picture", StreamLabel(_reel(film) | stream_tags(video), video.disposition)),
+            ("sound", label),
+        ]
         labels += [
             (f"{stream.type} stream", label_of(stream)) for stream in kept if stream.type != "attachment"
         ]
@@ -123,11 +126,11 @@ def _warn(name: str, hidden: bool, streams: list[str], details: list[str], conte
         context.warn("details_left_out", f"{lacks} {', '.join(details)}.", file=name, details=[*details])
 
 
-def _sound_label(label: Label) -> Label:
+def _sound_label(label: StreamLabel) -> StreamLabel:
     tags = {key: text for key, text in label.tags.items() if key != "reel_name"}
     if _NAMES_A_FORMAT.search(tags.get("title", "")):
         del tags["title"]
-    return Label(tags, label.disposition & ~Disposition.dependent | Disposition.default)
+    return StreamLabel(tags, label.disposition & ~Disposition.dependent | Disposition.default)
 
 
 def _reel(film: InputContainer) -> dict[str, str]:
@@ -146,7 +149,7 @@ def _in_mp4(video: Stream, beside: Path) -> Atom:
         ):
             add_copy(output, video)
             output.start_encoding()
-        return movie_of(Source(path, path.name)).find(b"trak")
+        return movie_of(ByteSource(path, path.name)).find(b"trak")
     finally:
         path.unlink(missing_ok=True)
 

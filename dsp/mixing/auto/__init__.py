@@ -1,6 +1,6 @@
 """`auto`: a plain sum of tracks that a plan has moved, cleaned and repaired where evidence allows.
 
-The repairs are `blending`, `turning` and `make_up`. See "The repairs" in docs/auto.md.
+The repairs are `blending`, `all_pass` and `make_up`. See "The repairs" in docs/auto.md.
 """
 
 from typing import Literal

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
-from dsp.spectra.batches import Frames
+from dsp.spectra.batches import PlanarSpectra
 from dsp.spectra.fourier import Fourier, Samples, forward
 
 REACH = 8
@@ -27,7 +27,7 @@ def add_magnitudes(
     fourier: Fourier,
     samples: Samples,
     window: Samples,
-    mix: Frames,
+    mix: PlanarSpectra,
     by_frame: Samples,
     by_bin: Samples,
     limits: Samples,
@@ -72,7 +72,7 @@ def add_turned(
     fourier: Fourier,
     samples: Samples,
     window: Samples,
-    mix: Frames,
+    mix: PlanarSpectra,
     by_frame: Samples,
     by_bin: Samples,
     limits: Samples,

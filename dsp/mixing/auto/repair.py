@@ -12,7 +12,7 @@ from dsp.core.signals import Block, StretchedSignal
 from dsp.mixing.auto.adding import REACH, add_magnitudes, add_turned
 from dsp.mixing.auto.amounts import Amounts
 from dsp.mixing.auto.chains import Chain
-from dsp.spectra.batches import Frames, spectra_at
+from dsp.spectra.batches import PlanarSpectra, spectra_at
 from dsp.spectra.fourier import Fourier, Samples, add_inverse
 
 _LEAST_FRAMES = 128  # in a stretch, so that its margins count for little
@@ -59,7 +59,7 @@ class Repaired(StretchedSignal):
 
 
 @kernel
-def _synthesize(fourier: Fourier, mix: Frames, window: Samples, total: Samples) -> None:
+def _synthesize(fourier: Fourier, mix: PlanarSpectra, window: Samples, total: Samples) -> None:
     samples = np.zeros_like(window)
     for frame in range(len(mix)):
         add_inverse(fourier, mix[frame], window, samples, total[frame * len(window) // 4 :])

@@ -29,12 +29,12 @@ def warn_of_doubts(survey: Survey, placements: Sequence[Placement], context: Con
         _warn_of_each(code, cases, context)
     cases = [
         (
-            link.track,
-            f"{called[link.track]} is like {called[link.guide]} {duration(link.farthest)} away, but "
+            pairing.track,
+            f"{called[pairing.track]} is like {called[pairing.guide]} {duration(pairing.farthest)} away, but "
             "shares no waveform with it there, so it stays. To place it even so, set its `move` to always.",
         )
-        for link, verdict in survey.plan.clocks.verdicts.items()
-        if verdict.reason == "no_waveform" and link.farthest > NEAR_SECONDS and not link.one_length
+        for pairing, verdict in survey.plan.clocks.verdicts.items()
+        if verdict.reason == "no_waveform" and pairing.farthest > NEAR_SECONDS and not pairing.one_length
     ]
     _warn_of_each("offset_not_applied", cases, context)
 

@@ -33,7 +33,7 @@ class CoursePoint(ReportPart):
 
 
 class PieceTiming(ReportPart):
-    """An unbroken stretch of a track."""
+    """An unbroken part of a track."""
 
     from_seconds: float = Field(description="Where it starts in the file.", examples=[0])
     to_seconds: float = Field(description="Where it ends in the file.", examples=[70.25])
@@ -62,7 +62,7 @@ class TrackTiming(ReportPart):
         description="Where its first sample lies on its reference's clock.", examples=[122.876]
     )
     pieces: list[PieceTiming] = Field(
-        description="One for each unbroken stretch, in the file's order. Empty if it is not related.",
+        description="One for each unbroken part, in the file's order. Empty if it is not related.",
         examples=[
             [{"from_seconds": 0, "to_seconds": 70.25, "start_seconds": 122.876, "speed": 1, "confidence": 1}]
         ],

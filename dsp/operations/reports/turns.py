@@ -13,7 +13,7 @@ from dsp.operations.steps.surveying import Survey
 
 
 class Turn(ReportPart):
-    """A stretch in which a track's own source sounds. Pauses of up to half a second are part of it."""
+    """A time in which a track's own source sounds. Pauses of up to half a second are part of it."""
 
     start_seconds: float = Field(description="Where it starts, on the reference's clock.", examples=[3.02])
     end_seconds: float = Field(description="Where it ends.", examples=[7.14])
@@ -33,7 +33,11 @@ def remote_turns(survey: Survey, context: Context) -> dict[int, list[Turn]]:
     heard = {track for track in range(len(routing.tracks)) if routing.heard(track)}
     pairs = [
         *({leak.source, leak.mic} for leak in evidence.leaks),
-        *({link.guide, link.track} for link in evidence.links if link.basis not in (None, "timecode")),
+        *(
+            {pairing.guide, pairing.track}
+            for pairing in evidence.pairings
+            if pairing.basis not in (None, "timecode")
+        ),
         *(set(pair) for pair, each in evidence.sharing.items() if shares_waveform(each)),
     ]
     turns = {}

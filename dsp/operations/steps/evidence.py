@@ -14,7 +14,7 @@ Bleed = Literal["auto", "keep", "remove"]
 
 
 @dataclass(frozen=True)
-class Link:
+class Pairing:
     """A match by which one track was timed against another. Times are in seconds."""
 
     guide: int
@@ -43,7 +43,7 @@ class Link:
 
 @dataclass(frozen=True)
 class Evidence:
-    links: Sequence[Link] = ()
+    pairings: Sequence[Pairing] = ()
     """They form no loop."""
     sharing: Mapping[Pair, Sharing] = field(default_factory=dict)
     """Of tracks that meet in an output, once those of other clocks are placed."""

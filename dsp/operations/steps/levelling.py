@@ -20,7 +20,7 @@ from dsp.mixing.routing import Routing
 from dsp.operations.presets import Level
 from dsp.operations.reports.levels import LevelReport, tell_levels
 from dsp.operations.steps.plan.decisions import Decision
-from dsp.operations.steps.plan.levels import Source, decide_levels
+from dsp.operations.steps.plan.levels import Bus, decide_levels
 from dsp.operations.steps.production import Production
 from dsp.operations.steps.surveying import Survey
 from dsp.quality.loudness import weighted_powers
@@ -51,8 +51,8 @@ def even_talkers(
     for index, group in enumerate(groups):
         if survey and cleaned & {*group}:
             sounds[index] = _without_leftovers(sounds[index], survey, group, frames, context.part(1, 1))
-    sources = [
-        _source(
+    buses = [
+        _bus(
             sound,
             sounds,
             next(
@@ -63,7 +63,7 @@ def even_talkers(
         )
         for group, sound in zip(groups, sounds, strict=True)
     ]
-    decisions = decide_levels(sources)
+    decisions = decide_levels(buses)
     talkers, beds = (
         [i for i, each in enumerate(decisions) if each.reason == kind] for kind in ("talker", "bed")
     )
@@ -109,7 +109,7 @@ def clear_dialogue(
         sound, voice=find_voice(routing.inputs.select(homes), sound.voice, context.part(0.6, 0.8))
     )
     # Scenes of music alone may fill most of a film, and sung words are no worse for being heard.
-    (decision,) = decide_levels([_source(sound, [], "speech", overhears=False)])
+    (decision,) = decide_levels([_bus(sound, [], "speech", overhears=False)])
     if not decision.applied:
         return mix, tell_levels(production, dict.fromkeys(channels, decision), {}, None, 0, context)
     mix, outputs = spooled(mix, context.part(0.8, 0.9)), np.eye(mix.channels, dtype=np.float32)
@@ -164,10 +164,10 @@ def _without_leftovers(
     return replace(sound, voice=sound.voice & (sound.power > _OWN * before))
 
 
-def _source(sound: Heard, sounds: Sequence[Heard], role: Role, *, overhears: bool) -> Source:
+def _bus(sound: Heard, sounds: Sequence[Heard], role: Role, *, overhears: bool) -> Bus:
     spoken = int(sound.voice.sum())
     alongside = tuple(float(np.sum(each.sounding & sound.voice)) / max(spoken, 1) for each in sounds)
-    return Source(
+    return Bus(
         role,
         bool(sound.sounding.any()),
         spoken * STEP_SECONDS,

@@ -14,7 +14,7 @@ from dsp.alignment.retiming import ROUGH_TAPS
 from dsp.alignment.sharing import ACROSS_A_ROOM_SECONDS, Sharing, measure_sharing
 from dsp.core.context import Context
 from dsp.core.signals import Signal
-from dsp.operations.steps.evidence import Link, Pair
+from dsp.operations.steps.evidence import Pair, Pairing
 from dsp.operations.steps.production import Production
 
 
@@ -29,18 +29,18 @@ def against(placements: Sequence[Placement], guide: int, track: int, frames: int
     return replace(own, pieces=(Piece(pieces[0].course),) if np.ptp(delays) < 1 else pieces)
 
 
-def measure_links(
+def measure_pairings(
     production: Production,
     alignment: Alignment,
     standing: Mapping[Pair, Sharing],
     aligning: bool,
     context: Context,
-) -> list[Link]:
+) -> list[Pairing]:
     """The solver's joins, each with what its tracks share along it, and then those of mere length."""
     sounds, rate, placements = production.sounds, production.rate, alignment.placements
     clocks = components(range(len(sounds)), production.clocks)
 
-    def link(join: Join) -> Link:
+    def pairing(join: Join) -> Pairing:
         guide, track, found, frames = join.guide, join.track, join.found, sounds[join.track].frames
         own = against(placements, guide, track, frames)
         delay, farthest = float(own.course.at(0)) / rate, own.farthest(frames) / rate
@@ -50,7 +50,7 @@ def measure_links(
         # The clips of a shoot are many, and are known to be of one event.
         if aligning and farthest > NEAR_SECONDS and not one_length:
             sharing = Sharing()
-        return Link(
+        return Pairing(
             guide,
             track,
             found.basis,
@@ -66,17 +66,17 @@ def measure_links(
             sharing=sharing or _along(sounds[guide], sounds[track], own),
         )
 
-    links = list(context.map(link, alignment.joins))
+    pairings = list(context.map(pairing, alignment.joins))
     for clock in clocks:
-        joined = components(range(len(sounds)), [(each.guide, each.track) for each in links])
+        joined = components(range(len(sounds)), [(each.guide, each.track) for each in pairings])
         heads = [members[0] for tracks in joined if (members := [t for t in tracks if t in clock])]
         # Only those that were placed together. Without the hint of one clock, each may have gone its own way.
-        links += [
-            Link(heads[0], head, None, one_length=True)
+        pairings += [
+            Pairing(heads[0], head, None, one_length=True)
             for head in heads[1:]
             if placements[head].reference == placements[heads[0]].reference
         ]
-    return links
+    return pairings
 
 
 def measure_pairs(

@@ -8,9 +8,9 @@ from dsp.core.context import Context
 from dsp.core.signals import Signal
 from dsp.core.spool import spooled
 from dsp.mixing.auto import Auto
+from dsp.mixing.auto.all_pass import all_passed
 from dsp.mixing.auto.blending import Blend, blended
 from dsp.mixing.auto.make_up import made_up
-from dsp.mixing.auto.turning import turned
 from dsp.mixing.routing import Routing
 from dsp.operations.reports.wording import frequency
 from dsp.operations.steps.plan.decisions import Decision
@@ -42,9 +42,9 @@ def repaired(
                 message = f"{production.called[track]} {words}."
                 context.tell("info", "repaired", message, [track], remark=words, against=tracks[0])
     for index, room in enumerate(repairs.rooms):
-        routing, turns = turned(routing, room, context.part(0.6, 0.7).share(index, len(repairs.rooms)))
-        done.update(turns)
-        for track, hz in turns.items():
+        routing, passed = all_passed(routing, room, context.part(0.6, 0.7).share(index, len(repairs.rooms)))
+        done.update(passed)
+        for track, hz in passed.items():
             words = f"had its phase turned, most around {frequency(hz)}"
             message = f"{production.called[track]} {words}: it shares a sound that cancelled there."
             context.tell("info", "repaired", message, [track], remark=words, hz=round(hz, 1))

@@ -10,8 +10,8 @@ from dsp.bleed.hearing import LATEST_SECONDS
 from dsp.bleed.study import Study, study
 from dsp.core.context import Context
 from dsp.mixing.routing import Routing
-from dsp.operations.steps.evidence import Evidence, Link, Pair, Wishes
-from dsp.operations.steps.measuring import measure_links, measure_pairs
+from dsp.operations.steps.evidence import Evidence, Pair, Pairing, Wishes
+from dsp.operations.steps.measuring import measure_pairings, measure_pairs
 from dsp.operations.steps.plan import Plan, decide
 from dsp.operations.steps.plan.clocks import decide_clocks
 from dsp.operations.steps.plan.conversation import in_conversation
@@ -77,19 +77,21 @@ def survey(
         for each, signal in zip(alignment.placements, production.signals, strict=True)
     )
     standing = together([unmoved] * count, context.part(0.6, 0.8)) if close else None
-    links = measure_links(
+    pairings = measure_pairings(
         production,
         alignment,
         standing.sharing if standing else {},
         wishes.operation == "align",
         context.part(0.8, 0.85),
     )
-    links = [_with_direction(link, standing.study, wishes) for link in links] if standing else links
+    pairings = (
+        [_with_direction(pairing, standing.study, wishes) for pairing in pairings] if standing else pairings
+    )
     # On a track that is far out, the way back comes before its source, and shows only once that is placed.
-    if standing and any(link.ways == 1 and link.farthest > NEAR_SECONDS for link in links):
+    if standing and any(pairing.ways == 1 and pairing.farthest > NEAR_SECONDS for pairing in pairings):
         moved = together([each.pieces for each in alignment.placements], context.part(0.85, 0.85))
-        links = [_with_direction(link, moved.study, wishes) for link in links]
-    heads = decide_clocks(links, wishes).heads
+        pairings = [_with_direction(pairing, moved.study, wishes) for pairing in pairings]
+    heads = decide_clocks(pairings, wishes).heads
     places = [None if head is None else alignment.placements[head] for head in heads]
     pieces = [place.pieces if place and not place.is_identity else unmoved for place in places]
     found = (
@@ -101,7 +103,7 @@ def survey(
         meter = Meter.throughout(routing.inputs.rate, routing.inputs.frames)
         reading = meter.read(routing.inputs, routing.matrix, context.part(0.95, 1))
     evidence = Evidence(
-        links, found.sharing, found.study.voices, found.study.leaks, worst_loss(reading) if reading else 0
+        pairings, found.sharing, found.study.voices, found.study.leaks, worst_loss(reading) if reading else 0
     )
     plan = decide(evidence, wishes)
     final = final_pieces(plan.moves, pieces, alignment.placements, production)
@@ -149,7 +151,10 @@ def _together(placed: Placed, wishes: Wishes, context: Context) -> Together:
     return Together(placed, sharing, study(routing.inputs, channels, context.part(0.5, 1), roles=roles))
 
 
-def _with_direction(link: Link, standing: Study, wishes: Wishes) -> Link:
+def _with_direction(pairing: Pairing, standing: Study, wishes: Wishes) -> Pairing:
     voices = in_conversation(standing.voices, standing.leaks, [track.role for track in wishes.tracks])
-    ways = {(leak.source, leak.mic) for leak in voices} & {(link.guide, link.track), (link.track, link.guide)}
-    return replace(link, ways=len(ways)) if ways else link
+    ways = {(leak.source, leak.mic) for leak in voices} & {
+        (pairing.guide, pairing.track),
+        (pairing.track, pairing.guide),
+    }
+    return replace(pairing, ways=len(ways)) if ways else pairing

@@ -24,7 +24,7 @@ CLIPS = {
     "camera-2": ((21.2, 38.5),),
     "phone": ((11.8, 31),),
 }
-"""The stretches of the recorder's 40 seconds that each device has. The first camera drops 0.25 s."""
+"""The parts of the recorder's 40 seconds that each device has. The first camera drops 0.25 s."""
 EPISODE_TURNS = {"host": ((4, 8.6), (15, 19)), "guest": ((9.2, 14.4), (19.6, 25.5))}
 """When each speaks in the episode's 30 seconds, all of which have music."""
 GUEST_DB = -14
@@ -61,11 +61,9 @@ def shoot() -> dict[str, Block]:
         for turn, pitch in enumerate(_PITCHES_HZ[:2])
     )
     heard = {"recorder": _recorded(np.asarray(talk), random, noise=0.002)}
-    for name, stretches in CLIPS.items():
+    for name, parts in CLIPS.items():
         distant = _in_room(np.asarray(talk), random, 0, reverberation=0.7)
-        kept = np.concatenate(
-            [distant[round(start * RATE) : round(stop * RATE)] for start, stop in stretches]
-        )
+        kept = np.concatenate([distant[round(start * RATE) : round(stop * RATE)] for start, stop in parts])
         heard[name] = _recorded(kept, random, noise=0.03)
     return heard
 

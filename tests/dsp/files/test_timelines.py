@@ -12,7 +12,7 @@ import rpp
 
 from dsp.errors import UncombError
 from dsp.files.timelines.formats import write_timeline
-from dsp.files.timelines.job import Job, Rendered
+from dsp.files.timelines.job import Rendered, TimelineJob
 from testbed.scenes import recordings
 
 FORMATS = ["otio", "xml", "fcpxml", "rpp"]
@@ -84,7 +84,7 @@ def job(*tracks, outputs=(), **more):
         "outputs": [{"track": index, "start_seconds": start, "timecode": None} for index, start in outputs],
     }
     files = {n: Rendered(f"out{n}.wav", 4000, 48_000, 2, False) for n in range(len(outputs))}
-    return Job("shoot", "align", report, 0, outputs=files, **more)
+    return TimelineJob("shoot", "align", report, 0, outputs=files, **more)
 
 
 def shoot(rate):
@@ -452,4 +452,4 @@ def test_fcpxml_is_valid_by_apples_definition(outputs_only):
 
 def test_a_report_of_the_first_release_has_no_timeline():
     with pytest.raises(UncombError, match="no timeline"):
-        write_timeline(Job("", "align", {"tracks": [{}, {}], "outputs": []}, 0), "otio")
+        write_timeline(TimelineJob("", "align", {"tracks": [{}, {}], "outputs": []}, 0), "otio")

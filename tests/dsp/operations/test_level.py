@@ -13,7 +13,7 @@ from dsp.core.signals import ArraySignal
 from dsp.media.tracks import Track
 from dsp.operations.align import AlignSpec
 from dsp.operations.mix import MixSpec
-from dsp.operations.steps.plan.levels import Source, decide_levels
+from dsp.operations.steps.plan.levels import Bus, decide_levels
 from testbed.programmes import Episode, Film, level_db, music, over_the_rest_db, weighted
 from testbed.rooms import RATE, talkers
 from testbed.rooms import table as recorded_table
@@ -22,8 +22,8 @@ from tests.dsp.bleed.helpers import table, talk
 
 HOST, GUEST = DRY = talk()
 BED = np.random.default_rng(0).normal(0, 0.05, (2, len(HOST))) * (1.1 + np.sin(np.arange(len(HOST)) / 1000))
-TALKER = Source(voice_seconds=30, voice_share=0.95, held=0.1)
-SINGER, MUSIC = Source(voice_seconds=30, voice_share=0.95, held=0.35), Source()
+TALKER = Bus(voice_seconds=30, voice_share=0.95, held=0.1)
+SINGER, MUSIC = Bus(voice_seconds=30, voice_share=0.95, held=0.35), Bus()
 
 
 def codes(result):
@@ -36,12 +36,12 @@ def codes(result):
         ([TALKER, TALKER, MUSIC], "talker talker bed"),
         ([TALKER, SINGER], "talker bed"),
         ([SINGER, MUSIC], "no_speech no_speech"),
-        ([Source(voice_seconds=30, voice_share=0.9, alongside=(1, 1, 1)), MUSIC, MUSIC], "no_speech " * 3),
-        ([Source("speech", voice_seconds=30, held=0.4), MUSIC], "talker bed"),
-        ([Source("music", voice_seconds=30, voice_share=1), TALKER], "bed talker"),
-        ([TALKER, Source(sounds=False)], "talker background"),
-        ([TALKER, Source(voice_seconds=0.4, voice_share=1)], "talker background"),
-        ([TALKER, Source(voice_seconds=30, voice_share=1, overhears=True)], "talker background"),
+        ([Bus(voice_seconds=30, voice_share=0.9, alongside=(1, 1, 1)), MUSIC, MUSIC], "no_speech " * 3),
+        ([Bus("speech", voice_seconds=30, held=0.4), MUSIC], "talker bed"),
+        ([Bus("music", voice_seconds=30, voice_share=1), TALKER], "bed talker"),
+        ([TALKER, Bus(sounds=False)], "talker background"),
+        ([TALKER, Bus(voice_seconds=0.4, voice_share=1)], "talker background"),
+        ([TALKER, Bus(voice_seconds=30, voice_share=1, overhears=True)], "talker background"),
     ],
 )
 def test_the_plan(sources, reasons):

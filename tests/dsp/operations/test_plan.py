@@ -9,7 +9,7 @@ import pytest
 from dsp.alignment.sharing import Sharing
 from dsp.bleed.study import Leak
 from dsp.operations.reports.plans import REASONS
-from dsp.operations.steps.evidence import Evidence, Link, TrackWish, Wishes
+from dsp.operations.steps.evidence import Evidence, Pairing, TrackWish, Wishes
 from dsp.operations.steps.plan import decide
 from dsp.operations.steps.plan.decisions import Reason
 
@@ -29,13 +29,13 @@ AUTO = TrackWish()
 TALK = {"voices": [1, 1], "leaks": [Leak(0, 1, 10, 0.003, 0.05), Leak(1, 0, 10, 0.003, 0.05)]}
 
 
-def link(ms, sharing, guide=0, track=1, **figures):
+def pairing(ms, sharing, guide=0, track=1, **figures):
     found = {"delay": ms / 1000, "farthest": abs(ms) / 1000, "strength": sharing.strength, "one_length": True}
-    return Link(guide, track, sharing=sharing, **found | figures)
+    return Pairing(guide, track, sharing=sharing, **found | figures)
 
 
-def plan(links, pairs, tracks=(AUTO, AUTO), operation="mix", bleed="auto", **measured):
-    evidence = Evidence(links, pairs, **{"voices": [None] * len(tracks)} | measured)
+def plan(pairings, pairs, tracks=(AUTO, AUTO), operation="mix", bleed="auto", **measured):
+    evidence = Evidence(pairings, pairs, **{"voices": [None] * len(tracks)} | measured)
     return decide(evidence, Wishes(tracks, range(len(tracks)), operation, bleed))
 
 
@@ -47,55 +47,53 @@ def case(name, joined, move, repair, *, standing=None, **rest):
 APART, DOWN = {"one_length": False}, {"operation": "downmix"}
 CASES = [
     case("strangers", None, "unrelated", "unrelated", standing=NOTHING),
-    case("players in time", link(8, NOTHING, basis="pattern"), "no_waveform", "unrelated"),
-    case("a chorus sung again", link(11e3, NOTHING, basis="pattern", **APART), "no_waveform", "unrelated"),
-    case("programmed drums", link(3, SAMPLES), "programmed", "programmed"),
-    case("a DI and its amplifier", link(0.9, COPY), "+copy", "+same_sounds"),
-    case("an inverted copy", link(0, COPY, inverted=True), "+copy", "+same_sounds"),
-    case("equal tracks", link(0, COPY), "in_time", "+same_sounds"),
-    case("a low note in noise", link(2, shared(0.02, 0.9)), "+copy", "+same_room"),
-    case("one hit", link(4, NOTHING, basis="onset"), "+copy", "+same_room"),
-    case("a spaced pair", link(1, PAIR, other_delay=-0.0007), "contested", "+same_sounds"),
-    case("a late spaced pair", link(80, PAIR, other_delay=0.082), "+copy", "+same_sounds"),
-    case("a snare and a tom", link(2, ROOM), "own_source", "+same_room"),
-    case("their files of unequal length", link(26, FAINT, **APART), "own_source", "+same_room"),
+    case("players in time", pairing(8, NOTHING, basis="pattern"), "no_waveform", "unrelated"),
+    case("a chorus sung again", pairing(11e3, NOTHING, basis="pattern", **APART), "no_waveform", "unrelated"),
+    case("programmed drums", pairing(3, SAMPLES), "programmed", "programmed"),
+    case("a DI and its amplifier", pairing(0.9, COPY), "+copy", "+same_sounds"),
+    case("an inverted copy", pairing(0, COPY, inverted=True), "+copy", "+same_sounds"),
+    case("equal tracks", pairing(0, COPY), "in_time", "+same_sounds"),
+    case("a low note in noise", pairing(2, shared(0.02, 0.9)), "+copy", "+same_room"),
+    case("one hit", pairing(4, NOTHING, basis="onset"), "+copy", "+same_room"),
+    case("a spaced pair", pairing(1, PAIR, other_delay=-0.0007), "contested", "+same_sounds"),
+    case("a late spaced pair", pairing(80, PAIR, other_delay=0.082), "+copy", "+same_sounds"),
+    case("a snare and a tom", pairing(2, ROOM), "own_source", "+same_room"),
+    case("their files of unequal length", pairing(26, FAINT, **APART), "own_source", "+same_room"),
     case(
         "a guitar faint in the drums",
-        link(26, replace(FAINT, delay=0)),
+        pairing(26, replace(FAINT, delay=0)),
         "own_source",
         "+same_room",
         standing=FAINT,
     ),
     case("late overheads", None, "+echo", "+same_room", standing=OVERHEADS),
-    case("a delay that fails its trial", link(43, replace(FAINT, delay=-0.04)), "unconfirmed", "+same_room"),
-    case(
-        "a leak that fills the pauses", link(5, shared(0.6, 0.01, strength=0.6)), "own_source", "+same_sounds"
-    ),
-    case("a guest's headphones", link(300, ROOM, ways=1, **APART), "leak", "+same_room"),
-    case("a recorder started later", link(20e3, ROOM, ways=1, **APART), "+other_clock", "+same_room"),
-    case("a camera a little late", link(90, ROOM, **APART), "+other_clock", "+same_room"),
-    case("a dropout", link(30, ROOM, unbroken=False, **APART), "+other_clock", "+same_room"),
-    case("timecode", link(5e3, NOTHING, basis="timecode", **APART), "+timecode", "unrelated"),
-    case("talkers at a table", link(3, ROOM, ways=2), "conversation", "conversation", **TALK),
-    case("talkers impossibly far apart", link(100, ROOM, ways=2), "+other_clock", "conversation", **TALK),
+    case("a delay that fails", pairing(43, replace(FAINT, delay=-0.04)), "unconfirmed", "+same_room"),
+    case("a leak in all pauses", pairing(5, shared(0.6, 0.01, strength=0.6)), "own_source", "+same_sounds"),
+    case("a guest's headphones", pairing(300, ROOM, ways=1, **APART), "leak", "+same_room"),
+    case("a recorder started later", pairing(20e3, ROOM, ways=1, **APART), "+other_clock", "+same_room"),
+    case("a camera a little late", pairing(90, ROOM, **APART), "+other_clock", "+same_room"),
+    case("a dropout", pairing(30, ROOM, unbroken=False, **APART), "+other_clock", "+same_room"),
+    case("timecode", pairing(5e3, NOTHING, basis="timecode", **APART), "+timecode", "unrelated"),
+    case("talkers at a table", pairing(3, ROOM, ways=2), "conversation", "conversation", **TALK),
+    case("talkers impossibly far apart", pairing(100, ROOM, ways=2), "+other_clock", "conversation", **TALK),
     case(
         "a guide",
-        link(30, NOTHING, basis="pattern"),
+        pairing(30, NOTHING, basis="pattern"),
         "+other_clock",
         "unrelated",
         tracks=[TrackWish(guide=True), AUTO],
     ),
-    case("a stereo copy", link(3, COPY), "+copy", "+same_room", tracks=[AUTO, TrackWish(mono=False)]),
-    case("move: always", link(2, ROOM), "+asked", "+same_room", tracks=[AUTO, TrackWish(move="always")]),
-    case("move: never", link(2, COPY), "pinned", "+same_sounds", tracks=[AUTO, TrackWish(move="never")]),
-    case("repair: never", link(2, COPY), "+copy", "not_asked", tracks=[AUTO, TrackWish(repair=False)]),
-    case("a late side", link(15, COPY), "+copy", "+same_sounds", **DOWN),
-    case("a widened part", link(15, COPY), "centre", "+same_sounds", standing=PAIR, **DOWN),
-    case("an echo of the dialogue", link(60, ROOM), "own_source", "+same_sounds", **DOWN),
+    case("a stereo copy", pairing(3, COPY), "+copy", "+same_room", tracks=[AUTO, TrackWish(mono=False)]),
+    case("move: always", pairing(2, ROOM), "+asked", "+same_room", tracks=[AUTO, TrackWish(move="always")]),
+    case("move: never", pairing(2, COPY), "pinned", "+same_sounds", tracks=[AUTO, TrackWish(move="never")]),
+    case("repair: never", pairing(2, COPY), "+copy", "not_asked", tracks=[AUTO, TrackWish(repair=False)]),
+    case("a late side", pairing(15, COPY), "+copy", "+same_sounds", **DOWN),
+    case("a widened part", pairing(15, COPY), "centre", "+same_sounds", standing=PAIR, **DOWN),
+    case("an echo of the dialogue", pairing(60, ROOM), "own_source", "+same_sounds", **DOWN),
     case("sides that lose little", None, "unrelated", "unrelated", standing=NOTHING, loss_db=1, **DOWN),
     case("sides that lose a band", None, "unrelated", "+same_sounds", standing=NOTHING, loss_db=4, **DOWN),
-    case("align", link(2, ROOM), "+same_event", "+same_room", operation="align"),
-    case("debleed", link(2, COPY), "not_asked", "+same_sounds", operation="debleed"),
+    case("align", pairing(2, ROOM), "+same_event", "+same_room", operation="align"),
+    case("debleed", pairing(2, COPY), "not_asked", "+same_sounds", operation="debleed"),
 ]
 
 
@@ -103,9 +101,9 @@ def said(decision):
     return "+" * decision.applied + decision.reason
 
 
-@pytest.mark.parametrize(("links", "pairs", "rest", "move", "repair"), CASES)
-def test_what_is_done_to_the_second_of_two_tracks(links, pairs, rest, move, repair):
-    made = plan(links, pairs, **rest)
+@pytest.mark.parametrize(("pairings", "pairs", "rest", "move", "repair"), CASES)
+def test_what_is_done_to_the_second_of_two_tracks(pairings, pairs, rest, move, repair):
+    made = plan(pairings, pairs, **rest)
     assert (said(made.moves[1]), said(made.repairs.decisions[1])) == (move, repair)
     assert not made.moves[0].applied
 
@@ -135,7 +133,7 @@ def test_whose_bleed_is_taken_out(voices, role, mode, decision):
     ],
 )
 def test_a_player_is_not_made_late_to_suit_a_copy_unless_that_is_the_chosen_reference(ms, first, moves):
-    made = plan([link(ms, COPY)], {(0, 1): COPY}, [first, AUTO, AUTO])
+    made = plan([pairing(ms, COPY)], {(0, 1): COPY}, [first, AUTO, AUTO])
     assert [each.partner if each.applied else None for each in made.moves] == moves
 
 
@@ -147,7 +145,7 @@ def test_overheads_move_together_and_a_microphone_that_is_in_time_with_a_player_
 
 
 def test_the_tracks_of_a_recorder_are_placed_as_one():
-    made = plan([link(2, ROOM, 1, 2), link(9e3, ROOM, 0, 2, **APART)], {}, [AUTO] * 3)
+    made = plan([pairing(2, ROOM, 1, 2), pairing(9e3, ROOM, 0, 2, **APART)], {}, [AUTO] * 3)
     assert (made.clocks.heads, [*map(said, made.moves[1:])]) == ([0, 1, 1], ["+other_clock"] * 2)
 
 

@@ -7,14 +7,14 @@ from scipy import signal
 from benchmarks.papers.guo import CUT_OFF_HZ, RATE, transition_hz
 from dsp.core.signals import ArraySignal
 from dsp.shifting.filter_bank import PlainStft
-from dsp.shifting.method import Band
+from dsp.shifting.method import Passband
 from dsp.shifting.sharp import Sharp
 from dsp.shifting.sideband import Shifted
 from dsp.shifting.subband import Subband
 from tests.media import null_db
 
 SIZE, LENGTH, HOP, FIRST_SHIFTED = 128, 125, 20, 6
-ABOVE_CUT_OFF = Band(CUT_OFF_HZ, RATE / 2)
+ABOVE_CUT_OFF = Passband(CUT_OFF_HZ, RATE / 2)
 
 
 def noise(count, highest_hz=9000):
@@ -65,7 +65,7 @@ def test_turning_every_sample_is_close_to_the_papers_turn_every_frame(method, fi
 
 @pytest.mark.parametrize("shift_hz", [10, -333.3, 4000])
 def test_sharp_is_a_band_pass_and_a_hilbert_transform(shift_hz):
-    x, band = np.pad(noise(7 * RATE), RATE), Band(700, 3000)
+    x, band = np.pad(noise(7 * RATE), RATE), Passband(700, 3000)
     count, shape = signal.kaiserord(100, 10 / (RATE / 2))
     taps = signal.firwin(count | 1, band, window=("kaiser", shape), pass_zero=False, scale=False, fs=RATE)
     inside = signal.convolve(x.astype(float), taps, "same")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 _MOST_ATOMS = 256  # in one parent; the index of a fragmented file comes before its many fragments
 _MOST_EDITS = 100_000
@@ -21,7 +21,7 @@ _PICTURE_FIELDS, _SOUND_FIELDS = 78, {b"\0\0": 28, b"\0\1": 44, b"\0\2": 64}
 class Atom:
     """One that is missing has no name and no content."""
 
-    source: Source
+    source: ByteSource
     name: bytes = b""
     start: int = 0
     body: int = 0
@@ -63,7 +63,7 @@ class Atom:
 
 @dataclass(frozen=True)
 class Edit:
-    """One stretch of what is played. Times are in seconds."""
+    """One part of what is played. Times are in seconds."""
 
     length: Fraction
     """0 in a fragmented file, for all that follows."""
@@ -72,11 +72,11 @@ class Edit:
     normal_speed: bool = True
 
 
-def movie_of(source: Source) -> Atom:
+def movie_of(source: ByteSource) -> Atom:
     return Atom(source, end=source.size).find(b"moov")
 
 
-def track_of(source: Source, track_id: int) -> Atom:
+def track_of(source: ByteSource, track_id: int) -> Atom:
     tracks = movie_of(source).children(b"trak")
     return next(
         (each for each in tracks if _number_after_dates(each.find(b"tkhd")) == track_id), Atom(source)
@@ -91,7 +91,7 @@ def description_of(track: Atom) -> Atom:
     return entry.after(_SOUND_FIELDS.get(entry.read(8, 2), 0) if is_sound else _PICTURE_FIELDS)
 
 
-def edit_list(source: Source, track_id: int) -> list[Edit]:
+def edit_list(source: ByteSource, track_id: int) -> list[Edit]:
     """Empty if the track has none that can be read."""
     track = track_of(source, track_id)
     headers = movie_of(source).find(b"mvhd"), track.find(b"mdia", b"mdhd")
@@ -99,7 +99,7 @@ def edit_list(source: Source, track_id: int) -> list[Edit]:
     return _edits(track.find(b"edts", b"elst"), *scales) if all(scales) else []
 
 
-def rotation(source: Source, track_id: int) -> int:
+def rotation(source: ByteSource, track_id: int) -> int:
     """In degrees clockwise, by the first row of the matrix in a track's header."""
     header = track_of(source, track_id).find(b"tkhd")
     row = header.read(52 if header.read(0, 1) == b"\1" else 40, 8)
@@ -107,7 +107,7 @@ def rotation(source: Source, track_id: int) -> int:
     return round(math.degrees(math.atan2(sine, cosine))) % 360
 
 
-def timecode_rate(source: Source) -> Fraction | None:
+def timecode_rate(source: ByteSource) -> Fraction | None:
     """Cameras that film at 50 or 60 frames a second may count their timecode at half of that."""
     for entry in map(description_of, movie_of(source).children(b"trak")):
         if entry.name == b"tmcd" and len(fields := entry.read(16, 8)) == 8:

@@ -4,14 +4,14 @@ import numpy as np
 
 from dsp.files.reading.chunks import RIFF
 from dsp.files.reading.ffmpeg.splicing import Gap
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 _INDEX_ENTRY = np.dtype([("name", "S4"), ("flags", "<u4"), ("offset", "<u4"), ("size", "<u4")])
 _LARGEST_INDEX = 1 << 25
 _SHORTEST_FRAME = 100  # samples; a shorter tick counts bytes or samples, of which an empty chunk has none
 
 
-def avi_gaps(source: Source, stream: int, frames_a_tick: float) -> list[Gap]:
+def avi_gaps(source: ByteSource, stream: int, frames_a_tick: float) -> list[Gap]:
     """FFmpeg writes such chunks, but passes over them when it reads."""
     index = next((chunk for chunk in RIFF.walk(source, 12) if chunk.name == b"idx1"), None)
     if not index or frames_a_tick < _SHORTEST_FRAME:

@@ -14,9 +14,9 @@ from dsp.files.reading.ffmpeg.demuxing import RESTARTING, family_of, moving_pict
 from dsp.files.reading.ffmpeg.matroska import roll
 from dsp.files.reading.ffmpeg.notes import label_of, tags_of
 from dsp.files.reading.recording import Facts, calendar_seconds
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 from dsp.media.timecode import Timecode, standard_rate
-from dsp.media.tracks import Label, Picture
+from dsp.media.tracks import Picture, StreamLabel
 
 _DEVICE_TAGS = (
     ("com.apple.quicktime.make", "com.apple.quicktime.model"),
@@ -30,7 +30,7 @@ _FRAME_RATE_RANGE = (1, 1000)
 
 
 def camera_facts(
-    source: Source, container: InputContainer, sounds: Sequence[av.AudioStream], origin: float | None
+    source: ByteSource, container: InputContainer, sounds: Sequence[av.AudioStream], origin: float | None
 ) -> Facts:
     """`origin` is the time on the container's clock at which the track of these streams starts."""
     tags = tags_of(container)
@@ -39,8 +39,8 @@ def camera_facts(
     one_each = len(titles) > 1 and all(stream.codec_context.channels == 1 for stream in sounds)
     facts = Facts(
         channel_names=titles if one_each and any(titles) else None,
-        label=Label.shared_by(
-            [label_of(each) for each in sounds if family_of(container) != "ogg"] or [Label()]
+        label=StreamLabel.shared_by(
+            [label_of(each) for each in sounds if family_of(container) != "ogg"] or [StreamLabel()]
         ),
         device=next(filter(None, names), None),
         created=calendar_seconds(tags.get("creation_time") or tags.get("modification_date", "")),
@@ -55,7 +55,7 @@ def camera_facts(
     return replace(facts, timecode=timecode, picture=picture)
 
 
-def _picture(source: Source, container: InputContainer, video: av.VideoStream, origin: float) -> Picture:
+def _picture(source: ByteSource, container: InputContainer, video: av.VideoStream, origin: float) -> Picture:
     size, frame_rate, aspect = (video.width, video.height), _frame_rate(video), video.sample_aspect_ratio
     if not all(size) or family_of(container) in RESTARTING:  # in a broadcast, only the pictures tell
         try:
@@ -83,7 +83,7 @@ def _picture(source: Source, container: InputContainer, video: av.VideoStream, o
     )
 
 
-def _rotation(source: Source, container: InputContainer, video: av.VideoStream) -> int:
+def _rotation(source: ByteSource, container: InputContainer, video: av.VideoStream) -> int:
     if family_of(container) == "matroska":
         return roll(source, video.index)
     return rotation(source, video.id) if family_of(container) == "mov" else 0
@@ -105,7 +105,7 @@ def _frame_rate(video: av.VideoStream) -> Fraction:
     return next(filter(None, map(standard_rate, rates)), Fraction(round(rates[0])))
 
 
-def _timecode(source: Source, container: InputContainer, frame_rate: Fraction | None) -> Timecode | None:
+def _timecode(source: ByteSource, container: InputContainer, frame_rate: Fraction | None) -> Timecode | None:
     holders = [*container.streams, container]
     label = next(filter(None, (tags_of(holder).get("timecode") for holder in holders)), None)
     if label and family_of(container) == "mov":

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dsp.files.reading.ffmpeg import ogg
 from dsp.files.reading.ffmpeg.splicing import Gap
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 Packet: TypeAlias = "av.Packet[Any]"
 
@@ -189,7 +189,7 @@ def _without_peaks(leads: NDArray[np.float64], places: NDArray[np.int64], reach:
         lowest = over(np.minimum, values, each, np.searchsorted(starts, starts + reach))
         return over(np.maximum, lowest, np.searchsorted(starts, starts - reach, "right"), each + 1)
 
-    # The best stretch begins where a lead begins, or ends where one ends.
+    # The best run begins where a lead begins, or ends where one ends.
     ends = np.append(places[1:], places[-1] + reach)
     return np.maximum(lasting(leads, places), lasting(leads[::-1], -ends[::-1])[::-1])
 
@@ -197,11 +197,11 @@ def _without_peaks(leads: NDArray[np.float64], places: NDArray[np.int64], reach:
 class OggClock(TimestampClock):
     """After a lost page, FFmpeg's timestamps catch up a page late, or never if that page is the last."""
 
-    def __init__(self, rate: int, time_base: float, source: Source) -> None:
+    def __init__(self, rate: int, time_base: float, source: ByteSource) -> None:
         super().__init__(rate, time_base)
         self._source = source
         self._position: int | None = None
-        self._page: ogg.Page | None = None
+        self._page: ogg.OggPage | None = None
         self._breaks: list[int] = []
         self._reach: dict[int, int] = {}
         """For each break, the end of the pages in which its jump may show."""

@@ -19,7 +19,7 @@ from dsp.files.reading.ffmpeg.atoms import description_of, edit_list, track_of
 from dsp.files.reading.ffmpeg.cameras import camera_facts
 from dsp.files.reading.ffmpeg.clocks import Packet
 from dsp.files.reading.ffmpeg.decoded import OPENING_FRAMES, Shape
-from dsp.files.reading.ffmpeg.decoding import Plan, decode_streams
+from dsp.files.reading.ffmpeg.decoding import Contents, decode_streams
 from dsp.files.reading.ffmpeg.demuxing import (
     BARE_FRAMES,
     RESTARTING,
@@ -32,7 +32,7 @@ from dsp.files.reading.ffmpeg.demuxing import (
 from dsp.files.reading.ffmpeg.extents import stated_extent, stated_seconds
 from dsp.files.reading.options import StreamChoice
 from dsp.files.reading.recording import Recording, Sound, damaged_file
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.reading.tags import start_of_trailing_tags, without_tags
 from dsp.files.speakers import from_ffmpeg, sorted_layout
 from dsp.media.components import OTHER, kind_of
@@ -52,7 +52,7 @@ class _Opening:
 
 
 def open_container(
-    source: Source, choice: StreamChoice, limits: Limits, *, cut_short: bool = False
+    source: ByteSource, choice: StreamChoice, limits: Limits, *, cut_short: bool = False
 ) -> Recording:
     """`cut_short` is for a caller that has seen the file to be truncated."""
     demuxer = Demuxer(source, choice)
@@ -71,7 +71,7 @@ def open_container(
         streams = demuxer.container.streams.audio
         count, number = len(streams), streams.index(demuxer.stream)
         edits = [edit_list(source, stream.id) if family == "mov" else [] for stream in demuxer.streams]
-        plan = Plan("all" if len(shapes) > 1 else number, shapes, origin, edits, cut_short)
+        contents = Contents("all" if len(shapes) > 1 else number, shapes, origin, edits, cut_short)
         format_name = _format_name(demuxer)
         facts = camera_facts(demuxer.source, demuxer.container, demuxer.streams, origin)
         widths = [stream.codec_context.channels if stream.codec_context else 0 for stream in streams]
@@ -99,7 +99,7 @@ def open_container(
             parts = [without_tags(source, context.part(0, 0.02))]
         elif family == "ogg":
             parts = ogg.links(source, context.part(0, 0.02))
-        sounds = decode_streams(parts, plan, context.part(0.02, 1), limits)
+        sounds = decode_streams(parts, contents, context.part(0.02, 1), limits)
         highest = max(sound.signal.rate for sound in sounds)
         signals = [resampled(sound.signal, highest, context.part(1, 1)) for sound in sounds]
         signal = Stacked(signals) if len(signals) > 1 else signals[0]
@@ -109,7 +109,7 @@ def open_container(
     return Recording(format_name, rate, channels, layout, seconds, load, facts)
 
 
-def stated_layout(source: Source, channels: int) -> Layout | None:
+def stated_layout(source: ByteSource, channels: int) -> Layout | None:
     """The layout in an AIFF file, by FFmpeg's table of Core Audio's tags."""
     try:
         with Demuxer(source, None) as demuxer:

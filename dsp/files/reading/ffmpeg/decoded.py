@@ -12,7 +12,7 @@ from dsp.core.resampling import resampled
 from dsp.core.signals import Block, Signal
 from dsp.core.spool import Spool
 from dsp.files.limits import Limits
-from dsp.files.reading.ffmpeg.splicing import Gap, Run, Spliced, around_gaps
+from dsp.files.reading.ffmpeg.splicing import Gap, Splice, Spliced, around_gaps
 from dsp.files.reading.pcm_formats.pcm import silence_invalid
 from dsp.files.reading.recording import Sound, clock, damaged_file, warn_invalid_samples
 from dsp.files.speakers import from_ffmpeg, settled_layout
@@ -163,9 +163,9 @@ class Decoded:
         ]
         if not gaps and not start and frames == self.frames:
             return Sound(signal, layout)
-        runs = around_gaps(signal, gaps, round(start * scale))
-        self._warn_of_gaps(gaps, runs, alone)
-        return Sound(Spliced(runs, round(frames * scale)), layout)
+        splices = around_gaps(signal, gaps, round(start * scale))
+        self._warn_of_gaps(gaps, splices, alone)
+        return Sound(Spliced(splices, round(frames * scale)), layout)
 
     def _joined(self, start_seconds: float) -> Sound:
         """All sections at the highest rate and in the widest layout, so that none loses anything."""
@@ -174,12 +174,14 @@ class Decoded:
             return Sound(self._spools[widest], widest.layout)
         rate, context = max(shape.rate for shape in self._spools), self._context.part(1, 1)
         signals = {
-            shape: _Placed(resampled(spool, rate, context), shape, widest)
+            shape: _Widened(resampled(spool, rate, context), shape, widest)
             for shape, spool in self._spools.items()
         }
         frames = round(self._position * rate / self.shape.rate)
-        runs = [
-            Run(signals[s.shape], round(s.first * rate / s.shape.rate), round(s.start_seconds * rate), frames)
+        splices = [
+            Splice(
+                signals[s.shape], round(s.first * rate / s.shape.rate), round(s.start_seconds * rate), frames
+            )
             for s in self._sections
         ]
         first, second, *others = self._sections
@@ -194,13 +196,13 @@ class Decoded:
             sample_rate=rate,
             channels=widest.channels,
         )
-        return Sound(Spliced(runs, frames), widest.layout)
+        return Sound(Spliced(splices, frames), widest.layout)
 
-    def _warn_of_gaps(self, gaps: Sequence[Gap], runs: Sequence[Run], alone: bool) -> None:
-        signal, peak = runs[0].source, max(spool.peak for spool in self._spools.values())
+    def _warn_of_gaps(self, gaps: Sequence[Gap], splices: Sequence[Splice], alone: bool) -> None:
+        signal, peak = splices[0].source, max(spool.peak for spool in self._spools.values())
         damaged: list[tuple[int, int]] = []
         missing: list[tuple[int, int]] = []
-        for gap, after in zip(gaps, runs[1:], strict=True):
+        for gap, after in zip(gaps, splices[1:], strict=True):
             if gap.frames < 0 or after.start <= 0:
                 continue
             if not gap.damaged:
@@ -233,7 +235,7 @@ def _places(silences: Sequence[tuple[float, float]]) -> str:
     return ", ".join(named) + f" and in {more} more places" * bool(more)
 
 
-class _Placed(Signal):
+class _Widened(Signal):
     """Each channel at its own loudspeaker in a wider layout."""
 
     def __init__(self, source: Signal, shape: Shape, widest: Shape) -> None:

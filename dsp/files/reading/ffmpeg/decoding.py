@@ -25,11 +25,11 @@ from dsp.files.reading.ffmpeg.extents import (
     stated_extent,
     stated_seconds,
 )
-from dsp.files.reading.ffmpeg.splicing import Gap, Run, Spliced
+from dsp.files.reading.ffmpeg.splicing import Gap, Splice, Spliced
 from dsp.files.reading.ffmpeg.trimming import set_padding
 from dsp.files.reading.options import StreamChoice
 from dsp.files.reading.recording import Sound, clock, damaged_file, warn_truncated
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 _PACKETS_OF_A_CHANGE = 8  # fewer than this of another shape are damage
 _ROUNDING_SECONDS = 0.001
@@ -38,7 +38,7 @@ _MOST_DRIFT = 0.02  # no real clock is further out, so the timestamps are broken
 
 
 @dataclass(frozen=True)
-class Plan:
+class Contents:
     """What opening the file found."""
 
     choice: StreamChoice
@@ -121,17 +121,19 @@ def _clock(demuxer: Demuxer, tick: float, rate: int) -> Clock:
     return OggClock(rate, tick, demuxer.source) if demuxer.family == "ogg" else TimestampClock(rate, tick)
 
 
-def decode_streams(parts: Sequence[Source], plan: Plan, context: Context, limits: Limits) -> list[Sound]:
+def decode_streams(
+    parts: Sequence[ByteSource], contents: Contents, context: Context, limits: Limits
+) -> list[Sound]:
     """`parts` are files that were joined to make this one."""
     name, total, done = parts[0].name, sum(part.size for part in parts), 0
-    streams = [Decoded(name, shape, context, limits) for shape in plan.shapes]
+    streams = [Decoded(name, shape, context, limits) for shape in contents.shapes]
     # FFmpeg follows a list of several edits only to the nearest packet.
-    edited = any(len(edits) > 1 for edits in plan.edits)
+    edited = any(len(edits) > 1 for edits in contents.edits)
     passes: list[list[_Pass]] = []
-    breaks_off, promise = plan.cut_short, None
+    breaks_off, promise = contents.cut_short, None
     for part in parts:
         try:
-            demuxer = Demuxer(part, plan.choice, unedited=edited)
+            demuxer = Demuxer(part, contents.choice, unedited=edited)
         except UncombError:
             if part is not parts[-1] or not passes:
                 raise
@@ -143,24 +145,28 @@ def decode_streams(parts: Sequence[Source], plan: Plan, context: Context, limits
             step = context.part(done / total, (done := done + part.size) / total)
             passes.append(_decode(demuxer, streams, step))
             first, extent = streams[0], passes[-1][0].extent
-            breaks_off = plan.cut_short or demuxer.failed or any(gap.at == first.frames for gap in first.gaps)
+            breaks_off = (
+                contents.cut_short or demuxer.failed or any(gap.at == first.frames for gap in first.gaps)
+            )
             reached = max(demuxer.reach, first.length() / first.shape.rate)
             stated = (
                 stated_seconds(demuxer, extent, first.shape.rate) if extent.frames or demuxer.reach else 0
             )
-            if len(passes) == 1 and stated and stated - reached > SLACK_SECONDS * (not plan.cut_short):
+            if len(passes) == 1 and stated and stated - reached > SLACK_SECONDS * (not contents.cut_short):
                 breaks_off, promise = True, stated
-            _warn_of_joins(demuxer, plan.origin, context)
+            _warn_of_joins(demuxer, contents.origin, context)
     sounds = []
     for index, decoded in enumerate(streams):
         opening, closing = passes[0][index], passes[-1][index]
         if edited:
             sound = _finish(decoded, opening, closing, origin=0)
-            sound = sound._replace(signal=_edit(name, sound.signal, plan.edits[index], plan.origin, context))
+            sound = sound._replace(
+                signal=_edit(name, sound.signal, contents.edits[index], contents.origin, context)
+            )
             limits.check_length(name, sound.signal.frames / sound.signal.rate)
         else:
-            sound = _finish(decoded, opening, closing, plan.origin)
-        if plan.origin is not None and not edited:
+            sound = _finish(decoded, opening, closing, contents.origin)
+        if contents.origin is not None and not edited:
             seconds = opening.clock.drift / decoded.shape.rate
             sound = sound._replace(signal=_without_drift(name, sound.signal, seconds, context.part(1, 1)))
         sounds.append(sound)
@@ -194,7 +200,7 @@ def _finish(decoded: Decoded, opening: _Pass, closing: _Pass, origin: float | No
 
 def _edit(name: str, media: Signal, edits: Sequence[Edit], origin: float | None, context: Context) -> Signal:
     """What a player makes of the audio, to the sample."""
-    runs, rate, time = [], media.rate, Fraction(0)
+    splices, rate, time = [], media.rate, Fraction(0)
     for edit in edits or [Edit(Fraction(0), Fraction(0))]:
         length = edit.length
         if edit.media_start is not None:
@@ -202,7 +208,9 @@ def _edit(name: str, media: Signal, edits: Sequence[Edit], origin: float | None,
             length = length or rest * (edit is edits[-1] if edits else 1)
             origin = float(time) if origin is None else origin
             start = round((time - origin) * rate)
-            runs.append(Run(media, round(edit.media_start * rate), start, round(min(length, rest) * rate)))
+            splices.append(
+                Splice(media, round(edit.media_start * rate), start, round(min(length, rest) * rate))
+            )
             if not edit.normal_speed:
                 context.warn(
                     "speed_ignored",
@@ -212,9 +220,9 @@ def _edit(name: str, media: Signal, edits: Sequence[Edit], origin: float | None,
                     start_seconds=max(start, 0) / rate,
                 )
         time += length
-    if (frames := max((run.start + run.frames for run in runs if run.frames), default=0)) <= 0:
+    if (frames := max((splice.start + splice.frames for splice in splices if splice.frames), default=0)) <= 0:
         raise damaged_file(name, "its edit list leaves out all of its audio")
-    return Spliced(runs, frames)
+    return Spliced(splices, frames)
 
 
 def _without_drift(name: str, signal: Signal, seconds: float, context: Context) -> Signal:

@@ -17,7 +17,7 @@ from dsp.files.reading.ffmpeg.clocks import Packet
 from dsp.files.reading.ffmpeg.restarts import LONGEST_OUTAGE_SECONDS, Restarts
 from dsp.files.reading.options import StreamChoice
 from dsp.files.reading.recording import damaged_file, no_audio
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 
 BARE_FRAMES = ("mp3", "aac", "ac3", "eac3", "dts")
 RESTARTING = ("mpegts", "mpeg", "flv")
@@ -70,7 +70,7 @@ def family_of(container: InputContainer) -> str:
     return container.format.name.partition(",")[0]
 
 
-def container_name(source: Source, container: InputContainer) -> str:
+def container_name(source: ByteSource, container: InputContainer) -> str:
     if (family := family_of(container)) == "mov":
         brand = container.metadata.get("major_brand", "qt")
         return "mov" if brand.startswith("qt") else "m4a" if brand.startswith(("M4A", "M4B")) else "mp4"
@@ -111,7 +111,7 @@ class Demuxer:
     """The chosen audio streams of a file. Use it in a `with` statement."""
 
     def __init__(
-        self, source: Source, choice: StreamChoice, *, seeking: bool = False, unedited: bool = False
+        self, source: ByteSource, choice: StreamChoice, *, seeking: bool = False, unedited: bool = False
     ) -> None:
         """`unedited` gives all the audio that an MP4 or MOV file holds, whatever its edit lists say."""
         self.source = source
@@ -247,7 +247,7 @@ class Demuxer:
             return False
 
 
-def _with_first_page_timed(packets: Iterator[Packet], source: Source) -> Iterator[Packet]:
+def _with_first_page_timed(packets: Iterator[Packet], source: ByteSource) -> Iterator[Packet]:
     """FFmpeg times the first page of Ogg FLAC from 0, even in a broadcast that was joined late."""
     opening: list[Packet] = []
     for packet in packets:
@@ -269,7 +269,7 @@ def no_such_stream(name: str, number: int, count: int) -> UncombError:
     )
 
 
-def unreadable(source: Source) -> UncombError:
+def unreadable(source: ByteSource) -> UncombError:
     """The best account of why no audio can be had from a file."""
     head = source.read(0, 2048)
     for signature, fault in _SIGNATURES.items():

@@ -10,7 +10,7 @@ from dsp.files.reading.ffmpeg import ogg
 from dsp.files.reading.ffmpeg.clocks import Packet
 from dsp.files.reading.ffmpeg.demuxing import BARE_FRAMES, Demuxer
 from dsp.files.reading.ffmpeg.trimming import trim_of
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 LONGEST_PADDING = 4096
 SLACK_SECONDS = 0.25
@@ -71,7 +71,7 @@ def stated_extent(demuxer: Demuxer, first: Packet, rate: int) -> Extent:
     return Extent()
 
 
-def caf_share_held(source: Source) -> float:
+def caf_share_held(source: ByteSource) -> float:
     """How much of the audio that a CAF file announces is there. 1 for any other file."""
     data = CAF.index(source, 8, needed=()).get(b"data") if source.read(0, 4) == b"caff" else None
     if data is None or not 0 < source.size - data.start < data.size < PLACEHOLDERS[-1].start:

@@ -18,7 +18,7 @@ from dsp.files.limits import Limits
 from dsp.files.reading.ffmpeg.decoded import OPENING_FRAMES, Decoded, Shape
 from dsp.files.reading.ffmpeg.splicing import Gap
 from dsp.files.reading.recording import Recording, Sound, damaged_file, warn_truncated
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.speakers import from_mask
 from dsp.media.layouts import Layout, usual_layout
 
@@ -44,7 +44,7 @@ class _Metadata:
 
 
 @dataclass(frozen=True)
-class _Header:
+class _FrameHeader:
     offset: int
     number: int
     """Of the frame, or of its first sample."""
@@ -54,14 +54,14 @@ class _Header:
     channels: int
     bits: int
 
-    def follows(self, other: "_Header") -> bool:
+    def follows(self, other: "_FrameHeader") -> bool:
         return self.number - other.number in (1, other.samples)
 
-    def samples_since(self, other: "_Header") -> int:
+    def samples_since(self, other: "_FrameHeader") -> int:
         return (self.number - other.number) * (1 if self.counts_samples else other.samples)
 
 
-def open_flac(source: Source, limits: Limits) -> Recording:
+def open_flac(source: ByteSource, limits: Limits) -> Recording:
     metadata = _read_metadata(source)
     near_start = source.only([(0, metadata.end + 4 * _LONGEST_FRAME)])
     frames = _decode(near_start, metadata, Context())
@@ -105,7 +105,7 @@ def open_flac(source: Source, limits: Limits) -> Recording:
     return Recording("flac", shape.rate, shape.channels, layout, seconds if seconds > 0 else None, load)
 
 
-def has_flac_frames(source: Source) -> bool:
+def has_flac_frames(source: ByteSource) -> bool:
     """Whether frames follow each other near the start, as in a broadcast that was joined late."""
     headers = _headers(source.only([(0, 1 << 20)]), 0, _Metadata(), Context())
     return sum(later.follows(earlier) for earlier, later in pairwise(headers)) >= 2
@@ -115,7 +115,7 @@ def _layout(metadata: _Metadata, channels: int) -> Layout | None:
     return usual_layout(channels) if metadata.mask is None else from_mask(metadata.mask, channels)
 
 
-def _read_metadata(source: Source) -> _Metadata:
+def _read_metadata(source: ByteSource) -> _Metadata:
     if (marker := source.read(0, 1 << 16).find(b"fLaC")) < 0:
         return _Metadata()
     at, fields, mask = marker + 4, 0, None
@@ -148,7 +148,7 @@ def _crc8_table() -> bytes:
 _CRC8 = _crc8_table()
 
 
-def _parse_header(data: bytes, offset: int, metadata: _Metadata) -> _Header | None:
+def _parse_header(data: bytes, offset: int, metadata: _Metadata) -> _FrameHeader | None:
     """Section 9.1. `data` starts with a sync code."""
     data = data.ljust(_LONGEST_HEADER, b"\0")
     size_code, rate_code = divmod(data[2], 16)
@@ -168,7 +168,7 @@ def _parse_header(data: bytes, offset: int, metadata: _Metadata) -> _Header | No
     for byte in data[5:size_at]:
         number = number << 6 | byte & 0x3F
     rate = int.from_bytes(data[rate_at:crc_at]) * {12: 1000, 14: 10}.get(rate_code, 1)
-    return _Header(
+    return _FrameHeader(
         offset=offset,
         number=number,
         counts_samples=bool(data[1] & 1) or metadata.counts_samples,
@@ -179,7 +179,7 @@ def _parse_header(data: bytes, offset: int, metadata: _Metadata) -> _Header | No
     )
 
 
-def _headers(source: Source, start: int, metadata: _Metadata, context: Context) -> Iterator[_Header]:
+def _headers(source: ByteSource, start: int, metadata: _Metadata, context: Context) -> Iterator[_FrameHeader]:
     """Everything that looks like the header of a frame."""
     for offset, length, data in source.windows(start, _LONGEST_HEADER):
         for count, sync in enumerate(_SYNC.finditer(data, 0, length + 1)):
@@ -192,7 +192,7 @@ def _headers(source: Source, start: int, metadata: _Metadata, context: Context) 
         context.on_progress(min((offset + length) / source.size, 1))
 
 
-def _last_header(source: Source, metadata: _Metadata) -> _Header | None:
+def _last_header(source: ByteSource, metadata: _Metadata) -> _FrameHeader | None:
     """The last frame, which tells the length better than the metadata does."""
     for reach in (1 << 16, 3 * _LONGEST_FRAME):
         start = max(source.size - reach, metadata.end)
@@ -203,8 +203,8 @@ def _last_header(source: Source, metadata: _Metadata) -> _Header | None:
 
 
 def _decode(
-    source: Source, metadata: _Metadata, context: Context
-) -> Iterator[tuple[_Header, av.AudioFrame | None]]:
+    source: ByteSource, metadata: _Metadata, context: Context
+) -> Iterator[tuple[_FrameHeader, av.AudioFrame | None]]:
     """Each header with its frame, or with None when the checksum fails."""
 
     @lru_cache(maxsize=4)
@@ -216,7 +216,7 @@ def _decode(
         codec.thread_count = 1
         return codec
 
-    def frame_of(header: _Header, end: int) -> av.AudioFrame | None:
+    def frame_of(header: _FrameHeader, end: int) -> av.AudioFrame | None:
         data = source.read(header.offset, min(end - header.offset, _LONGEST_FRAME))
         try:
             return next(
@@ -226,7 +226,7 @@ def _decode(
             return None
 
     headers = _headers(source, metadata.end, metadata, context)
-    ahead: deque[_Header] = deque()
+    ahead: deque[_FrameHeader] = deque()
     while True:
         ahead.extend(islice(headers, _FALSE_HEADERS + 2 - len(ahead)))
         if not ahead:

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 VIDEO = 0xE0
 _SEGMENT, _TRACKS, _TRACK_ENTRY, _PROJECTION, _POSE_ROLL = 0x18538067, 0x1654AE6B, 0xAE, 0x7670, 0x7675
@@ -15,7 +15,7 @@ _MOST_ELEMENTS = 256  # in one parent; the tracks come before the many clusters
 class Element:
     """One that is missing has no ID and no content."""
 
-    source: Source
+    source: ByteSource
     id: int = 0
     start: int = 0
     body: int = 0
@@ -47,13 +47,13 @@ class Element:
         return element
 
 
-def track_entry(source: Source, index: int) -> Element:
+def track_entry(source: ByteSource, index: int) -> Element:
     tracks = Element(source, end=source.size).find(_SEGMENT, _TRACKS)
     entries = [each for each in tracks.children() if each.id == _TRACK_ENTRY]
     return entries[index] if index < len(entries) else Element(source)
 
 
-def roll(source: Source, index: int) -> int:
+def roll(source: ByteSource, index: int) -> int:
     """Degrees by which a track is turned clockwise to be shown. Matroska counts the other way."""
     data = track_entry(source, index).find(VIDEO, _PROJECTION, _POSE_ROLL).content()
     degrees = struct.unpack(">f" if len(data) == 4 else ">d", data)[0] if len(data) in (4, 8) else 0

@@ -8,8 +8,8 @@ from av.container import Container
 from av.stream import Disposition, Stream
 
 from dsp.files.reading.ffmpeg.demuxing import family_of, open_input, shared_start
-from dsp.files.reading.source import Cursor, Source
-from dsp.media.tracks import Chapter, Label, Notes
+from dsp.files.reading.source import ByteSource, Cursor
+from dsp.media.tracks import Chapter, Notes, StreamLabel
 
 # These tell of one file's coding, level, length or clock, or name that very file, and are false of a result.
 _STALE_TAGS = re.compile(
@@ -56,11 +56,11 @@ def stream_tags(stream: Stream) -> dict[str, str]:
     return {key: text for key, text in tags.items() if key != "creation_time" and (key, text) not in _IMPLIED}
 
 
-def label_of(stream: Stream) -> Label:
-    return Label(stream_tags(stream), int(stream.disposition))
+def label_of(stream: Stream) -> StreamLabel:
+    return StreamLabel(stream_tags(stream), int(stream.disposition))
 
 
-def with_tags(notes: Notes, source: Source) -> Notes:
+def with_tags(notes: Notes, source: ByteSource) -> Notes:
     """The notes with the file's tags and chapters. Those that cannot be read are left out."""
     try:
         container = open_input(Cursor(source), pictures=False, format_whitelist=_FORMATS, analyzeduration="1")

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 
 from dsp.core.context import Context
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 _HEADER = struct.Struct("<5sBqII4xB")
 _CAPTURE = b"OggS\0"
@@ -14,7 +14,7 @@ _LONGEST_PAGE = 65_307
 
 
 @dataclass(frozen=True)
-class Page:
+class OggPage:
     granule: int
     """Samples up to the end of this page."""
     serial: int
@@ -24,29 +24,29 @@ class Page:
     end: int
 
 
-def page_at(source: Source, at: int) -> Page | None:
+def page_at(source: ByteSource, at: int) -> OggPage | None:
     data = source.read(at, _HEADER.size + 255)
     if len(data) < _HEADER.size or not data.startswith(_CAPTURE):
         return None
     _, flags, granule, serial, sequence, segments = _HEADER.unpack_from(data)
     end = at + _HEADER.size + segments + sum(data[_HEADER.size :][:segments])
-    return Page(granule, serial, sequence, bool(flags & _CONTINUES), bool(flags & _LAST), end)
+    return OggPage(granule, serial, sequence, bool(flags & _CONTINUES), bool(flags & _LAST), end)
 
 
-def end_of_headers(source: Source) -> int:
+def end_of_headers(source: ByteSource) -> int:
     end = 0
     while (page := page_at(source, end)) and page.granule <= 0:
         end = page.end
     return end
 
 
-def last_page(source: Source) -> Page | None:
+def last_page(source: ByteSource) -> OggPage | None:
     start = max(source.size - 2 * _LONGEST_PAGE, 0)
     at = source.read(start, 2 * _LONGEST_PAGE).rfind(_CAPTURE)
     return page_at(source, start + at) if at >= 0 else None
 
 
-def links(source: Source, context: Context) -> list[Source]:
+def links(source: ByteSource, context: Context) -> list[ByteSource]:
     """The files that were joined to make this one, as a recording of a radio stream is at each song."""
     starts, first_pages_end = [0], 0
     for offset, length, data in source.windows(0, len(_CAPTURE)):

@@ -9,12 +9,12 @@ from dsp.files.limits import Limits
 from dsp.files.reading.ffmpeg.cameras import camera_facts
 from dsp.files.reading.ffmpeg.demuxing import container_name, moving_pictures, open_input, start_of
 from dsp.files.reading.recording import Recording, Sound, no_audio
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 
 _RATE = 48_000
 
 
-def open_soundless(source: Source, limits: Limits) -> Recording:
+def open_soundless(source: ByteSource, limits: Limits) -> Recording:
     """It has no channels, and is read as one of silence for as long as its picture lasts."""
     with open_input(Cursor(source)) as container:
         origin = min(map(start_of, moving_pictures(container)), default=0)

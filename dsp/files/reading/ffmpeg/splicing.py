@@ -1,4 +1,4 @@
-"""Lays stretches of decoded audio on a timeline."""
+"""Lays parts of decoded audio on a timeline."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
@@ -21,7 +21,7 @@ class Gap:
     """False when the file is whole, and was written with this gap."""
 
 
-class Run(NamedTuple):
+class Splice(NamedTuple):
     """`frames` of `source` from `first` on, laid at `start`."""
 
     source: Signal
@@ -31,34 +31,34 @@ class Run(NamedTuple):
 
 
 class Spliced(Signal):
-    """Runs in order, with silence between them. Where two overlap, the later is heard."""
+    """Splices in order, with silence between them. Where two overlap, the later is heard."""
 
-    def __init__(self, runs: Sequence[Run], frames: int) -> None:
-        super().__init__(rate=runs[0].source.rate, channels=runs[0].source.channels, frames=frames)
-        self._runs: list[Run] = []
+    def __init__(self, splices: Sequence[Splice], frames: int) -> None:
+        super().__init__(rate=splices[0].source.rate, channels=splices[0].source.channels, frames=frames)
+        self._splices: list[Splice] = []
         end = frames
-        for run in reversed(runs):
-            if (length := min(run.frames, end - run.start)) > 0:
-                self._runs.append(run._replace(frames=length))
-                end = run.start
-        self._runs.reverse()
-        self._starts = [run.start for run in self._runs]
+        for splice in reversed(splices):
+            if (length := min(splice.frames, end - splice.start)) > 0:
+                self._splices.append(splice._replace(frames=length))
+                end = splice.start
+        self._splices.reverse()
+        self._starts = [splice.start for splice in self._splices]
 
     def _read(self, start: int, stop: int) -> Block:
         block = np.zeros((self.channels, stop - start), np.float32)
         earliest = max(bisect_right(self._starts, start) - 1, 0)
-        for run in self._runs[earliest : bisect_left(self._starts, stop)]:
-            first, last = max(start, run.start), min(stop, run.start + run.frames)
+        for splice in self._splices[earliest : bisect_left(self._starts, stop)]:
+            first, last = max(start, splice.start), min(stop, splice.start + splice.frames)
             if first < last:
-                shift = run.first - run.start
-                block[:, first - start : last - start] = run.source.read(first + shift, last + shift)
+                shift = splice.first - splice.start
+                block[:, first - start : last - start] = splice.source.read(first + shift, last + shift)
         return block
 
 
-def around_gaps(source: Signal, gaps: Iterable[Gap], start: int) -> list[Run]:
-    """The run before each of these gaps, which are in order, and the one after the last."""
-    runs, first = [], 0
+def around_gaps(source: Signal, gaps: Iterable[Gap], start: int) -> list[Splice]:
+    """The splice before each of these gaps, which are in order, and the one after the last."""
+    splices, first = [], 0
     for gap in gaps:
-        runs.append(Run(source, first, start, gap.at - first))
+        splices.append(Splice(source, first, start, gap.at - first))
         first, start = gap.at, start + gap.at - first + gap.frames
-    return [*runs, Run(source, first, start, source.frames - first)]
+    return [*splices, Splice(source, first, start, source.frames - first)]

@@ -7,9 +7,9 @@ from dsp.files.declarations import LARGEST_LAYOUT, from_core_audio
 from dsp.files.reading.chunks import IFF
 from dsp.files.reading.ffmpeg.containers import stated_layout
 from dsp.files.reading.pcm_formats.pcm import Encoding
-from dsp.files.reading.pcm_formats.uncompressed import Header
+from dsp.files.reading.pcm_formats.uncompressed import PcmHeader
 from dsp.files.reading.recording import damaged_file
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 _AIFC_ENCODINGS = {
     b"raw ": Encoding("unsigned", 1),
@@ -25,7 +25,7 @@ _AIFC_ENCODINGS = {
 }
 
 
-def read_aiff_header(source: Source) -> Header:
+def read_aiff_header(source: ByteSource) -> PcmHeader:
     chunks = IFF.index(source, 12, needed=(b"COMM", b"SSND"))
     common = chunks[b"COMM"].content(source, 22) if b"COMM" in chunks else b""
     if len(common) < 18 or b"SSND" not in chunks:
@@ -50,4 +50,4 @@ def read_aiff_header(source: Source) -> Header:
     if b"CHAN" in chunks:
         layout = from_core_audio(chunks[b"CHAN"].content(source, LARGEST_LAYOUT), channels)
         layout = layout or stated_layout(outline, channels)
-    return Header("aiff", rate, channels, encoding, sound.start + skipped, size, IFF, layout, tags=tags)
+    return PcmHeader("aiff", rate, channels, encoding, sound.start + skipped, size, IFF, layout, tags=tags)

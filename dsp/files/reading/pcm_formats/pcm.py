@@ -12,7 +12,7 @@ from dsp.compiled.kernels import kernel
 from dsp.compiled.vectors import word_at
 from dsp.core.signals import Block, Signal, stride_for
 from dsp.files.reading.recording import LOUDEST_SAMPLE
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 
 Kind = Literal["signed", "unsigned", "float", "alaw", "ulaw", "low24"]
 """`low24` is 24 bits at the bottom of four bytes. All other integers fill their bytes from the top."""
@@ -36,7 +36,7 @@ class PcmSignal(Signal):
 
     def __init__(
         self,
-        source: Source,
+        source: ByteSource,
         encoding: Encoding,
         *,
         rate: int,

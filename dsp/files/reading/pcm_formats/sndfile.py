@@ -17,7 +17,7 @@ from dsp.files.reading.recording import (
     warn_invalid_samples,
     warn_truncated,
 )
-from dsp.files.reading.source import Cursor, Source
+from dsp.files.reading.source import ByteSource, Cursor
 
 SIGNATURES = re.compile(
     rb"\.snd|dns\.|Creative Voice File|FORM....(8SVX|16SV)| paf|fap |2BIT|PVF1|ALawSoundFile"
@@ -30,7 +30,7 @@ _BIG_ENDIAN_CODECS = re.compile("ADPCM|GSM")
 _SHORT_DATA = re.compile(r"Data Size *: (\d+) \(should be (\d+)\)")
 
 
-def open_by_libsndfile(source: Source, limits: Limits, *, cut_short: bool = False) -> Recording | None:
+def open_by_libsndfile(source: ByteSource, limits: Limits, *, cut_short: bool = False) -> Recording | None:
     """None for a file that is better left to FFmpeg."""
     try:
         with soundfile.SoundFile(Cursor(source)) as file:

@@ -17,7 +17,7 @@ from dsp.files.reading.recording import (
     warn_invalid_samples,
     warn_truncated,
 )
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.reading.tags import start_of_trailing_tags
 from dsp.media.layouts import Layout
 
@@ -26,7 +26,7 @@ _EXCERPTS, _EXCERPT_FRAMES = 16, 1024
 
 
 @dataclass(frozen=True)
-class Header:
+class PcmHeader:
     format: str
     rate: int
     channels: int
@@ -38,23 +38,23 @@ class Header:
     chunking: Chunking
     layout: Layout | None = None
     facts: Facts = field(default_factory=Facts)
-    tags: Source | None = None
+    tags: ByteSource | None = None
     """The file's outline, if it has tags or markers."""
 
     @property
     def end(self) -> int:
         return self.start + self.size
 
-    def states_a_size(self, source: Source) -> bool:
+    def states_a_size(self, source: ByteSource) -> bool:
         fits = 0 <= source.size - self.end < _MOST_METADATA
         placeholder = not fits and any(self.size in sizes for sizes in PLACEHOLDERS)
         return self.size > 0 and not placeholder
 
-    def is_cut_short(self, source: Source) -> bool:
+    def is_cut_short(self, source: ByteSource) -> bool:
         return self.states_a_size(source) and self.end > source.size
 
 
-def open_uncompressed(source: Source, header: Header, encoding: Encoding) -> Recording:
+def open_uncompressed(source: ByteSource, header: PcmHeader, encoding: Encoding) -> Recording:
     name, rate = source.name, header.rate
     if not (rate and header.channels and encoding.readable):
         claim = f"{header.channels} channels of {8 * encoding.width} bits at {rate} Hz"
@@ -96,11 +96,11 @@ def open_uncompressed(source: Source, header: Header, encoding: Encoding) -> Rec
     )
 
 
-def _samples(source: Source, header: Header, encoding: Encoding, start: int, stop: int) -> PcmSignal:
+def _samples(source: ByteSource, header: PcmHeader, encoding: Encoding, start: int, stop: int) -> PcmSignal:
     return PcmSignal(source.only([(start, stop)]), encoding, rate=header.rate, stored=header.channels)
 
 
-def _true_end(source: Source, header: Header, encoding: Encoding) -> tuple[int, int]:
+def _true_end(source: ByteSource, header: PcmHeader, encoding: Encoding) -> tuple[int, int]:
     """Where the audio ends, and how many bytes follow that are neither audio nor metadata."""
     chunking, end = header.chunking, header.end
     untagged = source.only([(0, start_of_trailing_tags(source))])

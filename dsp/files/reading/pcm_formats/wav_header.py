@@ -14,9 +14,9 @@ from dsp.files.ixml import LARGEST_IXML
 from dsp.files.reading.chunks import IFF, RIFF, WAVE64
 from dsp.files.reading.pcm_formats.broadcast import broadcast_facts, declared_components
 from dsp.files.reading.pcm_formats.pcm import Encoding, Kind
-from dsp.files.reading.pcm_formats.uncompressed import Header
+from dsp.files.reading.pcm_formats.uncompressed import PcmHeader
 from dsp.files.reading.recording import damaged_file
-from dsp.files.reading.source import Source
+from dsp.files.reading.source import ByteSource
 from dsp.files.speakers import from_mask
 
 INTEGER, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
@@ -27,7 +27,7 @@ _KINDS: dict[int, Kind] = {INTEGER: "signed", FLOAT: "float", 6: "alaw", 7: "ula
 _SURROUND_SYNC_WORDS = (b"\x72\xf8\x1f\x4e", b"\xff\x1f\x00\xe8", b"\xfe\x7f\x01\x80")  # IEC 61937 and DTS
 
 
-def read_wav_header(source: Source) -> Header:
+def read_wav_header(source: ByteSource) -> PcmHeader:
     magic = source.read(0, 4)
     chunking = {b"RIFX": IFF, b"riff": WAVE64}.get(magic, RIFF)
     first = 40 if chunking is WAVE64 else 12
@@ -80,7 +80,7 @@ def read_wav_header(source: Source) -> Header:
         components = from_adm(chunks[b"chna"].content(source, _LARGEST_BEXT), channels)
     if bext or ixml:
         components = components or declared_components(facts, channels)
-    return Header(
+    return PcmHeader(
         format="w64" if chunking is WAVE64 else "wav",
         rate=rate,
         channels=channels,

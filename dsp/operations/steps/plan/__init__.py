@@ -26,7 +26,7 @@ class Plan:
 
 
 def decide(evidence: Evidence, wishes: Wishes) -> Plan:
-    clocks, leaks = decide_clocks(evidence.links, wishes), _leaks(evidence, wishes)
+    clocks, leaks = decide_clocks(evidence.pairings, wishes), _leaks(evidence, wishes)
     cleaned = {track for leak in leaks for track in (leak.source, leak.mic)}
     leaking = {track for leak in evidence.leaks for track in (leak.source, leak.mic)}
 

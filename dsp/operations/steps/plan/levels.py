@@ -1,4 +1,4 @@
-"""Which sources are talkers, which are a bed under them, and which are left at their level."""
+"""Which buses are talkers, which are a bed under them, and which are left at their level."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +9,11 @@ from dsp.operations.steps.plan.decisions import Decision
 _LEAST_SECONDS = 1  # of a voice, for its level to be known
 _MOSTLY = 0.5
 _SUNG = 0.2  # talkers hold up to 0.15 of their voice for a syllable, and most singers 0.2 to 0.4
-_BAND = 1.5  # other sources at once, on average. A talker has one bed
+_BAND = 1.5  # other buses at once, on average. A talker has one bed
 
 
 @dataclass(frozen=True)
-class Source:
+class Bus:
     """Tracks that take one gain, because they hear the same sounds."""
 
     role: Role = "auto"
@@ -23,32 +23,28 @@ class Source:
     voice_share: float = 0
     held: float = 0
     alongside: tuple[float, ...] = ()
-    """For each source, the share of this one's voice during which it sounds."""
+    """For each bus, the share of this one's voice during which it sounds."""
     overhears: bool = False
     """It hears talkers who have microphones of their own, as a room microphone does."""
 
 
-def decide_levels(sources: Sequence[Source]) -> list[Decision]:
-    voiced = [
-        each.role == "speech" or (each.role == "auto" and each.voice_share > _MOSTLY) for each in sources
-    ]
+def decide_levels(buses: Sequence[Bus]) -> list[Decision]:
+    voiced = [each.role == "speech" or (each.role == "auto" and each.voice_share > _MOSTLY) for each in buses]
 
-    def talks(index: int, source: Source) -> bool:
-        playing = sum(
-            share for share, is_voice in zip(source.alongside, voiced, strict=False) if not is_voice
-        )
-        spoken = source.role == "speech" or (source.held < _SUNG and playing < _BAND and not source.overhears)
-        return voiced[index] and source.voice_seconds >= _LEAST_SECONDS and spoken
+    def talks(index: int, bus: Bus) -> bool:
+        playing = sum(share for share, is_voice in zip(bus.alongside, voiced, strict=False) if not is_voice)
+        spoken = bus.role == "speech" or (bus.held < _SUNG and playing < _BAND and not bus.overhears)
+        return voiced[index] and bus.voice_seconds >= _LEAST_SECONDS and spoken
 
-    talkers = [talks(*each) for each in enumerate(sources)]
+    talkers = [talks(*each) for each in enumerate(buses)]
 
-    def decision(index: int, source: Source) -> Decision:
+    def decision(index: int, bus: Bus) -> Decision:
         if talkers[index]:
             return Decision(True, "talker")
         if not any(talkers):
             return Decision(False, "no_speech")
-        brief = voiced[index] and source.voice_seconds < _LEAST_SECONDS
-        is_bed = source.role == "music" or (source.sounds and not source.overhears and not brief)
+        brief = voiced[index] and bus.voice_seconds < _LEAST_SECONDS
+        is_bed = bus.role == "music" or (bus.sounds and not bus.overhears and not brief)
         return Decision(True, "bed") if is_bed else Decision(False, "background")
 
-    return [decision(*each) for each in enumerate(sources)]
+    return [decision(*each) for each in enumerate(buses)]

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from dsp.alignment.placement import components
-from dsp.operations.steps.evidence import Evidence, Link, Wishes
+from dsp.operations.steps.evidence import Evidence, Pairing, Wishes
 from dsp.operations.steps.plan.clocks import Clocks
 from dsp.operations.steps.plan.decisions import Decision, Reason, is_alike, is_in_time, shares_waveform
 
@@ -23,26 +23,26 @@ def decide_moves(
 ) -> list[Decision]:
     """`cleaned` are the tracks whose bleed is taken out."""
     moves = [Decision(False, "unrelated")] * len(wishes.tracks)
-    for link in evidence.links:
-        moves[link.guide] = Decision(False, "reference" if link.basis else "unrelated")
+    for pairing in evidence.pairings:
+        moves[pairing.guide] = Decision(False, "reference" if pairing.basis else "unrelated")
     for pair, sharing in sorted(evidence.sharing.items(), key=lambda each: each[1].likeness):
         for track, partner in (pair, pair[::-1]) if shares_waveform(sharing) else ():
             moves[track] = Decision(False, "conversation" if track in cleaned else "own_source", partner)
     moves[wishes.order[0]] = Decision(False, "reference")
     copies, placed = [], {}
-    for link in evidence.links:
-        verdict = clocks.verdicts.get(link)
+    for pairing in evidence.pairings:
+        verdict = clocks.verdicts.get(pairing)
         if verdict and verdict.applied:
-            placed[clocks.heads[link.track]] = verdict
+            placed[clocks.heads[pairing.track]] = verdict
         elif verdict:
-            moves[link.track] = verdict
-        elif reason := _to_stay(link, evidence, wishes, cleaned):
-            moves[link.track] = Decision(False, reason, link.guide)
+            moves[pairing.track] = verdict
+        elif reason := _to_stay(pairing, evidence, wishes, cleaned):
+            moves[pairing.track] = Decision(False, reason, pairing.guide)
         else:
-            copies.append(link)
+            copies.append(pairing)
     for track, head in enumerate(clocks.heads):
         moves[track] = Decision(False, "pinned") if head is None else placed.get(head, moves[track])
-    sets = components(wishes.order, [(link.guide, link.track) for link in copies])
+    sets = components(wishes.order, [(pairing.guide, pairing.track) for pairing in copies])
     for tracks in (each for each in sets if len(each) > 1):
         leader = _leader(tracks, copies, wishes, cleaned)
         if not moves[leader].applied:
@@ -55,9 +55,9 @@ def decide_moves(
     return moves
 
 
-def _to_stay(link: Link, evidence: Evidence, wishes: Wishes, cleaned: Collection[int]) -> Reason | None:
-    """Why a link within one clock moves nothing. None if it joins a copy to its source."""
-    sharing, pair = link.sharing, (link.guide, link.track)
+def _to_stay(pairing: Pairing, evidence: Evidence, wishes: Wishes, cleaned: Collection[int]) -> Reason | None:
+    """Why a pairing within one clock moves nothing. None if it joins a copy to its source."""
+    sharing, pair = pairing.sharing, (pairing.guide, pairing.track)
     if any(wishes.tracks[track].move == "never" for track in pair if track != wishes.order[0]):
         return "pinned"
     if all(track in cleaned for track in pair):
@@ -65,37 +65,40 @@ def _to_stay(link: Link, evidence: Evidence, wishes: Wishes, cleaned: Collection
     if wishes.operation == "debleed":
         return "not_asked"
     if not (
-        is_alike(sharing) or link.basis == "onset" or link.strength > _HALF or min(sharing.shares) > _MOSTLY
+        is_alike(sharing)
+        or pairing.basis == "onset"
+        or pairing.strength > _HALF
+        or min(sharing.shares) > _MOSTLY
     ):
         return "own_source" if sharing.proven else "no_waveform"
     # A leak can fill all of a track's pauses, and still be next to none of its power.
-    if link.ways == 1 or (sharing.proven and link.basis != "onset" and max(sharing.shares) < _MUCH):
+    if pairing.ways == 1 or (sharing.proven and pairing.basis != "onset" and max(sharing.shares) < _MUCH):
         return "own_source"
     if wishes.operation == "downmix":
         standing = evidence.sharing.get((min(pair), max(pair)), sharing)
-        if standing.centred > _CENTRED and link.farthest > _INAUDIBLE_SECONDS:
+        if standing.centred > _CENTRED and pairing.farthest > _INAUDIBLE_SECONDS:
             return "centre"
-        if link.strength < _MOSTLY:
+        if pairing.strength < _MOSTLY:
             return "own_source"
-    if link.other_delay is not None and link.unbroken:
-        helps_both = abs(link.other_delay - link.delay) < abs(link.other_delay)
-        if link.farthest < _REPAIRABLE_SECONDS or not helps_both:
+    if pairing.other_delay is not None and pairing.unbroken:
+        helps_both = abs(pairing.other_delay - pairing.delay) < abs(pairing.other_delay)
+        if pairing.farthest < _REPAIRABLE_SECONDS or not helps_both:
             return "contested"
-    least = link.precision if link.basis == "pattern" else _INAUDIBLE_SECONDS
-    return None if link.inverted or link.farthest > least else "in_time"
+    least = pairing.precision if pairing.basis == "pattern" else _INAUDIBLE_SECONDS
+    return None if pairing.inverted or pairing.farthest > least else "in_time"
 
 
-def _leader(tracks: list[int], copies: list[Link], wishes: Wishes, cleaned: Collection[int]) -> int:
+def _leader(tracks: list[int], copies: list[Pairing], wishes: Wishes, cleaned: Collection[int]) -> int:
     """The first, unless to follow it would make a player late for the others. Then the earliest."""
     for track in tracks:
         if wishes.tracks[track].fixed or wishes.tracks[track].move == "never" or track in cleaned:
             return track
     arrivals = {tracks[0]: 0.0}
     for _ in tracks:
-        for link in copies:
-            for known, other, way in ((link.guide, link.track, 1), (link.track, link.guide, -1)):
+        for pairing in copies:
+            for known, other, way in ((pairing.guide, pairing.track, 1), (pairing.track, pairing.guide, -1)):
                 if known in arrivals:
-                    arrivals.setdefault(other, arrivals[known] + way * link.delay)
+                    arrivals.setdefault(other, arrivals[known] + way * pairing.delay)
     earliest = min(arrivals, key=arrivals.__getitem__)
     accompanied = any(each.heard and track not in tracks for track, each in enumerate(wishes.tracks))
     return earliest if accompanied and arrivals[earliest] < -_UNFELT_SECONDS else tracks[0]
@@ -108,7 +111,7 @@ def _echoes(
     pairs = {pair: each for pair, each in evidence.sharing.items() if shares_waveform(each)}
     sources: dict[int, tuple[float, int, float]] = {}
     # A long delay hides some of what two tracks share as they stand.
-    timed = {(link.track, link.guide): link.sharing.shares[1] for link in evidence.links}
+    timed = {(pairing.track, pairing.guide): pairing.sharing.shares[1] for pairing in evidence.pairings}
     for (first, second), each in pairs.items():
         late, early = (second, first) if each.delay > 0 else (first, second)
         share = max(each.shares[late == second], timed.get((late, early), 0))

@@ -29,27 +29,27 @@ def decide_repairs(
 ) -> Repairs:
     tracks = wishes.tracks
     leaders = [each.partner if each.reason == "copy" else track for track, each in enumerate(moves)]
-    timed = {(min(each.guide, each.track), max(each.guide, each.track)): each for each in evidence.links}
-    sharing, blended, turned = dict[Pair, Sharing](), [], []
+    timed = {(min(each.guide, each.track), max(each.guide, each.track)): each for each in evidence.pairings}
+    sharing, blended, passed = dict[Pair, Sharing](), [], []
     for (first, second), each in evidence.sharing.items():
         if not (tracks[first].repair and tracks[second].repair) or {first, second} <= set(cleaned):
             continue
-        copies, link = leaders[first] == leaders[second], timed.get((first, second))
-        each = link.sharing if copies and link else each
+        copies, pairing = leaders[first] == leaders[second], timed.get((first, second))
+        each = pairing.sharing if copies and pairing else each
         if wishes.operation == "downmix":
             # Channels of one programme belong together, so a loss is evidence enough.
-            blend, turn = shares_waveform(each) or copies or evidence.loss_db > LOSS_DB, False
+            blend, all_pass = shares_waveform(each) or copies or evidence.loss_db > LOSS_DB, False
         else:
-            turn = shares_waveform(each) or copies or bool(link and link.basis == "onset")
+            all_pass = shares_waveform(each) or copies or bool(pairing and pairing.basis == "onset")
             # A blend treats each side by itself, which would change a stereo track's width.
             blend = (
                 is_alike(each) and (copies or is_in_time(each)) and tracks[first].mono and tracks[second].mono
             )
         blended += [(first, second)] * blend
-        turned += [(first, second)] * turn
-        sharing |= {(first, second): each} if blend or turn else {}
+        passed += [(first, second)] * all_pass
+        sharing |= {(first, second): each} if blend or all_pass else {}
     blends, rooms = (
-        [each for each in components(wishes.order, pairs) if each[1:]] for pairs in (blended, turned)
+        [each for each in components(wishes.order, pairs) if each[1:]] for pairs in (blended, passed)
     )
 
     def decision(track: int) -> Decision:

@@ -9,7 +9,7 @@ const DOUBTS = ["place_ambiguous", "place_unconfirmed", "match_too_brief", "offs
 
 /**
  * `tracks` is empty if the job placed none. Views and the player count from `origin`, for `duration`.
- * `result` is the stretch that the outputs cover, and `oneEach` says that each track has an output of its own.
+ * `result` is the range that the outputs cover, and `oneEach` says that each track has an output of its own.
  */
 export function productionOf(job, inputs) {
   const { tracks: timings = [], sources = [], outputs: levels } = job.report;

@@ -1,11 +1,11 @@
-// A picture of each side, for the stretch that the playhead is in.
+// A picture of each side, for the range that the playhead is in.
 
 import { el, errorLine } from "./dom.js";
 import { sideName } from "./transport.js";
 import { spectrogramOf } from "./views.js";
 import { clock, hertz } from "./words.js";
 
-const STRETCH_SECONDS = 12;
+const RANGE_SECONDS = 12;
 const SIZE = { width: 800, height: 480 };
 const MARKS_HZ = [100, 500, 1000, 2000, 4000, 8000, 12000];
 const SUITED_LUFS = -20;
@@ -14,7 +14,7 @@ const SUITED_LUFS = -20;
 export function spectrograms({ job, production, player, listening, sides, matching, signal }) {
   const { origin, duration } = production;
   const highHz = Math.min(16000, Math.max(...job.outputs.map((file) => file.sample_rate / 2)));
-  const length = Math.min(STRETCH_SECONDS, duration);
+  const length = Math.min(RANGE_SECONDS, duration);
   const loudest = Math.max(...sides.map(({ spectrum }) => spectrum.loudness_lufs ?? -70));
   const panes = sides.map((side, index) =>
     pane(side, sideName(side, index, sides), highHz, () => player.choose(index)),

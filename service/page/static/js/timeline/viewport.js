@@ -1,4 +1,4 @@
-// The stretch of a production that the timeline shows, on the reference's clock.
+// The range of a production that the timeline shows, on the reference's clock.
 
 const SHORTEST_SECONDS = 0.02;
 

@@ -30,12 +30,12 @@ _VOTE = 0.1  # of a band's power, for a half to have a say. One hit lies in one 
 _COST, _SMEAR_SECONDS = 0.4, 0.02
 _SLACK_DB = 0.25  # an error that costs nothing
 _LEAST_RADIANS = 0.1  # less changes no sum by half a decibel
-_REACH = 3  # bands on each side of a cancelled one, over which a turn comes and goes
+_REACH = 3  # bands on each side of a cancelled one, over which a shift comes and goes
 _TRIALS = (-2, -1, -0.5, 0.5, 1, 2)  # radians
 _TAPS = 8192
 
 
-def turned(routing: Routing, room: Sequence[int], context: Context) -> tuple[Routing, dict[int, float]]:
+def all_passed(routing: Routing, room: Sequence[int], context: Context) -> tuple[Routing, dict[int, float]]:
     """Also gives each track that was turned, with the frequency at which it was turned most."""
     tracks, rate = [track for track in room if routing.heard(track)], routing.inputs.rate
     edges = EDGES_HZ[min(_HIGHEST_HZ, rate / 2) > EDGES_HZ]
@@ -102,20 +102,20 @@ def _phases(crosses: Crosses, targets: Values, cancels: NDArray[np.bool_], hz: V
 
     def cost(flat: Values) -> tuple[float, Values]:
         phases = flat.reshape(bands, count)
-        turns = np.exp(1j * spread @ phases).reshape(bands, _CELLS, count)
-        shares = turns * np.einsum("bcuv,bcv->bcu", crosses, turns.conj())
+        phasors = np.exp(1j * spread @ phases).reshape(bands, _CELLS, count)
+        shares = phasors * np.einsum("bcuv,bcv->bcu", crosses, phasors.conj())
         powers = shares.real.sum(axis=(1, 2)) + floor
         errors, smear = 10 * np.log10(powers / targets), slopes @ phases
         errors -= errors.clip(-_SLACK_DB, _SLACK_DB)
         squares = (phases**2).sum(axis=0) + _LEAST_RADIANS**4
         pulls = (-40 / np.log(10) * errors / powers)[:, None, None] * shares.imag
-        # The fourth root makes one large turn cheaper than several small ones.
+        # The fourth root makes one large shift cheaper than several small ones.
         gradient = spread.T @ pulls.reshape(-1, count) + _COST * (
             phases / squares**0.75 / 2 + 2 * slopes.T @ smear
         )
         return float(errors @ errors + _COST * ((squares**0.25).sum() + (smear**2).sum())), gradient.ravel()
 
-    # Each run of cancelled bands starts from the one turn of one track that serves it best.
+    # Each run of cancelled bands starts from the one shift of one track that serves it best.
     near, runs = ndimage.label(ndimage.maximum_filter1d(cancels, 2 * _REACH + 1))
     start = np.zeros(bands * count)
     for run in range(1, runs + 1):

@@ -1,7 +1,7 @@
 """Which candidate holds where in a track.
 
 A best path (Viterbi) runs through the candidates, with a cost for each change and a state for "no match".
-What it finds is then weeded, since words, choruses and jingles come more than once. A true stretch ends where
+What it finds is then weeded, since words, choruses and jingles come more than once. A true passage ends where
 its track or its guide ends, in silence, or where another begins. A repeat ends while both go on sounding.
 """
 
@@ -42,7 +42,7 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Passage:
     """Runs on one line."""
 
     runs: tuple[Run, ...]
@@ -103,7 +103,7 @@ class Stretch:
         )
 
 
-def find_stretches(candidates: Sequence[Candidate]) -> list[Stretch]:
+def find_passages(candidates: Sequence[Candidate]) -> list[Passage]:
     """In the track's order."""
     if not candidates:
         return []
@@ -111,7 +111,7 @@ def find_stretches(candidates: Sequence[Candidate]) -> list[Stretch]:
     edges = np.cumsum([0, *(len(each.gains) for each in candidates)])
     path = _best_path(np.hstack([each.gains for each in candidates]), edges, firsts)
     found = _merged(
-        [Stretch((Run(candidates[index], start, stop),)) for index, start, stop in path[::-1].tolist()]
+        [Passage((Run(candidates[index], start, stop),)) for index, start, stop in path[::-1].tolist()]
     )
     found = _merged(
         [each for each in found if each.clarity > LEAST_CLARITY and each.stop - each.start > _SYLLABLE]
@@ -122,53 +122,53 @@ def find_stretches(candidates: Sequence[Candidate]) -> list[Stretch]:
     return found
 
 
-def mismatches(stretches: Sequence[Stretch], index: int, reach: float = _LOOK_BEYOND) -> tuple[float, float]:
-    """Before a stretch and after it: for how many steps both tracks sound, and no stretch explains either."""
-    stretch = stretches[index]
-    begin, end = stretch.places
-    others = [each.places for each in stretches if each is not stretch]
+def mismatches(passages: Sequence[Passage], index: int, reach: float = _LOOK_BEYOND) -> tuple[float, float]:
+    """Before a passage and after it: for how many steps both tracks sound, and no passage explains either."""
+    passage = passages[index]
+    begin, end = passage.places
+    others = [each.places for each in passages if each is not passage]
     earlier = (max(begin - stop, 0) for start, stop in others if start < begin - _EDIT and stop < end - _EDIT)
     later = (max(start - end, 0) for start, stop in others if start > begin + _EDIT and stop > end + _EDIT)
     before, after = (
-        min([reach, stretch.start, *earlier]),
-        min([reach, stretch.runs[-1].candidate.stop, *later]),
+        min([reach, passage.start, *earlier]),
+        min([reach, passage.runs[-1].candidate.stop, *later]),
     )
-    low = max(stretch.start - round(before), stretches[index - 1].stop if index else 0)
-    high = min(stretch.stop + round(after), stretches[index + 1].start if index + 1 < len(stretches) else inf)
+    low = max(passage.start - round(before), passages[index - 1].stop if index else 0)
+    high = min(passage.stop + round(after), passages[index + 1].start if index + 1 < len(passages) else inf)
     return (
-        float(stretch.runs[0].candidate.total(low, stretch.start)[SOUNDING]),
-        float(stretch.runs[-1].candidate.total(stretch.stop, int(high))[SOUNDING]),
+        float(passage.runs[0].candidate.total(low, passage.start)[SOUNDING]),
+        float(passage.runs[-1].candidate.total(passage.stop, int(high))[SOUNDING]),
     )
 
 
-def _credit(stretches: Sequence[Stretch], index: int) -> tuple[bool, float]:
+def _credit(passages: Sequence[Passage], index: int) -> tuple[bool, float]:
     """A word or two that match by chance go first, since they hide how much lies unexplained around them."""
-    support = stretches[index].support
-    return support > _OPEN_EDGE, support - sum(mismatches(stretches, index))
+    support = passages[index].support
+    return support > _OPEN_EDGE, support - sum(mismatches(passages, index))
 
 
-def _is_repeat(stretches: Sequence[Stretch], index: int) -> bool:
-    stretch, (before, after) = stretches[index], mismatches(stretches, index)
-    if stretch.support < before + after or (
-        stretch.support < _OPEN_EDGE and stretch.clarity < 2 * LEAST_CLARITY
+def _is_repeat(passages: Sequence[Passage], index: int) -> bool:
+    passage, (before, after) = passages[index], mismatches(passages, index)
+    if passage.support < before + after or (
+        passage.support < _OPEN_EDGE and passage.clarity < 2 * LEAST_CLARITY
     ):
         return True
-    peers = [each for each in stretches if each.main.guide == stretch.main.guide]
-    faint = stretch.likeness < _AS_ALIKE * max(peers, key=lambda each: each.figures[AGREED]).likeness
-    if faint and (before + after > _OPEN_EDGE or stretch.support < 2 * _OPEN_EDGE):
+    peers = [each for each in passages if each.main.guide == passage.main.guide]
+    faint = passage.likeness < _AS_ALIKE * max(peers, key=lambda each: each.figures[AGREED]).likeness
+    if faint and (before + after > _OPEN_EDGE or passage.support < 2 * _OPEN_EDGE):
         return True
-    previous = stretches[index - 1].runs[-1] if index else None
-    following = stretches[index + 1].runs[0] if index + 1 < len(stretches) else None
+    previous = passages[index - 1].runs[-1] if index else None
+    following = passages[index + 1].runs[0] if index + 1 < len(passages) else None
     for neighbour in filter(None, (previous, following)):
         if (
-            neighbour.candidate.total(stretch.start, stretch.stop)[AGREED]
-            > ALSO_FITS * stretch.figures[AGREED]
+            neighbour.candidate.total(passage.start, passage.stop)[AGREED]
+            > ALSO_FITS * passage.figures[AGREED]
         ):
             return True
-    if stretch.stop - stretch.start > _LONG:
+    if passage.stop - passage.start > _LONG:
         return False
     if previous and following and _on_one_line(previous, following):
-        return abs(previous.candidate.place(stretch.start) - stretch.places[0]) > _EDIT
+        return abs(previous.candidate.place(passage.start) - passage.places[0]) > _EDIT
     # A clip that runs past the end of its guide has not jumped.
     ran_out = (
         previous and previous.candidate.total(previous.stop, previous.candidate.stop)[SOUNDING] < _OPEN_EDGE
@@ -183,15 +183,15 @@ def _on_one_line(first: Run, second: Run) -> bool:
     return apart < SAME_LINE + _UNKNOWN_DRIFT * gap
 
 
-def _merged(stretches: Sequence[Stretch]) -> list[Stretch]:
-    groups: list[list[Stretch]] = []
-    for stretch in stretches:
-        if groups and _on_one_line(groups[-1][-1].runs[-1], stretch.runs[0]):
-            groups[-1].append(stretch)
+def _merged(passages: Sequence[Passage]) -> list[Passage]:
+    groups: list[list[Passage]] = []
+    for passage in passages:
+        if groups and _on_one_line(groups[-1][-1].runs[-1], passage.runs[0]):
+            groups[-1].append(passage)
         else:
-            groups.append([stretch])
+            groups.append([passage])
     return [
-        Stretch(tuple(run for each in group for run in each.runs)) if len(group) > 1 else group[0]
+        Passage(tuple(run for each in group for run in each.runs)) if len(group) > 1 else group[0]
         for group in groups
     ]
 
