@@ -53,7 +53,7 @@ def refine(
     centres = np.clip(centres, low, high) if high - low > first.rate else centres
 
     def measure(centre: int) -> Values:
-        starts = np.arange(_FRAMES) * stft.hop
+        starts = stft.starts(range(_FRAMES))
         a, b = (
             spectra_at(each.read(centre - half, centre + half)[0], starts, stft.window, size)
             for each in (first, moved)

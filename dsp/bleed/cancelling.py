@@ -7,10 +7,11 @@ diagonal covariance (Enzner and Vary, 2006), once forwards and once backwards.
 
 import numpy as np
 
-from dsp.bleed.grid import TINY, PlanarSpectra
+from dsp.bleed.grid import TINY
 from dsp.bleed.leakage import Leakage
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
+from dsp.spectra.batches import PlanarSpectra
 
 _WANDER = np.float32(0.025)  # of a tap's power, in a frame: it follows a moved laptop or a drifting clock
 _OWN_WEIGHT = 10  # sound of the microphone's own spoils a fit more than its power says

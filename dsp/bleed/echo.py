@@ -32,7 +32,7 @@ _NEAR_VOICE = (0.1, 0.3)  # the mean log excess over that prediction at which it
 
 def without_echo(mic: Signal, call: Signal, delay_seconds: float, context: Context) -> Cleaned:
     """`mic` has one channel. The result has no turns."""
-    window = Grid.at(mic.rate).window
+    window = Grid.at(mic.rate).stft.window
     stft = Stft(window, len(window) // 4)
     frames, joined = stft.frames_touching(0, mic.frames), Joined(mic, stft.size - stft.hop, context)
     length = -(-len(frames) // -(-len(frames) // _STRETCH_FRAMES))
@@ -65,7 +65,7 @@ def _stretch(
     left, doubt = _subtracted(heard, sent)
     echo, power, nearby = _nearby(heard - left), np.abs(left) ** 2, _nearby(left)
     noise = 2 * np.quantile(nearby[:: len(nearby) // 128 + 1], 0.1, axis=0).astype(np.float32)
-    rest, voice = _rest(power, doubt, echo, noise, mic.rate / stft.size)
+    rest, voice = _rest(power, doubt, echo, noise, stft.bin_hz(mic.rate))
     over = np.interp(voice, [0, 1], _OVER_ECHO).astype(np.float32)[:, None]
     # The mask stops at the noise, so that the background stays as it is.
     gains = np.maximum(1 - over * rest / nearby, np.sqrt(np.minimum(noise / nearby, 1)))

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, PlanarSpectra, Spectrograms
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Spectrograms
 from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
+from dsp.spectra.batches import PlanarSpectra
 
 _EXCERPT_SECONDS = 3
 _EXCERPTS, _QUIET_EXCERPTS = 16, 2
@@ -89,7 +90,7 @@ class Excerpts:
 
 def scan(signal: Signal, grid: Grid, context: Context) -> Scan:
     steps = grid.frames_in(_EXCERPT_SECONDS) // _STEP_FRAMES + 1
-    step = _STEP_FRAMES * grid.hop
+    step = _STEP_FRAMES * grid.stft.hop
     batch = max(signal.stride // (steps * step), 1) * steps * step
 
     def measure(start: int) -> NDArray[np.float64]:

@@ -11,14 +11,12 @@ from numpy.typing import NDArray
 
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block, Signal
-from dsp.mixing.framed import frame_length
+from dsp.spectra.batches import PlanarSpectra
 from dsp.spectra.fourier import Fourier, aligned_zeros, forward, spectrum_width
-from dsp.spectra.stft import hann
+from dsp.spectra.stft import Stft, frame_length, hann
 
 Spectrograms = NDArray[np.float32]
 """Shaped (microphones, frames, cells or bands)."""
-PlanarSpectra = NDArray[np.float32]
-"""Shaped (microphones, frames, 2, bins): real parts, then imaginary parts."""
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
@@ -35,8 +33,8 @@ _BAND_EDGES_HZ = 400 * (1.11 ** np.arange(1.7, 39) - 1)  # 50 Hz apart at the bo
 @dataclass(frozen=True)
 class Grid:
     rate: int
-    window: Block
-    """A sine, for analysis and synthesis alike."""
+    stft: Stft
+    """Its frames are centred, and its window is a sine, for analysis and synthesis alike."""
     single: int
     """How many cells are single bins."""
     cell_hz: NDArray[np.float64]
@@ -46,44 +44,39 @@ class Grid:
     @classmethod
     def at(cls, rate: int) -> "Grid":
         size = frame_length(_FRAME_SIZE, rate)
-        single = min(round(_SINGLE_BINS_HZ * size / rate / GROUP) * GROUP, size // 2)
-        hz = np.r_[:single, np.arange(single, size // 2, GROUP) + (GROUP - 1) / 2] * rate / size
+        stft = Stft(np.sqrt(hann(size)), size // 2, centred=True)
+        single = min(round(_SINGLE_BINS_HZ / stft.bin_hz(rate) / GROUP) * GROUP, size // 2)
+        hz = np.r_[:single, np.arange(single, size // 2, GROUP) + (GROUP - 1) / 2] * stft.bin_hz(rate)
         edges = np.unique(np.r_[0, np.searchsorted(hz, _BAND_EDGES_HZ), len(hz)])
-        return cls(rate, np.sqrt(hann(size)), single, hz, edges)
+        return cls(rate, stft, single, hz, edges)
 
     @property
-    def hop(self) -> int:
-        return len(self.window) // 2
+    def hop_seconds(self) -> float:
+        return self.stft.hop / self.rate
 
     @property
     def band_hz(self) -> NDArray[np.float64]:
         return np.asarray(self.cell_hz[self.band_edges[:-1]] + self.cell_hz[self.band_edges[1:] - 1]) / 2
 
     def frames_in(self, seconds: float) -> int:
-        return max(round(seconds * self.rate / self.hop), 1)
-
-    def frame_count(self, signal: Signal) -> int:
-        """Frame t is centred on sample t * hop."""
-        return -(-signal.frames // self.hop) + 1
+        return max(round(seconds * self.rate / self.stft.hop), 1)
 
     def analyze(
         self, signal: Signal, scales: Block, frames: range, *, bins: int
     ) -> tuple[PlanarSpectra, Spectrograms]:
         """The first `bins` bins and the cells' power in these frames, with each channel times its scale."""
-        samples = signal.read((frames.start - 1) * self.hop, frames.stop * self.hop)
+        samples, window = signal.read(*self.stft.samples_under(frames)), self.stft.window
         spectra = np.empty((signal.channels, len(frames), 2, bins), np.float32)
         powers = np.empty((signal.channels, len(frames), len(self.cell_hz)), np.float32)
-        fourier, spectrum = Fourier.of_size(2 * self.hop), aligned_zeros(2, self.width)
+        fourier, spectrum = Fourier.of_size(self.stft.size), aligned_zeros(2, self.width)
         for mic, scale in enumerate(scales):
-            _analyze(
-                fourier, samples[mic], scale * self.window, self.single, spectrum, spectra[mic], powers[mic]
-            )
+            _analyze(fourier, samples[mic], scale * window, self.single, spectrum, spectra[mic], powers[mic])
         return spectra, powers
 
     @property
     def width(self) -> int:
         """The length of a whole spectrum's rows."""
-        return spectrum_width(len(self.window))
+        return spectrum_width(self.stft.size)
 
     def in_bands(self, powers: Spectrograms) -> Spectrograms:
         return _band_sums(powers, self.band_edges)

@@ -40,7 +40,7 @@ def first_guess(leaks: Flags, ratios: Block, lags: Indices, grid: Grid) -> Leaka
     """From each leak's ratio of powers by band, as in a room of middling reverberation."""
     sources, mics = (np.ascontiguousarray(each) for each in np.nonzero(leaks))
     lags, weights = lags[sources, mics], ratios[:, None] * _FIRST_SHARES[:, None]
-    decays = 10 ** (-6 * grid.hop / grid.rate / _REVERBERATION_SECONDS)
+    decays = 10 ** (-6 * grid.hop_seconds / _REVERBERATION_SECONDS)
     return Leakage(
         sources,
         mics,

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.bleed.grid import TINY, Flags, Grid, Indices, PlanarSpectra, Spectrograms
+from dsp.bleed.grid import TINY, Flags, Grid, Indices, Spectrograms
 from dsp.bleed.leakage import Leakage
 from dsp.bleed.owners import levels_db
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
+from dsp.spectra.batches import PlanarSpectra
 
 _STEP, _SPAN = 2, 6  # frames between correlations, and in each
 _BINS, _REACH = 256, 40  # up to about 3 kHz, and lags of up to about 12 ms

@@ -138,7 +138,7 @@ def _leaks(measured: Measured, count: int) -> list[Leak]:
             source=int(homes[source]),
             mic=int(homes[mic]),
             separation_db=float(owners.separation_db[source, mic]),
-            delay_seconds=float(lag * grid.hop / grid.rate + within),
+            delay_seconds=float(lag * grid.hop_seconds + within),
             overlap=float(owners.overlap[source, mic]),
             alongside=tuple(sounds[:, owners.owned[source]].mean(axis=1).tolist()),
             coherence=float(np.abs(cross).mean()),
@@ -158,7 +158,7 @@ def _voice_share(signal: Signal, measured: Measured, track: int) -> float:
         owned = owned & measured.hearing.pitched[mic]
     owned = owned.reshape(len(starts), -1)
     best, length = np.argsort(-owned.sum(axis=1), kind="stable")[:_HEARD_EXCERPTS], owned.shape[1]
-    ranges = [(starts[index] * grid.hop, (starts[index] + length) * grid.hop) for index in best]
+    ranges = [(starts[index] * grid.stft.hop, (starts[index] + length) * grid.stft.hop) for index in best]
     heard = np.array(voice_probabilities(signal.select([measured.channels[mic]]), ranges))
-    steps = np.minimum(np.arange(length) * grid.hop / grid.rate // STEP_SECONDS, heard.shape[1] - 1)
+    steps = np.minimum(grid.stft.centres(range(length)) / grid.rate // STEP_SECONDS, heard.shape[1] - 1)
     return float(np.sum(heard[:, steps.astype(int)][owned[best]] > 0.5) / max(owned[best].sum(), 1))

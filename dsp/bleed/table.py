@@ -43,9 +43,9 @@ def without_crosstalk(signal: Signal, model: Model, context: Context, *, render:
     mics, grid = signal.select(model.channels), model.grid
     leaky = np.unique(model.leakage.mics).tolist() if render else []
     by_cell = model.leakage._replace(weights=grid.in_cells(model.leakage.weights))
-    length = int(np.clip(_STRETCH_SAMPLES // (mics.channels * grid.hop), 2 * _MARGIN, 10 * _MARGIN))
-    frames, step = range(grid.frame_count(mics)), grid.hop / grid.rate
-    joined = {mic: Joined(mics, grid.hop, context) for mic in leaky}
+    length = int(np.clip(_STRETCH_SAMPLES // (mics.channels * grid.stft.hop), 2 * _MARGIN, 10 * _MARGIN))
+    frames, step = grid.stft.frames_touching(0, mics.frames), grid.hop_seconds
+    joined = {mic: Joined(mics, grid.stft.hop, context) for mic in leaky}
     powers, turns = np.zeros((mics.channels, 3)), [Turns(step, -step / 2) for _ in model.channels]
 
     def work(first: int) -> _Stretch:
@@ -92,7 +92,7 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
     if talk:
         voice = find_voice(own, bleed, presence, talk.speech_powers, grid)
         wanted, speaking = without_stray_sounds(amounts, voice, by_cell, grid), speaking & voice
-    fourier, samples, totals = Fourier.of_size(len(grid.window)), {}, np.zeros((mics.channels, 3))
+    fourier, samples, totals = Fourier.of_size(grid.stft.size), {}, np.zeros((mics.channels, 3))
     gains = np.empty((len(frames), len(grid.cell_hz)), np.float32)
     for mic in range(mics.channels):
         # Where the sound surely comes from elsewhere, all that is in the track counts as bleed.
@@ -118,7 +118,7 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
         )
         totals[mic, 2] = tally(*views, gains)[1]
         if mic in rendered:
-            samples[mic] = np.zeros((len(frames) + 1) * grid.hop, np.float32)
-            window = grid.window / model.scales[mic]
+            samples[mic] = np.zeros((len(frames) + 1) * grid.stft.hop, np.float32)
+            window = grid.stft.window / model.scales[mic]
             synthesize(fourier, spectra[mic, inner], gains, grid.single, window, samples[mic])
     return _Stretch(samples, totals, speaking[:, inner])

@@ -30,7 +30,7 @@ class _Dialogue(StretchedSignal):
         stft, margin = self._stft, _AROUND * self._stft.hop
         frames = stft.frames_touching(start - margin, stop + margin)
         first, last = stft.samples_under(frames)
-        inside = (np.array(frames) >= 0) & (np.array(frames) * stft.hop < self.frames)
+        inside = (stft.starts(frames) >= 0) & (stft.starts(frames) < self.frames)
         found = self._found(stft.analyze(self._channels.read(first, last)), inside)
         return stft.synthesize(found)[None, start - first : stop - first]
 
@@ -63,7 +63,7 @@ class PhantomCentre(_Dialogue):
         ratio, floor = np.quantile(np.array([own / side, own])[:, inside], _QUANTILE, axis=1)
         # A sound on one side is as strong in the side as in the middle.
         rest = np.maximum(np.clip(_OVER * ratio, 1, _OVER**2) * side, _OVER * floor)
-        band = np.interp(np.arange(self._stft.bins) * self.rate / self._stft.size, _VOICE_HZ, (0, 1, 1, 0))
+        band = np.interp(np.arange(self._stft.bins) * self._stft.bin_hz(self.rate), _VOICE_HZ, (0, 1, 1, 0))
         return np.asarray(middle * band * np.maximum(1 - rest / own, 0), np.complex64)
 
 

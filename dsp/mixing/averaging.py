@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from dsp.compiled.kernels import kernel
-from dsp.mixing.framed import FrameSize, frame_length
+from dsp.mixing.framed import FrameSize
 from dsp.mixing.method import Method
 from dsp.spectra.fourier import aligned_zeros
-from dsp.spectra.stft import Stft
+from dsp.spectra.stft import Stft, frame_length
 
 FLOOR = np.float32(1e-20)
 """Far under any sound's power. It keeps averages from dying away into zero and slow denormal numbers."""

@@ -12,7 +12,7 @@ from dsp.compiled.summing import weighted_sum
 from dsp.core.signals import Block, StretchedSignal
 from dsp.mixing.routing import Routing
 from dsp.spectra.fourier import SMALLEST_SIZE, Samples, aligned_zeros
-from dsp.spectra.stft import Stft, scaled_size
+from dsp.spectra.stft import Stft
 
 _CHUNK = 1 << 16
 """Input samples held at a time, so that many tracks take little memory."""
@@ -50,11 +50,6 @@ def windows_for(gains: Samples, stft: Stft) -> Block:
     windows = aligned_zeros(len(gains), stft.size)
     windows[:] = np.outer(gains, stft.window)
     return windows
-
-
-def frame_length(size: int, rate: int) -> int:
-    """`size` samples at 48 kHz, as a power of two at this rate."""
-    return max(scaled_size(size, rate), SMALLEST_SIZE)
 
 
 def stretch_length(*, overhead: int) -> int:

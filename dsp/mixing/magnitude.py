@@ -10,12 +10,12 @@ from pydantic import Field
 
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
-from dsp.mixing.framed import Feed, FramedMix, FrameMixer, FrameSize, frame_length, stretch_length
+from dsp.mixing.framed import Feed, FramedMix, FrameMixer, FrameSize, stretch_length
 from dsp.mixing.joining import joined
 from dsp.mixing.method import Method
 from dsp.mixing.routing import Routing
 from dsp.mixing.rtisi import OVERLAP, Buffer, estimate, scaled_hamming
-from dsp.spectra.stft import Stft
+from dsp.spectra.stft import Stft, frame_length
 
 _JOIN_HOPS = 40
 """0.4 s by default, over which half a turn of phase bends a partial by under 2 Hz."""

@@ -14,8 +14,8 @@ from dsp.compiled.kernels import kernel
 from dsp.compiled.summing import weighted_sum
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
-from dsp.spectra.batches import PlanarSpectra, spectra_at
-from dsp.spectra.stft import hann, scaled_size
+from dsp.spectra.batches import PlanarSpectra, spectra_in
+from dsp.spectra.stft import Stft, hann, scaled_size
 
 Values = NDArray[np.float64]
 
@@ -65,7 +65,8 @@ class Meter:
     @classmethod
     def throughout(cls, rate: int, frames: int) -> "Meter":
         size = scaled_size(_FRAME, rate)
-        return cls(rate, hann(size), np.arange(-size // 2, frames, size // 2))
+        stft = Stft(hann(size), size // 2)
+        return cls(rate, stft.window, stft.starts(stft.frames_touching(0, frames)))
 
     @classmethod
     def overall(cls, rate: int, frames: int) -> "Meter":
@@ -95,7 +96,7 @@ class Meter:
         sums = np.vstack([gains, gains[:1] - gains[1:]]) if len(gains) == 2 else gains
 
         def measure(starts: list[int]) -> tuple[Values, Values]:
-            spectra = self._spectra(inputs, starts)
+            spectra = spectra_in(inputs, starts, self._window)
             plain = weighted_sum(sums, spectra.reshape(len(spectra), -1)).reshape(-1, *spectra.shape[1:])
             own = self._bands(spectra)
             apart = np.einsum("oc,cfb->ofb", np.square(gains, dtype=np.float64), own)
@@ -111,13 +112,6 @@ class Meter:
         moments, outputs = np.hstack(parts), len(gains)
         apart, plain = (Powers(bands[at : at + outputs], moments[at : at + outputs]) for at in (0, outputs))
         return Reading(inputs, self.centres_hz, channels, apart, plain, float(bands[2 * outputs :].sum()))
-
-    def _spectra(self, signal: Signal, starts: list[int]) -> PlanarSpectra:
-        """Shaped (channels, frames, 2, width)."""
-        size = len(self._window)
-        excerpts = signal.excerpts(starts, size)
-        spectra = spectra_at(excerpts.ravel(), np.arange(0, excerpts.size, size), self._window, size)
-        return spectra.reshape(signal.channels, len(starts), 2, -1)
 
     def _bands(self, spectra: PlanarSpectra) -> Values:
         powers = _band_powers(spectra.reshape(-1, *spectra.shape[2:]), self._edges)

@@ -20,7 +20,7 @@ from dsp.operations.presets import without_location
 from dsp.running.foreseeing import check_outputs
 from dsp.running.inputs import InputFile, Inputs
 
-__all__ = ["InputFile", "OutputFile", "Execution", "execute"]
+__all__ = ["Execution", "InputFile", "OutputFile", "execute"]
 
 # Shares of the progress. Uncompressed inputs are read where they lie, and so take next to none.
 _DECODING_SHARE, _OPENING_SHARE = 0.2, 0.02

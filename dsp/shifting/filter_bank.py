@@ -69,7 +69,7 @@ class Subbands:
     @property
     def band(self) -> Passband:
         """A cut-off lies midway between two subbands."""
-        spacing = self.rate / self.stft.size
+        spacing = self.stft.bin_hz(self.rate)
         low, high = (self.shifted.start - 0.5) * spacing, (self.shifted.stop - 0.5) * spacing
         return Passband(max(low, 0), min(high, self.rate / 2))
 

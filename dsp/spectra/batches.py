@@ -7,6 +7,7 @@ from scipy import fft
 from dsp.compiled import lanes
 from dsp.compiled.kernels import kernel
 from dsp.compiled.lanes import LANES, load, store
+from dsp.core.signals import Signal
 from dsp.spectra.fourier import (
     Fourier,
     Samples,
@@ -19,7 +20,7 @@ from dsp.spectra.fourier import (
 )
 
 PlanarSpectra = NDArray[np.float32]
-"""Spectra shaped (frames, 2, width): real parts, then imaginary parts."""
+"""Shaped (..., frames, 2, width): real parts, then imaginary parts."""
 
 
 def spectra_at(samples: Samples, starts: NDArray[np.int64], window: Samples, size: int) -> PlanarSpectra:
@@ -33,6 +34,14 @@ def spectra_at(samples: Samples, starts: NDArray[np.int64], window: Samples, siz
         bins = fft.rfft(samples[start : start + len(window)] * window, size)
         spectrum[:, : len(bins)] = bins.real, bins.imag
     return spectra
+
+
+def spectra_in(signal: Signal, starts: list[int], window: Samples) -> PlanarSpectra:
+    """Of each channel's frames that begin at `starts`, shaped (channels, frames, 2, width)."""
+    size = len(window)
+    excerpts = signal.excerpts(starts, size)
+    spectra = spectra_at(excerpts.ravel(), np.arange(0, excerpts.size, size), window, size)
+    return spectra.reshape(signal.channels, len(starts), 2, -1)
 
 
 def spectra_of(rows: NDArray[np.float32], size: int, *, columns: range | None = None) -> PlanarSpectra:

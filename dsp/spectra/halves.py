@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from dsp.core.signals import Signal
-from dsp.spectra.batches import PlanarSpectra, spectra_at
+from dsp.spectra.batches import PlanarSpectra, spectra_in
 from dsp.spectra.stft import hann, scaled_size
 
 OCTAVES_HZ = 62.5 * 2.0 ** np.arange(9)
@@ -30,7 +30,4 @@ class Halves:
 
     def spectra(self, signal: Signal) -> PlanarSpectra:
         """Shaped (channels, frames, 2, width)."""
-        size = self._size
-        excerpts = signal.excerpts(self.starts.tolist(), size)
-        spectra = spectra_at(excerpts.ravel(), np.arange(0, excerpts.size, size), hann(size), size)
-        return spectra.reshape(signal.channels, len(self.starts), 2, -1)
+        return spectra_in(signal, self.starts.tolist(), hann(self._size))

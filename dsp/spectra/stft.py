@@ -1,4 +1,4 @@
-"""The short-time Fourier transform of a block of samples, and its inverse by weighted overlap-add."""
+"""Frame geometry, and the short-time Fourier transform with its inverse by weighted overlap-add."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from scipy import fft
 
 from dsp.compiled.kernels import kernel
 from dsp.core.signals import Block
+from dsp.spectra.fourier import SMALLEST_SIZE
 
 Spectra = NDArray[np.complex64]
 """Shaped (channels, frames, bins), or (frames, bins)."""
@@ -21,6 +22,11 @@ def scaled_size(size: int, rate: int, *, at_rate: int = 48_000) -> int:
     return 1 << max(round(float(np.log2(size * rate / at_rate))), 2)
 
 
+def frame_length(size: int, rate: int) -> int:
+    """`scaled_size`, but at least the least that `Fourier` takes."""
+    return max(scaled_size(size, rate), SMALLEST_SIZE)
+
+
 def hann(size: int) -> Block:
     """The periodic Hann window."""
     return (np.sin(np.pi * np.arange(size) / size) ** 2).astype(np.float32)
@@ -28,10 +34,11 @@ def hann(size: int) -> Block:
 
 @dataclass(frozen=True)
 class Stft:
-    """Frame geometry. Frame m starts at sample m * hop, so the first to touch a signal are negative."""
+    """Frame m starts at sample m * hop, or is `centred` on it, so the first may be negative."""
 
     window: Block
     hop: int
+    centred: bool = False
 
     @property
     def size(self) -> int:
@@ -41,11 +48,26 @@ class Stft:
     def bins(self) -> int:
         return self.size // 2 + 1
 
+    @property
+    def _lead(self) -> int:
+        return self.size // 2 if self.centred else 0
+
+    def bin_hz(self, rate: int) -> float:
+        return rate / self.size
+
     def frames_touching(self, start: int, stop: int) -> range:
-        return range((start - self.size) // self.hop + 1, (stop - 1) // self.hop + 1)
+        return range(
+            (start + self._lead - self.size) // self.hop + 1, (stop + self._lead - 1) // self.hop + 1
+        )
 
     def samples_under(self, frames: range) -> tuple[int, int]:
-        return frames.start * self.hop, (frames.stop - 1) * self.hop + self.size
+        return frames.start * self.hop - self._lead, (frames.stop - 1) * self.hop - self._lead + self.size
+
+    def starts(self, frames: range) -> NDArray[np.int64]:
+        return np.arange(frames.start, frames.stop, dtype=np.int64) * self.hop - self._lead
+
+    def centres(self, frames: range) -> NDArray[np.int64]:
+        return self.starts(frames) + self.size // 2
 
     def analyze(self, samples: Block) -> Spectra:
         """Spectra of every whole frame of (channels, samples), the first of which starts at sample 0."""

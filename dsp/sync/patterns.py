@@ -19,7 +19,7 @@ from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
 from dsp.spectra.fourier import Fourier, Samples, aligned_zeros, forward, spectrum_width
-from dsp.spectra.stft import hann
+from dsp.spectra.stft import Stft, hann
 
 Cells = NDArray[np.uint64]
 """Shaped (frames, 2). Each word has a bit for each of half the bins."""
@@ -29,6 +29,7 @@ SECTION = 2000
 """Frames that share one estimate of the noise: 20 s."""
 
 _RATE, _SIZE, _HOP, _LOWEST_BIN = 8000, 256, 80, 4
+_STFT = Stft(hann(_SIZE), _HOP, centred=True)
 _NOISE_QUANTILE, _OVER_NOISE = 0.3, 3.0
 _DEPTH = 1e-6  # of the mean power: the floor where there is no noise
 _PAST_FROM, _PAST_TO = 19, 3  # the recent peak is that of these frames before
@@ -66,8 +67,8 @@ def pattern_of(
 
     def section(start: int) -> NDArray[np.int64]:
         stop = min(start + SECTION, frames)
-        samples = audio.read((start - _MARGIN) * _HOP - _SIZE // 2, (stop + _MARGIN) * _HOP + _SIZE // 2)[0]
-        power = _power(Fourier.of_size(_SIZE), samples, hann(_SIZE), aligned_zeros(2, spectrum_width(_SIZE)))
+        samples = audio.read(*_STFT.samples_under(range(start - _MARGIN, stop + _MARGIN + 1)))[0]
+        power = _power(Fourier.of_size(_SIZE), samples, _STFT.window, aligned_zeros(2, spectrum_width(_SIZE)))
         own = power[_MARGIN:][: stop - start]
         few = np.ascontiguousarray(own[:: len(own) // 256 + 1].T)
         few.partition(rank := int(_NOISE_QUANTILE * few.shape[1]))

@@ -1,10 +1,11 @@
 """Power spectral density, and its mean over the bands of a drawing."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.core.signals import Block
+from dsp.core.signals import Signal
 from dsp.spectra.stft import hann
 
 Values = NDArray[np.float64]
@@ -12,16 +13,17 @@ Values = NDArray[np.float64]
 _FLOOR = 1e-20
 
 
-def densities(block: Block, starts: NDArray[np.int64], size: int, rate: int) -> Values:
+def densities(signal: Signal, starts: NDArray[np.int64], size: int) -> Values:
     """One-sided power per hertz of the frames at `starts`, shaped (frames, bins).
 
     The channels' powers are averaged, so nothing cancels that does not cancel in the file.
     """
-    window = hann(size)
+    # One read, even of frames that lie apart, since each may be a request to a bucket.
+    block, window = signal.read(int(starts[0]), int(starts[-1]) + size), hann(size)
     power = np.zeros((len(starts), size // 2 + 1))
     for row in block:
-        power += np.abs(fft.rfft(np.lib.stride_tricks.sliding_window_view(row, size)[starts] * window)) ** 2
-    return power * (2 / (len(block) * rate * float(np.sum(window**2))))
+        power += np.abs(fft.rfft(sliding_window_view(row, size)[starts - starts[0]] * window)) ** 2
+    return power * (2 / (len(block) * signal.rate * float(np.sum(window**2))))
 
 
 def band_means(density: Values, edges_hz: Values, rate: int) -> Values:

@@ -53,8 +53,7 @@ def spectrogram(track: Track, options: SpectrogramOptions, context: Context) -> 
     edges = options.high_hz * np.linspace(0, 1, options.height + 1) ** 2
 
     def columns(some: NDArray[np.int64]) -> Values:
-        block = signal.read(int(some[0]), int(some[-1]) + size)
-        return band_means(densities(block, some - some[0], size, signal.rate), edges, signal.rate)
+        return band_means(densities(signal, some, size), edges, signal.rate)
 
     # Columns that lie close together share a read.
     together = int(np.clip(signal.stride // 2 // step, 1, BATCH))

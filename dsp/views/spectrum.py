@@ -8,7 +8,7 @@ from dsp.core.signals import Signal
 from dsp.core.spool import Spool
 from dsp.media.tracks import Track
 from dsp.quality.loudness import measure_loudness
-from dsp.spectra.stft import scaled_size
+from dsp.spectra.stft import Stft, hann, scaled_size
 from dsp.views.density import band_means, decibels, densities
 from dsp.views.ranges import RangeFindings, RangeOptions
 
@@ -43,11 +43,10 @@ def spectrum(track: Track, options: RangeOptions, context: Context) -> Spectrum:
     frames = options.frames(track.signal)
     size = scaled_size(_FRAME_SIZE, rate)
     heard = _excerpts(track.signal, frames, _FRAMES_AN_EXCERPT * size, context)
-    # From before the start, so that every sample lies under the same number of frames.
-    hop, total = size // 4, np.zeros((1, size // 2 + 1))
-    for at in range(hop - size, heard.frames, _BATCH * hop):
-        block = heard.read(at, at + (_BATCH - 1) * hop + size)
-        total += densities(block, np.arange(_BATCH) * hop, size, rate).sum(axis=0)
+    stft = Stft(hann(size), size // 4)
+    total = np.zeros((1, stft.bins))
+    for first in stft.frames_touching(0, heard.frames)[::_BATCH]:
+        total += densities(heard, stft.starts(range(first, first + _BATCH)), size).sum(axis=0)
 
     bands = int(np.log2(min(_HIGHEST_HZ, rate / 2) / _LOWEST_HZ) * _BANDS_AN_OCTAVE)
     edges = _LOWEST_HZ * 2 ** ((np.arange(bands + 1) - 0.5) / _BANDS_AN_OCTAVE)
@@ -56,7 +55,7 @@ def spectrum(track: Track, options: RangeOptions, context: Context) -> Spectrum:
         track.signal,
         frames,
         hz=np.sqrt(edges[1:] * edges[:-1]).round(2).tolist(),
-        db=decibels(band_means(total * hop / heard.frames, edges, rate)[0]).round(2).tolist(),
+        db=decibels(band_means(total * stft.hop / heard.frames, edges, rate)[0]).round(2).tolist(),
         loudness_lufs=None if loudness is None else round(loudness, 2),
     )
 

@@ -60,7 +60,7 @@ def find_amounts(
     chain: Chain, centres_hz: Values, losses_db: Values, likeness: Values | None, context: Context
 ) -> Amounts:
     """`losses_db` are those of the chain's plain sum, in bands with these centres."""
-    hz = np.arange(spectrum_width(chain.stft.size)) * chain.inputs.rate / chain.stft.size
+    hz = np.arange(spectrum_width(chain.stft.size), dtype=np.float64) * chain.stft.bin_hz(chain.inputs.rate)
     tiles = measure_tiles(chain, hz, context)
     proven = ndimage.maximum_filter1d(tiles.evidence, 2 * _PROOF_TILES + 1, axis=1) > _PROOF
     lasting = ndimage.maximum_filter1d(tiles.evidence * proven, 2 * _LINGER_TILES + 1, axis=1)

@@ -34,12 +34,12 @@ class Repaired(StretchedSignal):
         # Each channel looks around in a mix that has itself looked around. Past three, that is negligible.
         margin = REACH * min(len(chain.gains) - 1, 3)
         frames = range(wanted.start - margin, wanted.stop + margin)
-        by_frame = amounts.at(np.array(frames) * stft.hop + stft.size // 2)
+        by_frame = amounts.at(stft.centres(frames))
         if not (by_frame.any() or amounts.by_bin.any()):
             return weighted_sum(chain.gains[None], chain.inputs.read(start, stop))
         fourier = Fourier.of_size(stft.size)
         leader, *others = chain.inputs.read(*stft.samples_under(frames))
-        mix = spectra_at(leader, np.arange(len(frames)) * stft.hop, chain.windows[0], stft.size)
+        mix = spectra_at(leader, stft.starts(range(len(frames))), chain.windows[0], stft.size)
         for index, samples in enumerate(others):
             add = add_magnitudes if amounts.covered[index] else add_turned
             add(
