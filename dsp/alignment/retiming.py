@@ -20,6 +20,7 @@ from dsp.spectra.fourier import Samples, aligned_zeros
 # to PEAQ, whose measure of harmonic error has no threshold.
 TAPS = 128
 ROUGH_TAPS = 32
+RINGING = TAPS // 2  # samples by which the interpolator spreads a track's ends
 _KAISER_BETAS = {TAPS: 15.0, ROUGH_TAPS: 8.0}
 # A changing delay blends between this many precomputed fractions of a sample.
 _PHASES = 256

@@ -12,9 +12,8 @@ from dsp.bleed.study import Leak, Measured, Study, measure
 from dsp.bleed.table import without_crosstalk
 from dsp.bleed.turns import turns_of
 from dsp.core.context import Context
-from dsp.core.signals import Block, Signal, Stacked
-
-__all__ = ["Cleaned", "remove_bleed"]
+from dsp.core.signals import Signal, Stacked
+from dsp.mixing.plain import PlainSum
 
 
 def remove_bleed(
@@ -91,14 +90,5 @@ def _in_turn(first: Cleaned | None, second: Cleaned) -> Cleaned:
 
 def _limited(cleaned: Cleaned, given: Signal, left_in: float) -> Cleaned:
     after = (left_in * cleaned.bleed_before**0.5 + (1 - left_in) * cleaned.bleed_after**0.5) ** 2
-    return replace(cleaned, signal=_Blended(cleaned.signal, given, left_in), bleed_after=after)
-
-
-class _Blended(Signal):
-    def __init__(self, cleaned: Signal, given: Signal, left_in: float) -> None:
-        super().__init__(rate=cleaned.rate, channels=1, frames=cleaned.frames)
-        self._cleaned, self._given, self._left_in = cleaned, given, np.float32(left_in)
-
-    def _read(self, start: int, stop: int) -> Block:
-        block = self._cleaned.read(start, stop)
-        return block + self._left_in * (self._given.read(start, stop) - block)
+    signal = PlainSum(Stacked([cleaned.signal, given]), [[1 - left_in, left_in]])
+    return replace(cleaned, signal=signal, bleed_after=after)

@@ -79,6 +79,11 @@ class Study:
     """None if there are no leaks."""
 
 
+def role_of(given: Role, voice: float | None) -> Role:
+    """The role that was given, or else the one that a track's share of voice makes. `auto` with neither."""
+    return given if given != "auto" or voice is None else "speech" if voice > 0.5 else "music"
+
+
 def study(
     signal: Signal, tracks: Sequence[Sequence[int]], context: Context, *, roles: Sequence[Role]
 ) -> Study:
@@ -94,7 +99,7 @@ def study(
         for track, role in enumerate(roles)
     ]
     # The sides of finished music differ by this little too.
-    voiced = [role == "speech" or (voice or 0) > 0.5 for role, voice in zip(roles, voices, strict=True)]
+    voiced = [role_of(role, voice) == "speech" for role, voice in zip(roles, voices, strict=True)]
     leaks = [leak for leak in leaks if leak.separation_db >= CLEAR_DB or voiced[leak.source]]
     return Study(voices, leaks, measured if leaks else None)
 

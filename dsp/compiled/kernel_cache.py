@@ -9,12 +9,13 @@ import hashlib
 import os
 import re
 import tempfile
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from dsp.core.atomic import write_whole
 
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 
@@ -38,7 +39,8 @@ class KernelCache:
     def write(self, target: str, compilation: bytes) -> None:
         for folder in self._folders():
             with suppress(OSError):
-                _write_whole(folder / self._file_name(target), compilation)
+                folder.mkdir(parents=True, exist_ok=True)
+                write_whole(folder / self._file_name(target), compilation)
                 break
         # The other folders may serve several installations, so nothing there is known to be stale.
         with suppress(OSError):
@@ -62,16 +64,6 @@ class KernelCache:
             # Kernels are code, so a folder that another user made or can write in is not trusted.
             if (status := temporary.lstat()).st_uid == os.getuid() and not status.st_mode & 0o022:
                 yield temporary
-
-
-def _write_whole(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_suffix(f".{uuid.uuid4().hex}")
-    try:
-        unfinished.write_bytes(data)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
 
 
 def _digest(data: bytes) -> str:

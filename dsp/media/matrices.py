@@ -9,7 +9,7 @@ from dsp.media.layouts import LAYOUTS, Layout
 
 TargetLayout = Literal["mono", "stereo", "5.1"]
 
-_HALF_POWER = 0.5**0.5
+HALF_POWER = 0.5**0.5
 
 # Where in 5.1 each loudspeaker's sound goes. One that lies between several is shared at equal power.
 _AT_EAR_LEVEL = {
@@ -50,7 +50,7 @@ def downmix_matrix(
         return stereo
     # Stereo's phantom centre is in both sides at once, so half of each keeps its level.
     is_stereo = not five_one[[2, 4, 5]].any()
-    return np.asarray((0.5 if is_stereo else _HALF_POWER) * stereo.sum(axis=0, keepdims=True))
+    return np.asarray((0.5 if is_stereo else HALF_POWER) * stereo.sum(axis=0, keepdims=True))
 
 
 def _into_five_one(source: Layout, height: float) -> NDArray[np.float64]:

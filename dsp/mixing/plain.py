@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from dsp.compiled.summing import weighted_sum
@@ -17,15 +19,16 @@ class Sum(Method):
     name: Literal["sum"] = Field(default="sum", description="The method.", examples=["sum"])
 
     def mix(self, routing: Routing, context: Context) -> Signal:
-        return PlainSum(routing)
+        return PlainSum(routing.inputs, routing.matrix)
 
 
 class PlainSum(Signal):
-    def __init__(self, routing: Routing) -> None:
-        inputs = routing.inputs
-        super().__init__(rate=inputs.rate, channels=len(routing.matrix), frames=inputs.frames)
-        self._routing = routing
+    """`matrix @ inputs`."""
+
+    def __init__(self, inputs: Signal, matrix: ArrayLike) -> None:
+        self._inputs, self._matrix = inputs, np.ascontiguousarray(matrix, np.float32)
+        super().__init__(rate=inputs.rate, channels=len(self._matrix), frames=inputs.frames)
         self.stride = min(self.stride, inputs.stride)
 
     def _read(self, start: int, stop: int) -> Block:
-        return weighted_sum(self._routing.matrix, self._routing.inputs.read(start, stop))
+        return weighted_sum(self._matrix, self._inputs.read(start, stop))

@@ -17,9 +17,9 @@ BATCH = 32
 """Frames for one FFT call: enough for SIMD to run across the batch, few enough to stay in cache."""
 
 
-def scaled_size(size: int, rate: int, *, at_rate: int = 48_000) -> int:
-    """The power of two that lasts about as long at `rate` as `size` samples do at `at_rate`."""
-    return 1 << max(round(float(np.log2(size * rate / at_rate))), 2)
+def scaled_size(size: int, rate: int) -> int:
+    """The power of two that lasts about as long at `rate` as `size` samples do at 48 kHz."""
+    return 1 << max(round(float(np.log2(size * rate / 48_000))), 2)
 
 
 def frame_length(size: int, rate: int) -> int:

@@ -9,15 +9,14 @@ import numpy as np
 import soxr
 
 from dsp.alignment.pieces import Pieces, extent, placed
+from dsp.alignment.retiming import RINGING
 from dsp.core.signals import Block, Signal
 from dsp.media.components import decoder
 from dsp.media.layouts import SPEAKERS, usual_layout
-from dsp.media.matrices import downmix_matrix
+from dsp.media.matrices import HALF_POWER, downmix_matrix
 from dsp.media.tracks import Track
 
 _MARGIN_SECONDS = 0.05  # the resampler's filter is shorter than this at any rate
-_HALF_POWER = math.sqrt(0.5)
-_RINGING = 64  # samples by which the interpolator spreads a track's ends
 
 
 class Unopened(Signal):
@@ -33,17 +32,6 @@ class Unopened(Signal):
         with self._opening:
             self._signal = self._signal or self._opener()
         return self._signal.read(start, stop)
-
-
-class Routed(Signal):
-    """`gains @ source`, with gains shaped (channels, the source's channels)."""
-
-    def __init__(self, source: Signal, gains: Block) -> None:
-        super().__init__(rate=source.rate, channels=len(gains), frames=source.frames)
-        self._source, self._gains = source, gains
-
-    def _read(self, start: int, stop: int) -> Block:
-        return self._gains @ self._source.read(start, stop)
 
 
 def at_rate(signal: Signal, rate: int) -> Signal:
@@ -77,7 +65,7 @@ def fold_to_stereo(track: Track) -> Block:
     layout = track.layout or usual_layout(channels)
     if layout and set(layout) <= set(SPEAKERS):
         matrix = downmix_matrix(
-            layout, "stereo", center=_HALF_POWER, surround=_HALF_POWER, height=_HALF_POWER, lfe=0
+            layout, "stereo", center=HALF_POWER, surround=HALF_POWER, height=HALF_POWER, lfe=0
         )
         return matrix.astype(np.float32)
     return np.full((1, channels), channels**-0.5, np.float32)
@@ -107,7 +95,7 @@ class Arranged(Signal):
         total = np.zeros((self.channels, stop - start), np.float32)
         start, stop = start + self._origin, stop + self._origin
         for strip, begin, end in self._heard:
-            first, last = max(math.floor(begin) - _RINGING, start), min(math.ceil(end) + _RINGING, stop)
+            first, last = max(math.floor(begin) - RINGING, start), min(math.ceil(end) + RINGING, stop)
             if first < last:
                 block = placed(strip.signal, strip.pieces, first, last).read(0, last - first)
                 total[:, first - start : last - start] += strip.gains @ block

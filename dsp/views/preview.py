@@ -8,7 +8,8 @@ from dsp.core.signals import Block
 from dsp.errors import UncombError
 from dsp.files.writing.wav_writer import wav_header
 from dsp.media.tracks import Track
-from dsp.views.monitoring import Routed, at_rate, fold_to_stereo
+from dsp.mixing.plain import PlainSum
+from dsp.views.monitoring import at_rate, fold_to_stereo
 from dsp.views.ranges import RangeOptions
 
 RATE = 48_000
@@ -37,7 +38,7 @@ def preview(track: Track, options: PreviewOptions, context: Context) -> bytes:
             "Ask for less, or download the file.",
         )
     options.frames(signal)  # refuses an empty range
-    heard = at_rate(Routed(signal, fold_to_stereo(track)), RATE)
+    heard = at_rate(PlainSum(signal, fold_to_stereo(track)), RATE)
     first = round(start * RATE)
     stop = max(round(end * RATE), first + 1)
     # In parts, since a file of many channels is large before it is folded.

@@ -39,7 +39,7 @@ def scratch_context(scratch: Scratch) -> Context:
 
 
 def open_stored(
-    file: File, objects: Objects, scratch: Scratch, limits: Limits, stream: StreamChoice = None
+    file: File, objects: Objects, scratch: Scratch, limits: Limits, stream: StreamChoice
 ) -> Track:
     """Raises FileNotFoundError when the content is gone."""
     path = objects.path(file.id)

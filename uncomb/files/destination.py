@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
@@ -91,13 +90,3 @@ def check_texts(request: Request) -> None:
         if not (path.parent.is_dir() or is_output_folder):
             raise UncombError("no_such_folder", f"There is no folder {path.parent}. Create it first.")
     check_free(request.texts, overwrite=request.overwrite)
-
-
-def save_text(path: Path, data: bytes) -> None:
-    """It gets its name only when it is whole."""
-    hidden = path.with_name(f".uncomb-{uuid.uuid4().hex}")
-    try:
-        hidden.write_bytes(data)
-        hidden.replace(path)
-    finally:
-        hidden.unlink(missing_ok=True)

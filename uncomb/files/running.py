@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dsp.core.atomic import write_whole
 from dsp.core.context import Context, usable_cores
 from dsp.errors import UncombError
 from dsp.files.limits import Limits
 from dsp.files.turns import NO_TURNS, turns_in, write_turns
 from dsp.operations.base import RenderingSpec, Spec
 from dsp.running.execution import Execution, InputFile, execute
-from uncomb.files.destination import Destination, NamedFiles, check_texts, save_text
+from uncomb.files.destination import Destination, NamedFiles, check_texts
 from uncomb.files.request import Request, as_text
 from uncomb.files.timelines import make_timelines, timeline_format
 from uncomb.files.turns import turns_format
@@ -67,7 +68,7 @@ def carry_out(
         if destination:
             destination.publish([file.path for file in result.files])
         for path, data in texts.items():
-            save_text(path, data)
+            write_whole(path, data)
     errors = {path: timeline.error_seconds for path, timeline in timelines.items()}
     return Done(result.retold(context), paths, errors, list(turns_formats))
 

@@ -27,4 +27,6 @@ class Auto(Method):
     )
 
     def mix(self, routing: Routing, context: Context) -> Signal:
-        return routing.inputs if routing.matrix.tolist() == [[1]] else PlainSum(routing)
+        return (
+            routing.inputs if routing.matrix.tolist() == [[1]] else PlainSum(routing.inputs, routing.matrix)
+        )

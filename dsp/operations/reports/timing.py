@@ -10,6 +10,7 @@ from dsp.alignment.confidence import Basis
 from dsp.alignment.pieces import Piece
 from dsp.alignment.placement import Placement, components
 from dsp.alignment.sharing import DELAY_PRECISION
+from dsp.bleed.study import role_of
 from dsp.core.context import Context
 from dsp.core.findings import remarks_of
 from dsp.core.options import ReportPart
@@ -160,15 +161,9 @@ class Timings:
         production, wishes = survey.production, survey.wishes
 
         def timing(track: int, placement: Placement) -> TrackTiming:
-            move, role, voice = self._move(track), wishes.tracks[track].role, survey.evidence.voices[track]
+            move, role = self._move(track), role_of(wishes.tracks[track].role, survey.evidence.voices[track])
             plan = TrackPlan(
-                role=role
-                if role != "auto"
-                else None
-                if voice is None
-                else "speech"
-                if voice > 0.5
-                else "music",
+                role=None if role == "auto" else role,
                 move=move,
                 flip=move
                 if is_inverted(placement) or (move.applied and placement.course.polarity < 0)

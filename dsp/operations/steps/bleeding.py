@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from dsp.bleed.removal import Cleaned, remove_bleed
+from dsp.bleed.cleaned import Cleaned
+from dsp.bleed.removal import remove_bleed
 from dsp.bleed.study import CLEAR_DB, MOST_MICROPHONES
 from dsp.core.context import Context
 from dsp.core.options import ReportPart

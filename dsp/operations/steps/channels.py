@@ -41,7 +41,7 @@ def find_channel_faults(routing: Routing, production: Production, context: Conte
             "dead_channel", f"There is no sound in {listed([called[channel] for channel in silent])}.{cure}"
         )
     opposed = []
-    for left, right in _stereo_pairs(routing, labels):
+    for left, right in (pair for pair in (*routing.tracks, production.feeding("FL", "FR")) if len(pair) == 2):
         if not (used[left] and used[right]):
             continue
         pair = excerpts[[left, right]].astype(np.float64)
@@ -79,10 +79,3 @@ def _channel_names(routing: Routing, labels: Sequence[str]) -> list[str]:
     return [
         name for label, track in zip(labels, routing.tracks, strict=True) for name in names(label, len(track))
     ]
-
-
-def _stereo_pairs(routing: Routing, labels: Sequence[str]) -> list[tuple[int, ...]]:
-    pairs: list[tuple[int, ...]] = [channels for channels in routing.tracks if len(channels) == 2]
-    if "Left" in labels and "Right" in labels:
-        pairs.append((labels.index("Left"), labels.index("Right")))
-    return pairs

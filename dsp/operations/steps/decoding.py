@@ -5,15 +5,12 @@ Their channels must cancel each other, which is just what a mix is there to prev
 
 from dataclasses import replace
 
-import numpy as np
-
 from dsp.core.context import Context
 from dsp.errors import UncombError
 from dsp.media.components import decoder, kind_of
 from dsp.media.layouts import LAYOUTS
 from dsp.media.tracks import Track
 from dsp.mixing.plain import PlainSum
-from dsp.mixing.routing import Routing
 
 
 def for_loudspeakers(track: Track, context: Context, *, mono: bool = False) -> Track:
@@ -32,5 +29,5 @@ def for_loudspeakers(track: Track, context: Context, *, mono: bool = False) -> T
     context.tell(
         "info" if kind == "mid-side" else "warning", "channels_decoded", message, kind=kind, layout=target
     )
-    signal = PlainSum(Routing(track.signal, np.ascontiguousarray(gains, np.float32), ()))
+    signal = PlainSum(track.signal, gains)
     return replace(track, signal=signal, layout=LAYOUTS[target], channel_names=None, ltc_channels=())

@@ -10,9 +10,10 @@ from dsp.alignment.matching import NEAR_SECONDS
 from dsp.alignment.pieces import Piece, chained, inverted, placed
 from dsp.alignment.placement import Alignment
 from dsp.core.context import Context
-from dsp.core.signals import Block, Signal
+from dsp.core.signals import Signal, Stacked
 from dsp.media.layouts import Layout
 from dsp.media.tracks import Track
+from dsp.mixing.plain import PlainSum
 from dsp.operations.reports.wording import duration, listed
 from dsp.operations.steps.production import Production
 
@@ -64,7 +65,7 @@ def pictures_with_new_sound(
             silent -= clip.picture.end_seconds - clip.picture.seconds
             short |= {index: silent} if silent > NEAR_SECONDS else {}
         signal, layout = max(parts, key=lambda part: part[0].channels, default=sound(index))
-        signal = _Together([part for part, _ in parts]) if parts[1:] else signal
+        signal = _together([part for part, _ in parts]) if parts[1:] else signal
         outputs.append(clip.output(f"{clip.stem}-aligned", signal, layout, heard=voices))
     if short:
         names = listed(
@@ -97,17 +98,8 @@ def _filling(
     return tuple(heard)
 
 
-class _Together(Signal):
-    """The sum of recordings that take turns. A mono one is heard in every channel."""
-
-    def __init__(self, parts: Sequence[Signal]) -> None:
-        super().__init__(
-            rate=parts[0].rate, channels=max(part.channels for part in parts), frames=parts[0].frames
-        )
-        self._parts = parts
-
-    def _read(self, start: int, stop: int) -> Block:
-        block = np.zeros((self.channels, stop - start), np.float32)
-        for part in self._parts:
-            block[: part.channels if part.channels > 1 else None] += part.read(start, stop)
-        return block
+def _together(parts: Sequence[Signal]) -> Signal:
+    """The sum of recordings that follow each other. A mono one is heard in every channel."""
+    width = max(part.channels for part in parts)
+    gains = [np.eye(width, part.channels) if part.channels > 1 else np.ones((width, 1)) for part in parts]
+    return PlainSum(Stacked(parts), np.hstack(gains))

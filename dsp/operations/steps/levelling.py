@@ -102,7 +102,7 @@ def clear_dialogue(
 ) -> tuple[Signal, LevelReport]:
     """A down-mix of this routing, with all but its dialogue turned down where that is needed."""
     channels, rate = range(routing.inputs.channels), mix.rate
-    dialogue, gains, homes = _dialogue(routing, production.labels, context.part(0, 0.4))
+    dialogue, gains, homes = _dialogue(routing, production, context.part(0, 0.4))
     sound = listen(dialogue, np.array([gains @ gains]), mix.frames, context.part(0.4, 0.6))
     # What is left of music once a voice is looked for in it can sound like one.
     sound = replace(
@@ -112,9 +112,9 @@ def clear_dialogue(
     (decision,) = decide_levels([_bus(sound, [], "speech", overhears=False)])
     if not decision.applied:
         return mix, tell_levels(production, dict.fromkeys(channels, decision), {}, None, 0, context)
-    mix, outputs = spooled(mix, context.part(0.8, 0.9)), np.eye(mix.channels, dtype=np.float32)
-    alone = PlainSum(Routing(dialogue, gains[:, None].astype(np.float32), ()))
-    others = PlainSum(Routing(Stacked([mix, alone]), np.hstack([outputs, -outputs]), ()))
+    mix, outputs = spooled(mix, context.part(0.8, 0.9)), np.eye(mix.channels)
+    alone = PlainSum(dialogue, gains[:, None])
+    others = PlainSum(Stacked([mix, alone]), np.hstack([outputs, -outputs]))
     rest = weighted_powers(others, np.ones(mix.channels), edges_of(rate, mix.frames), context.part(0.9, 1))
     ducking = ducking_db(sound.power, sound.voice, rest, level.speech_over_rest_lu, level.max_gain_db)
     target = speech_power(sound)
@@ -132,11 +132,10 @@ def clear_dialogue(
     )
 
 
-def _dialogue(routing: Routing, labels: Sequence[str], context: Context) -> tuple[Signal, Curve, list[int]]:
+def _dialogue(routing: Routing, production: Production, context: Context) -> tuple[Signal, Curve, list[int]]:
     """One channel that holds the dialogue, its gain into each output, and the channels that it is from."""
     inputs, matrix = routing.inputs, routing.matrix.astype(float)
-    front = [labels.index(name) for name in ("Left", "Right")] if {"Left", "Right"} <= set(labels) else []
-    centre = labels.index("Centre") if "Centre" in labels else None
+    front, centre = production.feeding("FL", "FR"), min(production.feeding("FC"), default=None)
     if centre is not None and front:
         starts = np.unique(np.linspace(0, inputs.frames, 256).astype(int)).tolist()
         powers = np.square(inputs.excerpts(starts, 1024)).sum(axis=(1, 2))

@@ -15,6 +15,7 @@ from dsp.core.options import Options
 from dsp.core.resampling import at_one_rate
 from dsp.core.signals import ArraySignal, Signal
 from dsp.errors import UncombError
+from dsp.media.layouts import SPEAKERS
 from dsp.media.timecode import Timecode
 from dsp.media.tracks import Track
 from dsp.operations.reports.wording import listed
@@ -141,6 +142,11 @@ class Production:
 
     def listed(self, tracks: Iterable[int]) -> str:
         return listed([self.called[track] for track in tracks])
+
+    def feeding(self, *speakers: str) -> list[int]:
+        """The channel of a programme for each of these loudspeakers. Empty if it lacks any."""
+        labels = [SPEAKERS[speaker] for speaker in speakers]
+        return [*map(self.labels.index, labels)] if set(labels) <= set(self.labels) else []
 
     def check_reference(self, reference: int) -> None:
         if reference >= (count := len(self.signals)):

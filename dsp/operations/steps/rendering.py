@@ -7,6 +7,7 @@ from math import ceil, floor
 from dsp.alignment.course import Course
 from dsp.alignment.pieces import Piece, Pieces, chained, extent, placed
 from dsp.alignment.placement import Placement
+from dsp.alignment.retiming import RINGING
 from dsp.core.context import Context
 from dsp.core.signals import Signal, Stacked
 from dsp.core.spool import spooled
@@ -14,8 +15,6 @@ from dsp.mixing.routing import Routing
 from dsp.operations.steps.measuring import against
 from dsp.operations.steps.plan.decisions import Decision
 from dsp.operations.steps.production import Production
-
-_RINGING = 64  # samples by which the interpolator spreads a track's ends
 
 
 def final_pieces(
@@ -83,6 +82,6 @@ class Placed:
             return placed(signal, pieces, start, stop)
         # It is read several times, and a changing delay is costly to take out.
         begin, end = extent(pieces, signal.frames)
-        first = min(max(floor(begin) - _RINGING, start), stop - 1)
-        own = spooled(placed(signal, pieces, first, max(min(ceil(end) + _RINGING, stop), first + 1)), context)
+        first = min(max(floor(begin) - RINGING, start), stop - 1)
+        own = spooled(placed(signal, pieces, first, max(min(ceil(end) + RINGING, stop), first + 1)), context)
         return placed(own, (Piece(Course(-first)),), start, stop)

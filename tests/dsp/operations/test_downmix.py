@@ -201,8 +201,8 @@ def test_each_spoken_channel_comes_out_where_it_says(name, speakers, method):
     assert found == pytest.approx(np.array([INTO_STEREO[speaker] for speaker in speakers.split()]), abs=0.02)
 
 
-def unrelated_sides(seconds=12):
-    return np.random.default_rng(0).normal(0, 0.05, (2, seconds * RATE))
+def unrelated_sides():
+    return np.random.default_rng(0).normal(0, 0.05, (2, 12 * RATE))
 
 
 def test_unrelated_sides_that_lose_nothing_are_a_plain_sum():

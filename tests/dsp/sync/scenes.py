@@ -65,5 +65,5 @@ def errors_ms(clip, placement, reference=None):
     return 1000 * (found - wanted)[~np.isnan(wanted)]
 
 
-def assert_in_place(clip, placement, ms=7, reference=None, share=0.98):
-    assert np.mean(np.abs(errors_ms(clip, placement, reference)) < ms) >= share
+def assert_in_place(clip, placement, ms=7, reference=None):
+    assert np.mean(np.abs(errors_ms(clip, placement, reference)) < ms) >= 0.98

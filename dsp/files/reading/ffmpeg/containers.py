@@ -51,9 +51,7 @@ class _Opening:
     frames: list[av.AudioFrame]
 
 
-def open_container(
-    source: ByteSource, choice: StreamChoice, limits: Limits, *, cut_short: bool = False
-) -> Recording:
+def open_container(source: ByteSource, choice: StreamChoice, limits: Limits, *, cut_short: bool) -> Recording:
     """`cut_short` is for a caller that has seen the file to be truncated."""
     demuxer = Demuxer(source, choice)
     if (family := demuxer.family) in BARE_FRAMES:

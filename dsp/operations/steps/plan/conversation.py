@@ -6,7 +6,7 @@ it, so each test errs towards keeping it.
 
 from collections.abc import Sequence
 
-from dsp.bleed.study import CLEAR_DB, TAKING_TURNS, Leak, Role
+from dsp.bleed.study import CLEAR_DB, TAKING_TURNS, Leak, Role, role_of
 
 _MOST = 0.5
 _PANNED = 0.6
@@ -17,11 +17,7 @@ _DRY, _DRY_DB = 0.8, 10
 def in_conversation(
     voices: Sequence[float | None], leaks: Sequence[Leak], roles: Sequence[Role]
 ) -> list[Leak]:
-    talkers = {
-        track
-        for track, (voice, role) in enumerate(zip(voices, roles, strict=True))
-        if role == "speech" or (role == "auto" and (voice or 0) > _MOST)
-    }
+    talkers = {track for track, voice in enumerate(voices) if role_of(roles[track], voice) == "speech"}
     in_room = {track for leak in leaks for track in (leak.source, leak.mic)}
     between = {(leak.source, leak.mic): leak for leak in leaks if {leak.source, leak.mic} <= talkers}
     seated, unpanned = set[int](), []

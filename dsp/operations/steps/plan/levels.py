@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dsp.bleed.study import Role
+from dsp.bleed.study import Role, role_of
 from dsp.operations.steps.plan.decisions import Decision
 
 _LEAST_SECONDS = 1  # of a voice, for its level to be known
-_MOSTLY = 0.5
 _SUNG = 0.2  # talkers hold up to 0.15 of their voice for a syllable, and most singers 0.2 to 0.4
 _BAND = 1.5  # other buses at once, on average. A talker has one bed
 
@@ -29,7 +28,7 @@ class Bus:
 
 
 def decide_levels(buses: Sequence[Bus]) -> list[Decision]:
-    voiced = [each.role == "speech" or (each.role == "auto" and each.voice_share > _MOSTLY) for each in buses]
+    voiced = [role_of(each.role, each.voice_share) == "speech" for each in buses]
 
     def talks(index: int, bus: Bus) -> bool:
         playing = sum(share for share, is_voice in zip(bus.alongside, voiced, strict=False) if not is_voice)

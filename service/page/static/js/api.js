@@ -6,7 +6,7 @@ import { askForKey, keyHeaders } from "./key.js";
 const MOST_WAITS = 5;
 const LONGEST_WAIT_SECONDS = 10;
 
-export class Problem extends Error {
+class Problem extends Error {
   constructor({ detail, status = 0, code = "", errors = [] }) {
     super(detail);
     Object.assign(this, { status, code, errors });
