@@ -151,6 +151,13 @@ def test_analyze_gates_a_script(uncomb, name, status):
     assert (done.returncode, json.loads(done.stdout)["mono_compatible"]) == (status, not status)
 
 
+def test_the_first_of_some_copies_is_not_called_the_reference(uncomb):
+    soundfile.write("hiss.wav", np.random.default_rng(2).normal(0, 0.05, len(A)), RATE)
+    rows = uncomb("mix hiss.wav a.wav late.wav -o mix.wav").stdout.splitlines()
+    assert "  a.wav     stays as it is" in rows
+    assert "  late.wav  was moved 1.0 ms earlier (it is mostly a copy of a.wav)" in rows
+
+
 def test_findings_go_to_output_and_warnings_name_flags(uncomb):
     soundfile.write("quiet.wav", A / 2, RATE, "FLOAT")
     done = uncomb("compare a.wav quiet.wav")

@@ -21,6 +21,7 @@ from uncomb.files.running import Done
 
 _WIDEST_NAME = 48
 _MOST_PATHS = 8
+_USUAL_REASONS = ("other_clock", "same_event")  # for placing a track, which go without saying
 _FIGURES = {
     "loudness_lufs": "{:.1f} LUFS",
     "loudness_range_lu": "range {:.1f} LU",
@@ -90,11 +91,14 @@ def _table(tracks: Sequence[Mapping[str, Any]], findings: Sequence[Finding]) -> 
     if not (tracks and remarked):
         return []
     names = _fitted([_printable(track["name"]) for track in tracks])
-    references = {tracks[each.tracks[0]]["reference"] for each in remarked if "reason" in each.values}
+    placed = [
+        each for each in remarked if each.values.get("reason") in (*_USUAL_REASONS, "timecode", "asked")
+    ]
+    references = {tracks[each.tracks[0]]["reference"] for each in placed}
 
     def said(finding: Finding) -> str:
         track, reason = tracks[finding.tracks[0]], finding.values.get("reason")
-        if reason not in (None, "other_clock", "same_event"):  # which go without saying
+        if reason not in (None, *_USUAL_REASONS):
             return f"{finding.remark} ({track['plan']['move']['message']})"
         return f"{finding.remark}" + f" (against {names[track['reference']]})" * bool(
             reason and len(references) > 1
