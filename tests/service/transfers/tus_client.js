@@ -7,7 +7,7 @@ const http = require("node:http");
 globalThis.window = globalThis;
 globalThis.navigator ??= {};
 globalThis.localStorage = { getItem() {}, setItem() {}, removeItem() {} };
-const tus = require("../../service/page/static/vendor/tus/tus.min.js");
+const tus = require("../../../service/page/static/vendor/tus/tus.min.js");
 
 let { stall, ...options } = JSON.parse(process.argv[3]);
 const answers = [];
