@@ -141,3 +141,16 @@ def test_wide_names_lose_the_folder_that_they_share(capsys):
     deep = Path("shoot").rename("a day on which a great many things were recorded")
     assert main(["align", str(deep), "--timeline", "a.rpp"]) == 0
     assert "\n  sound/take.wav  is the reference\n" in capsys.readouterr().out
+
+
+def test_words_name_recordings_from_their_folder_and_json_by_their_whole_paths(capsys):
+    folder = Path("shoot").resolve()
+    assert main(["align", str(folder), "--timeline", "a.rpp"]) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("Placed 2 of 2 tracks against shoot/sound/take.wav.")
+    assert "\n  shoot/camera/C9.mov   was placed" in out
+    assert err.startswith("Warning: shoot/camera/C11.mov cannot be read")
+    assert main(["align", str(folder), "--timeline", "b.rpp", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["tracks"][0]["name"] == f"{folder}/camera/C9.mov"
+    assert err.startswith(f"Warning: {folder}/camera/C11.mov")

@@ -16,7 +16,7 @@ from dsp.errors import UncombError
 from uncomb.cli.operations.flags import Flags
 from uncomb.cli.operations.parser import Command
 from uncomb.cli.operations.pipes import STANDARD_OUTPUT
-from uncomb.files.request import UsageError
+from uncomb.files.request import UsageError, as_text
 from uncomb.files.running import Done
 
 _WIDEST_NAME = 48
@@ -50,10 +50,11 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
     result, paths, timelines = done.result, done.paths, done.timelines
     findings = [Finding.model_validate(each) for each in result.report["findings"]]
     in_words = not (command.json or command.quiet)
+    short = _from_their_folders(command.files if in_words else [])
     if in_words:
-        print(_printable(_with_flags(headline_of(findings), flags)), flush=True)
+        print(_printable(short(_with_flags(headline_of(findings), flags))), flush=True)
     for warning in result.warnings:
-        print(_printable(f"Warning: {_with_flags(warning.message, flags)}"), file=sys.stderr)
+        print(_printable(f"Warning: {short(_with_flags(warning.message, flags))}"), file=sys.stderr)
     if command.json:
         written = zip(paths, result.files, result.report["outputs"], strict=True)
         outputs = [{"path": str(path), **asdict(file.info), **levels} for path, file, levels in written]
@@ -69,9 +70,9 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
             more["turns_files"] = [str(path) for path in done.turns]
         print(json.dumps(result.report | more, indent=2))
     elif in_words:
-        table = _table(result.report.get("tracks", []), findings)
+        table = _table(result.report.get("tracks", []), findings, short)
         details = [
-            _with_flags(each.message, flags)
+            short(_with_flags(each.message, flags))
             for each in findings
             if each.severity == "info" and not (table and each.remark and len(each.tracks) == 1)
         ]
@@ -85,12 +86,20 @@ def print_result(done: Done, command: Command, flags: Flags) -> None:
     sys.stdout.flush()
 
 
-def _table(tracks: Sequence[Mapping[str, Any]], findings: Sequence[Finding]) -> list[str]:
+def _from_their_folders(given: Sequence[Path]) -> Callable[[str], str]:
+    """Takes out of a text the way that leads to the folders that were given."""
+    way = "".join(f"{part}/" for part in _shared_folders([as_text(each) for each in given if each.is_dir()]))
+    return lambda text: re.sub(rf"(?<![^\s(]){re.escape(way)}", "", text)
+
+
+def _table(
+    tracks: Sequence[Mapping[str, Any]], findings: Sequence[Finding], short: Callable[[str], str]
+) -> list[str]:
     """What was done to each track."""
     remarked = [each for each in findings if each.remark and len(each.tracks) == 1]
     if not (tracks and remarked):
         return []
-    names = _fitted([_printable(track["name"]) for track in tracks])
+    names = _fitted([_printable(short(track["name"])) for track in tracks])
     placed = [
         each for each in remarked if each.values.get("reason") in (*_USUAL_REASONS, "timecode", "asked")
     ]
@@ -106,7 +115,7 @@ def _table(tracks: Sequence[Mapping[str, Any]], findings: Sequence[Finding]) -> 
 
     width, rows = min(max(map(_columns, names)), _WIDEST_NAME), []
     for index, name in enumerate(names):
-        words = "; ".join(said(each) for each in remarked if each.tracks == [index])
+        words = "; ".join(short(said(each)) for each in remarked if each.tracks == [index])
         unchanged = "is the reference" if index in references else "stays as it is"
         rows.append(f"  {name}{' ' * (width - _columns(name))}  {words or unchanged}")
     return rows
@@ -116,9 +125,13 @@ def _fitted(names: list[str]) -> list[str]:
     """If they are too wide, without the folder that they share."""
     if max(map(_columns, names)) <= _WIDEST_NAME:
         return names
-    folders = (name.split("/")[:-1] for name in names)
-    shared = list(takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False)))
-    return [name.split("/", len(shared))[-1] for name in names]
+    depth = len(_shared_folders(names))
+    return [name.split("/", depth)[-1] for name in names]
+
+
+def _shared_folders(paths: Sequence[str]) -> list[str]:
+    levels = zip(*(path.split("/")[:-1] for path in paths), strict=False)
+    return [level[0] for level in takewhile(lambda level: len(set(level)) == 1, levels)]
 
 
 def _columns(text: str) -> int:
