@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
-from dsp.compiled.numba_internals import compiled
+from dsp.compiled.numba_internals import compiled, uncounted
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -21,5 +21,12 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     """Compile with numba, cached on disk. Kernels release the GIL, so threads share a job among cores."""
-    assert not function.__closure__, "the cache cannot tell one closure from another"
     return cast(Callable[Arguments, Value], compiled(function, _OPTIONS))
+
+
+def inner_kernel(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """A kernel that makes and returns no array, and so need not count references to those it is given.
+
+    Counting is atomic, and costs as much as the work of a kernel that lasts a microsecond.
+    """
+    return cast(Callable[Arguments, Value], compiled(function, _OPTIONS | uncounted()))

@@ -1,4 +1,4 @@
-"""Eight complex numbers that a kernel adds or multiplies at once.
+"""Complex numbers that a kernel adds or multiplies at once, as many as the processor's registers hold.
 
 numba vectorizes simple loops well, but not an FFT's butterflies. This gives them LLVM's vector type, which
 becomes AVX, SSE or NEON as the machine allows. Arrays hold real parts in row 0 and imaginary parts in row 1.
@@ -9,12 +9,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 8
+from dsp.compiled.numba_internals import compiles_for
+
+MOST_LANES = 16
+# With narrower registers, a butterfly of so many would spill out of them.
+LANES = MOST_LANES if compiles_for("avx512f") else MOST_LANES // 2
 TINY = 1e-18
 """Gives an empty bin a phase. Its square is still a normal float."""
 
@@ -98,9 +103,13 @@ def _binary(formula: Callable[..., list[Any]]) -> Any:
     return intrinsic(lambda _, a, b: (_lanes(a, b), build))
 
 
-def _picker(order: Any) -> Any:
-    """A function of two Lanes that picks these of their 16 numbers."""
-    return _binary(lambda builder, a, b: [_shuffled(builder, a[i], b[i], order) for i in range(2)])
+def _zippers(run: int) -> list[Any]:
+    """Functions of two Lanes that give the first and the second half of them, `run` from each by turns."""
+
+    def picker(order: Any) -> Any:
+        return _binary(lambda builder, a, b: [_shuffled(builder, a[i], b[i], order) for i in range(2)])
+
+    return [picker(order) for order in np.arange(2 * LANES).reshape(2, -1, run).swapaxes(0, 1).reshape(2, -1)]
 
 
 def _operator(symbol: Any, formula: Callable[..., list[Any]]) -> None:
@@ -140,7 +149,5 @@ times_i = _unary(lambda builder, real, imaginary: [builder.fneg(imaginary), real
 backwards = _unary(lambda builder, *parts: [_shuffled(builder, p, p, range(LANES)[::-1]) for p in parts])
 with_magnitude = _binary(_with_magnitude)
 
-zip_low = _picker([0, 8, 1, 9, 2, 10, 3, 11])
-zip_high = _picker([4, 12, 5, 13, 6, 14, 7, 15])
-low_halves = _picker([0, 1, 2, 3, 8, 9, 10, 11])
-high_halves = _picker([4, 5, 6, 7, 12, 13, 14, 15])
+zip_low, zip_high = _zippers(1)
+zip_fours_low, zip_fours_high = _zippers(4)

@@ -22,12 +22,33 @@ _CHANGED = (ImportError, AttributeError, TypeError)
 
 def compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """`numba.njit` of the function, cached on disk."""
+    assert not function.__closure__, "the cache cannot tell one closure from another"
     try:
         dispatcher = numba.njit(pipeline_class=_self_contained_compiler(), **options)(function)
         dispatcher._cache = _cache_class()(KernelCache(function))
     except _CHANGED:
         return numba.njit(**options)(function)
     return dispatcher
+
+
+def uncounted() -> dict[str, bool]:
+    """The option that compiles without reference counts."""
+    with suppress(*_CHANGED):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"_nrt": False}
+    return {}
+
+
+def compiles_for(feature: str) -> bool:
+    """Whether kernels may use this feature of the processor. The cache tells such compilations apart."""
+    with suppress(*_CHANGED):
+        from numba.core.codegen import get_host_cpu_features
+
+        chosen = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+        return f"+{feature}" in (get_host_cpu_features() if chosen is None else chosen).split(",")
+    return False
 
 
 class NotCachedError(Exception):

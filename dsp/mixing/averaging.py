@@ -26,7 +26,7 @@ class AveragingMethod(Method):
 
     def stft(self, rate: int) -> Stft:
         """Half-overlapping sine windows. Each is padded to twice its length for the DFT."""
-        size = frame_length(self.frame_size, rate)
+        size = frame_length(2 * self.frame_size, rate) // 2
         window = aligned_zeros(size)
         window[:] = np.sin(np.pi * (np.arange(size) + 0.5) / size)
         return Stft(window, size // 2)

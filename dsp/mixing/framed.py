@@ -11,7 +11,7 @@ from pydantic import Field
 from dsp.compiled.summing import weighted_sum
 from dsp.core.signals import Block, StretchedSignal
 from dsp.mixing.routing import Routing
-from dsp.spectra.fourier import SMALLEST_SIZE, Samples, aligned_zeros
+from dsp.spectra.fourier import Samples, aligned_zeros
 from dsp.spectra.stft import Stft
 
 _CHUNK = 1 << 16
@@ -23,7 +23,7 @@ _LONGEST_STRETCH = 1 << 21
 FrameSize = Annotated[
     int,
     Field(
-        ge=SMALLEST_SIZE,
+        ge=64,
         le=16_384,
         description="Samples in a frame at 48 kHz. The power of two that lasts about as long is used.",
     ),

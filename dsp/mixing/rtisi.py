@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.compiled.kernels import kernel
+from dsp.compiled.kernels import inner_kernel, kernel
 from dsp.core.signals import Block
 from dsp.mixing.framed import Feed
 from dsp.spectra.fourier import (
@@ -60,8 +60,9 @@ class Buffer(NamedTuple):
             present = [squares[max(cell - later, 0) :].sum(axis=0) for cell in range(OVERLAP)]
             compensations[later] = window / np.concatenate(present)
         rows, magnitudes = aligned_zeros(open_rows, size), aligned_zeros(open_rows, width)
-        scratch = Fourier.of_size(size), aligned_zeros(2, width), aligned_zeros(size)
-        return cls(rows, magnitudes, window, compensations, *scratch)
+        fourier = Fourier.of_size(size)
+        frame = fourier.spare.ravel()[:size]  # free between transforms, and in the cache already
+        return cls(rows, magnitudes, window, compensations, fourier, aligned_zeros(2, width), frame)
 
 
 @kernel
@@ -94,7 +95,7 @@ def estimate(
                 )
 
 
-@kernel
+@inner_kernel
 def constrain(buffer: Buffer, slot: int, compensation: Samples, total: Samples) -> None:
     """The M-constrained transform of section 3.3: a row takes the phase of the sum of rows, `total`."""
     impose_magnitudes(
@@ -103,7 +104,7 @@ def constrain(buffer: Buffer, slot: int, compensation: Samples, total: Samples) 
     _replace_row(buffer.rows[slot], buffer.frame, total)
 
 
-@kernel
+@inner_kernel
 def _replace_row(row: Samples, frame: Samples, total: Samples) -> None:
     for n in range(len(row)):
         total[n] += frame[n] - row[n]

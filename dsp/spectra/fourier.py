@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.compiled import lanes
-from dsp.compiled.kernels import kernel
-from dsp.compiled.lanes import LANES, TINY, load, load_real, store
+from dsp.compiled.kernels import inner_kernel
+from dsp.compiled.lanes import LANES, MOST_LANES, TINY, load, load_real, store
 
 Samples = NDArray[np.float32]
 PlanarSpectrum = NDArray[np.float32]
 """Shaped (2, width): real parts, then imaginary parts. Columns past the last bin are zero."""
 
-SMALLEST_SIZE = 8 * LANES
+SMALLEST_SIZE = 8 * MOST_LANES
 
 
 class Fourier(NamedTuple):
@@ -45,7 +45,7 @@ def takes_size(size: int) -> bool:
 
 def spectrum_width(size: int) -> int:
     """The number of bins, rounded up so that loops over them have no scalar remainder."""
-    return size // 2 + 2 * LANES
+    return size // 2 + MOST_LANES
 
 
 def aligned_zeros(*shape: int) -> NDArray[np.float32]:
@@ -79,7 +79,7 @@ def _planar(values: NDArray[np.complex128]) -> PlanarSpectrum:
     return table
 
 
-@kernel
+@inner_kernel
 def forward(fourier: Fourier, samples: Samples, window: Samples, spectrum: PlanarSpectrum) -> None:
     """The DFT of the start of `samples` times `window`, which is padded with zeros if it is short."""
     untangling, work = fourier.untangling, fourier.work
@@ -91,7 +91,7 @@ def forward(fourier: Fourier, samples: Samples, window: Samples, spectrum: Plana
     spectrum[0, points], spectrum[1, points] = work[0, 0] - work[1, 0], 0
 
 
-@kernel
+@inner_kernel
 def inverse(fourier: Fourier, spectrum: PlanarSpectrum, window: Samples, frame: Samples) -> None:
     """Fill `frame` with the start of the inverse DFT, times `window`."""
     untangling, work = fourier.untangling, fourier.work
@@ -104,7 +104,7 @@ def inverse(fourier: Fourier, spectrum: PlanarSpectrum, window: Samples, frame: 
     _to_samples(fourier, window, frame)
 
 
-@kernel
+@inner_kernel
 def impose_magnitudes(
     fourier: Fourier,
     samples: Samples,
@@ -134,7 +134,7 @@ def impose_magnitudes(
     _to_samples(fourier, synthesis, frame)
 
 
-@kernel
+@inner_kernel
 def add_inverse(
     fourier: Fourier, spectrum: PlanarSpectrum, window: Samples, frame: Samples, total: Samples
 ) -> None:
@@ -144,7 +144,7 @@ def add_inverse(
         total[n] += frame[n]
 
 
-@kernel
+@inner_kernel
 def _from_samples(fourier: Fourier, samples: Samples, window: Samples) -> None:
     """Transform even samples as real parts and odd ones as imaginary parts. The first value also goes
     last."""
@@ -158,7 +158,7 @@ def _from_samples(fourier: Fourier, samples: Samples, window: Samples) -> None:
     work[0, points], work[1, points] = work[0, 0], work[1, 0]
 
 
-@kernel
+@inner_kernel
 def _to_samples(fourier: Fourier, window: Samples, frame: Samples) -> None:
     twiddles, untangling, work, spare = fourier
     points = untangling.shape[1]
@@ -169,7 +169,7 @@ def _to_samples(fourier: Fourier, window: Samples, frame: Samples) -> None:
         frame[2 * n], frame[2 * n + 1] = even, odd
 
 
-@kernel
+@inner_kernel
 def _transform(values: PlanarSpectrum, spare: PlanarSpectrum, twiddles: PlanarSpectrum, points: int) -> None:
     """Replace `values` with their DFT, by Stockham's algorithm in radix 4.
 
@@ -189,8 +189,10 @@ def _transform(values: PlanarSpectrum, spare: PlanarSpectrum, twiddles: PlanarSp
         a, b, c, d = _butterfly(spare, n, quarter)
         once, twice, thrice = _factors(twiddles, 3 * (quarter + n))
         b, c, d = b * once, c * twice, d * thrice
-        a, b = lanes.low_halves(a, b), lanes.high_halves(a, b)
-        _store_four(values, 4 * n, LANES, a, lanes.low_halves(c, d), b, lanes.high_halves(c, d))
+        a, c = lanes.zip_fours_low(a, c), lanes.zip_fours_high(a, c)
+        b, d = lanes.zip_fours_low(b, d), lanes.zip_fours_high(b, d)
+        a, b = lanes.zip_fours_low(a, b), lanes.zip_fours_high(a, b)
+        _store_four(values, 4 * n, LANES, a, b, lanes.zip_fours_low(c, d), lanes.zip_fours_high(c, d))
     source, target, run, row = values, spare, 16, 6 * quarter
     while run < quarter:
         for first in range(0, quarter, run):
@@ -212,7 +214,7 @@ def _transform(values: PlanarSpectrum, spare: PlanarSpectrum, twiddles: PlanarSp
             store(values, n + run, a - b)
 
 
-@kernel
+@inner_kernel
 def _butterfly(source: PlanarSpectrum, n: int, quarter: int) -> Any:
     """The DFT of four values, one from each quarter."""
     a, b = load(source, n), load(source, n + quarter)
@@ -221,12 +223,12 @@ def _butterfly(source: PlanarSpectrum, n: int, quarter: int) -> Any:
     return a + b, c - d, a - b, c + d
 
 
-@kernel
+@inner_kernel
 def _factors(twiddles: PlanarSpectrum, row: int) -> Any:
     return load(twiddles, row), load(twiddles, row + LANES), load(twiddles, row + 2 * LANES)
 
 
-@kernel
+@inner_kernel
 def _store_four(target: PlanarSpectrum, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> None:
     store(target, at, a)
     store(target, at + step, b)

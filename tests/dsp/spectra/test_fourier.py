@@ -1,11 +1,16 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
+from dsp.compiled.lanes import LANES, MOST_LANES
 from dsp.spectra.fourier import Fourier, forward, impose_magnitudes, inverse, spectrum_width
 from tests.dsp.mixing.helpers import noise
 from tests.media import null_db
 
-SIZES = [1 << power for power in range(6, 18)]
+SIZES = [1 << power for power in range(7, 18)]
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -52,7 +57,17 @@ def test_imposed_magnitudes_keep_the_phases(size, level):
     assert null_db(expected, frame) > 100
 
 
-@pytest.mark.parametrize("size", [0, 32, 96])
+@pytest.mark.parametrize("size", [0, 64, 192])
 def test_a_size_that_the_kernels_cannot_take_is_refused(size):
     with pytest.raises(ValueError, match=f"not {size}"):
         Fourier.of_size(size)
+
+
+@pytest.mark.skipif(LANES < MOST_LANES, reason="the tests above have run on the narrower vectors")
+def test_all_that_holds_on_a_processor_with_narrower_vectors():
+    older = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    tests = subprocess.run(
+        [sys.executable, "-m", "pytest", __file__], env=older, capture_output=True, text=True
+    )
+    assert tests.returncode == 0, tests.stdout
+    assert "1 skipped" in tests.stdout
