@@ -90,13 +90,25 @@ def _summed(_: Any, vector: Any) -> Any:
     return types.float32(vector), build
 
 
-def _word_at(_: Any, data: Any, index: Any) -> Any:
-    """The four bytes from `data[index]` on, as one integer in the machine's order."""
+def _load_24_bits(_: Any, data: Any, index: Any, step: Any) -> Any:
+    """Little-endian samples of three bytes, from `data[index]` on. `step` is a constant number of bytes.
+
+    It reads all of `WIDTH * step` bytes.
+    """
+    if not isinstance(step, types.IntegerLiteral):
+        return None
+    held = ir.VectorType(ir.IntType(8), WIDTH * step.literal_value)
+    # Each fills the top of a word, over a byte of the second vector, which is zero.
+    order = [at for n in range(0, held.count, step.literal_value) for at in (held.count, n, n + 1, n + 2)]
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, data, values[0], values[1], ir.IntType(32)), align=1)
+        stored = builder.load(_address(context, builder, data, values[0], values[1], held), align=1)
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+        spread = builder.shuffle_vector(stored, ir.Constant(held, None), mask)
+        words = builder.bitcast(spread, ir.VectorType(ir.IntType(32), WIDTH))
+        return builder.fmul(builder.sitofp(words, _VECTOR), ir.Constant(_VECTOR, [2.0**-31] * WIDTH))
 
-    return types.int32(data, types.intp), build
+    return _vector(data, types.intp, step), build
 
 
 load: Any = intrinsic(_load)
@@ -104,4 +116,4 @@ store: Any = intrinsic(_store)
 filled: Any = intrinsic(_filled)
 add_product: Any = intrinsic(_add_product)
 summed: Any = intrinsic(_summed)
-word_at: Any = intrinsic(_word_at)
+load_24_bits: Any = intrinsic(prefer_literal=True)(_load_24_bits)

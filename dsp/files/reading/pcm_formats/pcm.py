@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.compiled.kernels import kernel
-from dsp.compiled.vectors import word_at
+from dsp.compiled.vectors import WIDTH, load_24_bits, store
 from dsp.core.signals import Block, Signal, stride_for
 from dsp.files.reading.recording import LOUDEST_SAMPLE
 from dsp.files.reading.source import ByteSource
@@ -96,7 +96,7 @@ def _convert(data: bytes, first: int, step: int, encoding: Encoding, row: Block)
     """Fill `row` from the sample at byte `first` and at every `step` bytes after it."""
     kind, width, big_endian = encoding.kind, encoding.width, encoding.big_endian
 
-    def stored(dtype: str, skip: int = 0) -> NDArray[Any]:
+    def stored(dtype: str, skip: int = 0) -> "NDArray[Any]":  # quoted, or each call would build it
         return np.ndarray(len(row), (">" if big_endian else "<") + dtype, data, first + skip, (step,))
 
     if width == 1:
@@ -114,15 +114,16 @@ def _convert(data: bytes, first: int, step: int, encoding: Encoding, row: Block)
 
 @kernel
 def _convert_24_bits(data: NDArray[np.uint8], step: int, big_endian: bool, row: Block) -> None:
-    # One load takes a sample and the byte after it, which the last sample may not have.
-    words = 0 if big_endian else max(len(row) - 1, 0)
-    for n in range(words):
-        row[n] = np.float32(np.int32(word_at(data, n * step) << 8)) * np.float32(2.0**-31)
+    # Mono and stereo WAV go by vectors, whose loads reach past the samples that they take.
+    done = 0 if big_endian or step not in (3, 6) else len(data) // (WIDTH * step) * WIDTH
+    for n in range(0, done, WIDTH):
+        store(row, n, load_24_bits(data, 3 * n, 3) if step == 3 else load_24_bits(data, 6 * n, 6))
     low, middle, high = (data[2:], data[1:], data[0:]) if big_endian else (data[0:], data[1:], data[2:])
-    for n in range(words, len(row)):
-        at = np.uint64(n * step)  # unsigned, so that no index is tested for being negative
+    rest = row[done:]
+    for n in range(len(rest)):
+        at = np.uint64((done + n) * step)  # unsigned, so that no index is tested for being negative
         value = np.int32(np.int8(high[at])) << 16 | np.int32(middle[at]) << 8 | np.int32(low[at])
-        row[n] = np.float32(value) * np.float32(2.0**-23)
+        rest[n] = np.float32(value) * np.float32(2.0**-23)
 
 
 @cache

@@ -39,6 +39,13 @@ ENCODINGS = [
 ]
 
 
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("frames", [15, 16, 17, 32, 1001])
+def test_24_bits_are_exact_up_to_the_end_of_a_vector_and_past_it(channels, frames):
+    samples = np.random.default_rng(0).integers(-(2**23), 2**23, (channels, frames)) / 2**23
+    assert_array_equal(read(sound_file(samples, "PCM_24")).samples, samples)
+
+
 @pytest.mark.parametrize(("format", "subtype", "endian"), ENCODINGS)
 def test_every_encoding_reads_as_libsndfile_reads_it(format, subtype, endian):
     data = sound_file(
