@@ -7,7 +7,7 @@ alone, and leaves the delay itself open. See "How it works" in docs/align.md.
 """
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +66,7 @@ def clock_changes(
         found = np.zeros((3, len(places)))
         if not Correlation.joined(parts[low // _BATCH :]).is_steady:
             energies = np.array([each.energy(places, SEGMENT) for each in (first, second)])
-            found = _changes(np.vstack(spectra), energies, _LEAST_JUMP_SECONDS * first.rate)
+            found = _changes(np.vstack(spectra), energies, _LEAST_JUMP_SECONDS * first.rate, step.part(1, 1))
         changes.append(found[:, low - begin :][:, :_CHUNK])
     steps, measured, jumps = np.hstack(changes)
     standing = Correlation.joined(parts)
@@ -90,14 +90,14 @@ def _pieces(times: Values, lags: Values, weights: Values, jumps: Values, rate: f
     return tuple(pieces)
 
 
-def _changes(spectra: Spectra, energies: Values, least_jump: float) -> Values:
+def _changes(spectra: Spectra, energies: Values, least_jump: float, context: Context) -> Values:
     """Rows of each segment's change of lag, whether that was measured, and whether it holds a jump."""
-    lags, cuts = np.cumsum(_drifts(spectra)) * SEGMENT, np.zeros(len(spectra))
+    lags, cuts = np.cumsum(_drifts(spectra, context)) * SEGMENT, np.zeros(len(spectra))
     if lags.any():
         spectra *= _delaying(-lags)
     balances = np.diff(10 * np.log10(energies + 1e-30), axis=0)[0]
     for window in _JUMP_WINDOWS:
-        while jumps := _jumps(spectra, balances, window, least_jump, cuts):
+        while jumps := _jumps(spectra, balances, window, least_jump, cuts, context):
             for at, size in jumps:
                 lags[at + 1 :] += size
                 spectra[at + 1 :] *= _delaying(np.array([-size]))
@@ -106,12 +106,12 @@ def _changes(spectra: Spectra, energies: Values, least_jump: float) -> Values:
     return np.array([np.diff(lags + corrections, prepend=0), measured, cuts])
 
 
-def _drifts(spectra: Spectra) -> Values:
+def _drifts(spectra: Spectra, context: Context) -> Values:
     """At each segment: the drift under which the segments around it agree best."""
     count = len(spectra)
     starts = np.arange(0, count, _DRIFT_STEP)
-    scores = np.zeros((len(starts), len(_DRIFTS)))
-    for spacing in range(1, min(_SPACINGS + 1, count)):
+
+    def agreement(spacing: int) -> Values:
         products = np.zeros((len(starts) * _DRIFT_STEP, _BINS), np.complex64)
         np.multiply(
             spectra[spacing:], spectra[:-spacing].conj(), out=products[spacing // 2 :][: count - spacing]
@@ -120,7 +120,11 @@ def _drifts(spectra: Spectra) -> Values:
             products.reshape(len(starts), _DRIFT_STEP, _BINS).sum(axis=1), _OVERSAMPLING * LAGS
         )
         below, fraction = np.divmod(_DRIFTS * spacing * SEGMENT * _OVERSAMPLING, 1)
-        scores += curves[:, below.astype(int)] * (1 - fraction) + curves[:, below.astype(int) + 1] * fraction
+        lags = below.astype(int)
+        return np.asarray(curves[:, lags] * (1 - fraction) + curves[:, lags + 1] * fraction)
+
+    spacings = range(1, min(_SPACINGS + 1, count))
+    scores = sum(context.map(agreement, spacings), np.zeros((len(starts), len(_DRIFTS))))
     overall, clarity = _best_drift(scores.sum(axis=0))
     drifts, clarities = np.array([_best_drift(row) for row in ndimage.uniform_filter1d(scores, 3, axis=0)]).T
     clear = (clarities > _CLEAR) & (np.abs(drifts - overall) < _MOST_DRIFT_CHANGE)
@@ -137,33 +141,42 @@ def _best_drift(scores: Values) -> tuple[float, float]:
 
 
 def _jumps(
-    spectra: Spectra, balances: Values, window: int, least: float, known: Values
+    spectra: Spectra, balances: Values, window: int, least: float, known: Values, context: Context
 ) -> list[tuple[int, float]]:
     """Segments on whose two sides the correlations are shifted copies of each other, and those shifts."""
     count, side = len(spectra), _JUMP_WINDOWS[0]
     if count <= 2 * side:
         return []
     running = np.vstack([np.zeros((1, _BINS), np.complex64), np.cumsum(spectra, axis=0)])
+    # The running sums leave rounding errors where there is only silence.
+    floor = 1e-6 * window * float(np.linalg.norm(spectra, axis=1).max()) ** 2 + 1e-30
 
     def sides(at: int | NDArray[np.int64], width: int) -> tuple[Spectra, Spectra]:
         before = running[at] - running[np.maximum(at - width, 0)]
         return before, running[np.minimum(at + 1 + width, count)] - running[at + 1]
 
-    places = np.arange(side, count - side)
-    curves = _likeness(*sides(places, window))
-    heights, shifts = curves.max(axis=1), curves.argmax(axis=1) - LAGS // 2
-    clear = heights > _CLEAR_JUMP * np.sqrt(np.einsum("ij,ij->i", curves, curves) / LAGS)
+    def shifted(places: NDArray[np.int64]) -> list[tuple[float, int, float]]:
+        """The likeness, the place and the shift of each that is clear."""
+        curves = _likeness(*sides(places, window), floor)
+        heights, shifts = curves.max(axis=1), curves.argmax(axis=1) - LAGS // 2
+        clear = heights > _CLEAR_JUMP * np.sqrt(np.einsum("ij,ij->i", curves, curves) / LAGS)
+        rows = np.flatnonzero(clear & (np.abs(shifts) > least))
+        return [(heights[row], int(places[row]), parabola_top(curves[row]) - LAGS // 2) for row in rows]
+
+    batches = np.split(np.arange(side, count - side), range(_BATCH, count - 2 * side, _BATCH))
     unmoved = slice(LAGS // 2 - int(least / 2), LAGS // 2 + int(least / 2) + 1)
     found: list[tuple[int, float]] = []
-    for row in sorted(np.flatnonzero(clear & (np.abs(shifts) > least)), key=lambda row: -heights[row]):
-        at = int(places[row])
+    for height, at, size in sorted(chain(*context.map(shifted, batches)), key=lambda each: -each[0]):
         # One jump hides from another that a delay comes back, so it is taken out first.
         if any(abs(at - other) <= _HORIZON for other, _ in found) or known[at - 1 : at + 2].any():
             continue
         (before, after), (long_before, long_after) = sides(at, window), sides(at, _HORIZON)
-        again = _likeness(np.array([before, long_before, before]), np.array([after, after, long_after]))
+        again = _likeness(
+            np.array([before, long_before, before]), np.array([after, after, long_after]), floor
+        )
+        if again[:, unmoved].max() >= _SEEN_AGAIN * height:
+            continue
         own = slice(max(at - window, 0), at), slice(at + 1, at + 1 + window)
-        size = parabola_top(curves[row]) - LAGS // 2
         shift = _delaying(np.array([size]))[0]
         # Each segment counts by what it adds to the likeness, so a talker weighs the same on both sides.
         early, late = (
@@ -174,8 +187,7 @@ def _jumps(
         # peaks' own ripple would look alike: it comes from the band's edges, and adds up over longer windows.
         tapered = np.array([before * shift, after]) * np.sqrt(np.hanning(_BINS))
         room = np.sign(fft.irfft(tapered, LAGS)).prod(axis=0).mean() * np.sqrt(LAGS)
-        one_talker = abs(early - late) < _SAME_BALANCE_DB or (window == side and room > _CLEAR)
-        if one_talker and again[:, unmoved].max() < _SEEN_AGAIN * heights[row]:
+        if abs(early - late) < _SAME_BALANCE_DB or (window == side and room > _CLEAR):  # one talker
             found.append((at, size))
     return found
 
@@ -197,11 +209,10 @@ def _tracked(spectra: Spectra) -> tuple[Values, Values]:
     return corrections, measured
 
 
-def _likeness(earlier: Spectra, later: Spectra) -> NDArray[np.float32]:
+def _likeness(earlier: Spectra, later: Spectra, floor: float) -> NDArray[np.float32]:
     """Rows of correlation coefficients of two correlations, for each shift. No shift is in the middle."""
     norms = np.linalg.norm(earlier, axis=1) * np.linalg.norm(later, axis=1)
-    # The running sums leave rounding errors where there is only silence.
-    scales = (LAGS / 2 / (norms + 1e-6 * norms.max() + 1e-30)).astype(np.float32)
+    scales = (LAGS / 2 / (norms + floor)).astype(np.float32)
     return np.asarray(fft.fftshift(fft.irfft(later * earlier.conj(), LAGS), axes=1) * scales[:, None])
 
 
