@@ -41,8 +41,10 @@ def repaired(
                 words = f"was brought into phase with {production.called[tracks[0]]} where they cancel"
                 message = f"{production.called[track]} {words}."
                 context.tell("info", "repaired", message, [track], remark=words, against=tracks[0])
-    for index, room in enumerate(repairs.rooms):
-        routing, passed = all_passed(routing, room, context.part(0.6, 0.7).share(index, len(repairs.rooms)))
+    # A blend answers to a smaller loss than an all-pass does, and so leaves it nothing.
+    rooms = [room for room in repairs.rooms if room not in repairs.blends]
+    for index, room in enumerate(rooms):
+        routing, passed = all_passed(routing, room, context.part(0.6, 0.7).share(index, len(rooms)))
         done.update(passed)
         for track, hz in passed.items():
             words = f"had its phase turned, most around {frequency(hz)}"
