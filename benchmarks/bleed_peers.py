@@ -16,9 +16,12 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime reads this as it is im
 
 
 def gain_sharing(tracks: Samples) -> Samples:
-    """Dugan's automixer: each microphone's gain is its share of the total power, over 50 ms."""
-    powers = ndimage.uniform_filter1d(tracks**2, RATE // 20, axis=1).clip(1e-12)
-    return np.asarray(tracks * powers / powers.sum(axis=0))
+    """After Dugan's automixer: each microphone's gain is its share of the squared powers, over 50 ms.
+
+    On simulated tables that beats shares of the powers themselves, a shorter time, and shares by frequency.
+    """
+    weights = ndimage.uniform_filter1d(tracks**2, RATE // 20, axis=1).clip(1e-12) ** 2
+    return np.asarray(tracks * weights / weights.sum(axis=0))
 
 
 def podcast_automixer(tracks: Samples) -> Samples:

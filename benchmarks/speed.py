@@ -1,6 +1,6 @@
 """How fast jobs run, and how time and memory grow: python -m benchmarks.speed
 
-It wants Linux, ffmpeg, two idle cores and 3 GB in the temporary folder.
+It wants Linux, two idle cores and 4 GB in the temporary folder.
 """
 
 import os
@@ -16,23 +16,26 @@ from pathlib import Path
 import numpy as np
 import psutil
 import soundfile
+import soxr
 from scipy import fft, signal
 
 from benchmarks.overhead import medians, seconds
 from benchmarks.tables import print_table
-from testbed.scenes import RATE, Samples, delayed, programme, standard
+from testbed import rooms
+from testbed.scenes import RATE, Samples, delayed, programme, standard, warped
 from testbed.stack.backends import SCRIPTS
-from testbed.stack.client import Client, wav
+from testbed.stack.client import Client, Json, wav
 from testbed.stack.deployments import Embedded
 
 _RUNS = 7
-_JOBS = [("mix", "auto"), ("mix", "sum"), ("mix", "coherence"), ("mix", "magnitude"), ("compare", None)]
+_METHODS = ("auto", "sum", "coherence", "magnitude")
 _COMMANDS = [
     "mix a.wav b.wav",
     "mix a.wav b.wav --method magnitude",
     "mix a.wav b.wav --method coherence",
     "downmix ab.wav",
     "align a.wav b.wav",
+    "debleed anna.wav ben.wav",
     "shift a.wav --shift-hz 10",
     "compare a.wav b.wav",
     "analyze a.wav b.wav --max-loss-db 59",
@@ -54,23 +57,39 @@ def round_trip(tracks: Samples) -> None:
 def jobs(folder: Path) -> Iterator[list[str]]:
     tracks = np.tile(spaced_pair(), 15)
     duration = tracks.shape[1] / RATE
+    swaying = 0.8 * warped(tracks[0], 3 + np.sin(2 * np.pi * 0.15 * np.arange(tracks.shape[1]) / RATE))
     with Embedded(folder / "service") as service:
         service.start().wait_until_warm()
         worker = psutil.Process(service.server.logged("ready for jobs")[0]["pid"])
         worker.cpu_affinity([min(os.sched_getaffinity(0))])
         with Client(service.url) as api:
-            inputs = [{"file": api.upload(wav(track, "PCM_24"))} for track in tracks]
+            first, second, moving = ({"file": api.upload(wav(x, "PCM_24"))} for x in (*tracks, swaying))
+            mix: Json = {"operation": "mix", "inputs": [first, second]}
+            specs = {f"`mix`, `{method}`": mix | {"method": method} for method in _METHODS} | {
+                "`mix`, `auto`, a moving source": mix | {"inputs": [first, moving]},
+                "`compare`": mix | {"operation": "compare"},
+            }
 
-            def run(operation: str, method: str | None) -> None:
-                job = api.run(
-                    {"operation": operation, "inputs": inputs} | ({"method": method} if method else {})
-                )
+            def run(spec: Json) -> None:
+                job = api.run(spec)
                 assert job["status"] == "succeeded", job
 
-            for operation, method in _JOBS:
-                floor, took = medians(_RUNS, partial(round_trip, tracks), partial(run, operation, method))
-                name = f"`{operation}`, `{method}`" if method else f"`{operation}`"
+            for name, spec in specs.items():
+                floor, took = medians(_RUNS, partial(round_trip, tracks), partial(run, spec))
                 yield [name, f"{took:.2f} s", f"{duration / took:.0f}", f"{took / floor:.1f}"]
+
+
+def short_command(folder: Path) -> Iterator[list[str]]:
+    for name, track in zip("ab", spaced_pair(), strict=True):
+        write(folder / f"{name}.wav", [track])
+    commands = (
+        [sys.executable, "-c", "import numpy, numba"],
+        [str(SCRIPTS / "uncomb"), "mix", "a.wav", "b.wav", "-o", "mix.wav", "--overwrite"],
+    )
+    one_core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+    imports, took = medians(_RUNS, *(partial(run, [*one_core, *words]) for words in commands))
+    yield [f"{took:.2f} s", f"{imports:.2f} s", f"{took / imports:.1f}"]
 
 
 def command(words: str, folder: Path, *options: str) -> tuple[float, float]:
@@ -98,12 +117,15 @@ def write(path: Path, channels: Sequence[Samples] | Samples, repeats: int = 1) -
 
 
 def durations(folder: Path) -> Iterator[list[str]]:
-    pair = spaced_pair()
+    pair, talk = spaced_pair(), rooms.table("kitchen", rooms.talkers(), np.random.default_rng(0)).tracks
+    talk = soxr.resample(talk.T, rooms.RATE, RATE).T
     places = [folder / name for name in ("clip", "short", "long")]
     for place, repeats in zip(places, (1, 23, 225), strict=True):
         place.mkdir()
         for name, channels in ("a", pair[:1]), ("b", pair[1:]), ("ab", pair):
             write(place / f"{name}.wav", channels, repeats)
+        for name, track in zip(("anna", "ben"), talk, strict=True):
+            write(place / f"{name}.wav", [np.resize(track, repeats * pair.shape[1])])
     for words in _COMMANDS:
         (start, _), (short, small), (long, large) = (command(words, place) for place in places)
         alone, _ = command(words, places[-1], "--threads=1")
@@ -131,6 +153,7 @@ def track_counts(folder: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="uncomb-speed-") as place:
         print_table(["Job", "Time", "Times real time", "Times the floor"], jobs(Path(place)))
+        print_table(["`uncomb mix`", "Importing numpy and numba", "Times that"], short_command(Path(place)))
         header = [
             "Command",
             "8 s",

@@ -26,6 +26,7 @@ Pieces = Sequence[Mapping[str, float]]
 """As in a report."""
 
 _TOLERANCE = 0.02  # half a frame of video
+_ONE_OFFSET = ("A camera across the room", "Ten clips", "A concert")
 # Each sets `start`: where the file `clip` starts in the file `reference`, in seconds.
 _PEERS = {
     "audio-offset-finder": (
@@ -88,8 +89,10 @@ def beside_peers(python: str | None, seed: int, folder: Path) -> Iterator[list[s
             whole = {"from_seconds": 0, "to_seconds": np.inf, "start_seconds": start, "speed": 1}
             shares[kind][name].append(share_in_place(clip, [whole]))
     means = {kind: [float(np.mean(each)) for each in tools.values()] for kind, tools in shares.items()}
-    for kind, row in {**means, "Mean": np.mean([*means.values()], axis=0).tolist()}.items():
-        yield [kind, *(f"{share:.2f}" for share in row)]
+    yield from ([kind, *(f"{share:.2f}" for share in row)] for kind, row in means.items())
+    for name, kinds in ("Mean", means), ("Mean of the three with one offset for a clip", _ONE_OFFSET):
+        row = np.mean([means[kind] for kind in kinds], axis=0)
+        yield [f"**{name}**", *(f"**{share:.2f}**" for share in row)]
 
 
 def days(counts: Sequence[int], seed: int, folder: Path) -> Iterator[list[str]]:
