@@ -1,5 +1,6 @@
 """The Celery worker: a main process that sweeps and sends webhooks, and a pool that runs jobs."""
 
+import gc
 import logging
 import os
 import secrets
@@ -83,10 +84,15 @@ def _runner(worker: str) -> "Runner":
 
 
 def _warm_up(sender: str, **_: object) -> None:
+    # Imports make many objects and next to no garbage.
+    gc.disable()
     from worker.warming import warm_up
 
     _runner(sender)
     warm_up()
+    # Or a job now and then would wait for the collector to go through all of them.
+    gc.freeze()
+    gc.enable()
 
 
 def _work(task: Any) -> None:

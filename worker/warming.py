@@ -1,11 +1,10 @@
-"""A pool process loads the kernels before it takes a job.
+"""A pool process loads the commonest kernels before it takes a job.
 
 The first start has to compile them, which takes about a minute. No job waits for all of that: a process of
 low priority does it, the commonest first, and a job that needs a kernel sooner compiles that one itself.
 """
 
 import fcntl
-import gc
 import logging
 import os
 import subprocess
@@ -30,8 +29,6 @@ def warm_up() -> None:
             threading.Thread(target=_compile_aside, args=[lock], name="compiling", daemon=True).start()
     except Exception:
         log.exception("the kernels were not warmed, so the first jobs will be slow")
-    # Or a job now and then would wait for the collector to go through all of the compiler's objects.
-    gc.freeze()
     log.info("ready for jobs")
 
 

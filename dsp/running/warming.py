@@ -1,6 +1,7 @@
-"""Compiles or loads every kernel ahead of time, so that no job waits for one."""
+"""Compiles every kernel ahead of time, so that no job waits for one."""
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from dsp.alignment.course import Course
 from dsp.alignment.retiming import retimed
 from dsp.bleed.example import conversation
+from dsp.compiled.kernels import kernel
 from dsp.compiled.numba_internals import NotCachedError, only_from_cache
 from dsp.core.context import Context
-from dsp.core.signals import ArraySignal
+from dsp.core.signals import ArraySignal, Signal
 from dsp.files.limits import Limits
 from dsp.files.writing.options import OutputOptions
 from dsp.files.writing.saving import write_track
@@ -19,10 +21,12 @@ from dsp.media.tracks import Track
 from dsp.operations.table import OPERATIONS
 from dsp.running.execution import InputFile, execute
 
+_Job = tuple[str, list[str], dict[str, Any]]
+
 _RATE = 12_000
 
 # The commonest first. The tracks are chosen so that `auto` takes each of its ways.
-_JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
+_JOBS: list[_Job] = [
     ("mix", ["noise", "late"], {}),
     ("debleed", ["conversation"], {}),
     ("mix", ["talk", "later"], {}),
@@ -48,33 +52,55 @@ _JOBS: list[tuple[str, list[str], dict[str, Any]]] = [
 
 
 def load_kernels() -> bool:
-    """Load those that are on disk, up to the first that is not. Says whether all were there."""
+    """Load the commonest job's; any other loads in milliseconds. Says whether all kernels are on disk."""
     try:
         with only_from_cache():
-            warm_up()
+            _run(_JOBS[:1])
+            _all_are_compiled()
     except NotCachedError:
         return False
     return True
 
 
 def warm_up() -> None:
-    noise = ArraySignal(np.random.default_rng(0).normal(0, 0.05, 4 * _RATE), _RATE)
-    wander = 8 * np.sin(np.arange(48) / 8)
-    talk = conversation(_RATE).select([0])
-    signals = {
-        "conversation": conversation(_RATE),
-        "talk": talk,
-        "later": retimed(talk, Course(_RATE / 2), talk.frames - _RATE // 2),
-        "noise": noise,
-        "late": retimed(noise, Course(-10.5), noise.frames),
-        "moving": retimed(noise, Course(wander=wander, wander_step=noise.frames / len(wander)), noise.frames),
-        "short": retimed(noise, Course(), _RATE),
-    }
+    _run(_JOBS)
+    _all_are_compiled()
+
+
+@kernel
+def _all_are_compiled() -> None:
+    """A mark. Like any kernel, it is cached for one processor and one version of all that is imported."""
+
+
+def _run(jobs: list[_Job]) -> None:
     with tempfile.TemporaryDirectory() as place:
         folder = Path(place)
-        files = {name: InputFile(folder / f"{name}.wav", name) for name in signals}
-        for name, signal in signals.items():
-            write_track(Track(name, signal), files[name].path, name, OutputOptions(), Context())
-        for operation, names, options in _JOBS:
+        for operation, names, options in jobs:
             spec = OPERATIONS[operation].model_validate({"inputs": [{}] * len(names), **options})
-            execute(spec, [files[name] for name in names], folder, Context(threads=lambda: 1), Limits())
+            execute(
+                spec, [_file(name, folder) for name in names], folder, Context(threads=lambda: 1), Limits()
+            )
+
+
+def _file(name: str, folder: Path) -> InputFile:
+    path = folder / f"{name}.wav"
+    if not path.exists():
+        write_track(Track(name, _signal(name)), path, name, OutputOptions(), Context())
+    return InputFile(path, name)
+
+
+def _signal(name: str) -> Signal:
+    noise = ArraySignal(np.random.default_rng(0).normal(0, 0.05, 4 * _RATE), _RATE)
+    wander = 8 * np.sin(np.arange(48) / 8)
+    makers: dict[str, Callable[[], Signal]] = {
+        "conversation": lambda: conversation(_RATE),
+        "talk": lambda: conversation(_RATE).select([0]),
+        "later": lambda: retimed(talk := _signal("talk"), Course(_RATE / 2), talk.frames - _RATE // 2),
+        "noise": lambda: noise,
+        "late": lambda: retimed(noise, Course(-10.5), noise.frames),
+        "moving": lambda: retimed(
+            noise, Course(wander=wander, wander_step=noise.frames / len(wander)), noise.frames
+        ),
+        "short": lambda: retimed(noise, Course(), _RATE),
+    }
+    return makers[name]()

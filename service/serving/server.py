@@ -19,8 +19,6 @@ log = logging.getLogger(__name__)
 
 
 _CTRL_C_SECONDS = 0.5
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
-"""Python's 700 would have each request's objects gone through several times."""
 
 
 class Companion(Protocol):
@@ -64,7 +62,6 @@ class _Server(uvicorn.Server):
         self._backend.changes.start()
         # A full collection would go through all that was imported, and stall every request meanwhile.
         gc.freeze()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         if self._greeting:
             print(self._greeting, flush=True)
         else:

@@ -1,6 +1,7 @@
 """`uncomb serve`, `uncomb api` and `uncomb worker`."""
 
 import argparse
+import gc
 import os
 import resource
 import sys
@@ -24,6 +25,8 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""Python's 700 would have the objects of each import and each request gone through several times."""
 
 
 def main(command: str, arguments: Sequence[str]) -> int:
@@ -31,6 +34,7 @@ def main(command: str, arguments: Sequence[str]) -> int:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     # The pool's processes are started with `python -c`, which would import from the current folder.
     os.environ["PYTHONSAFEPATH"] = "1"
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     _allow_many_open_files()
     try:
         {"serve": _serve, "api": _api, "worker": _worker}[command](options)

@@ -56,15 +56,23 @@ with tempfile.TemporaryDirectory() as place:
         execute(spec, files, Path(place), Context(), Limits())
 print(sorted(compiled() - before))
 """
+NEXT_START = """
+from dsp.compiled.numba_internals import only_from_cache
+from dsp.running.warming import load_kernels, warm_up
+
+print(load_kernels())
+with only_from_cache():
+    warm_up()
+"""
 
 
 def printed_by(script):
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=Path(__file__).parents[3], capture_output=True, text=True
     )
-    return done.stdout.strip() or done.stderr
+    return done.stderr if done.returncode else done.stdout.strip()
 
 
 def test_no_job_needs_a_kernel_that_was_not_warmed_and_the_next_start_compiles_none():
     assert printed_by(SCRIPT) == "[]"
-    assert printed_by("from dsp.running.warming import load_kernels; print(load_kernels())") == "True"
+    assert printed_by(NEXT_START) == "True"
