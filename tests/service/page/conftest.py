@@ -13,6 +13,26 @@ from testbed.stack.processes import PATIENCE
 _TENANTS = 100
 _tenants = itertools.count()
 _WAIT_MS = 1000 * PATIENCE / 4
+_UNWANTED_FEATURES = [
+    # The browser's own toolbar is made of web pages. These would cost a second for each tab.
+    "InitialWebUI,PreloadTopChromeWebUI,WebUIReloadButton,SpareRendererForSitePerProcess",
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup",
+    # From Playwright's own list, which this one replaces. Most would call other hosts.
+    "AimEnabled,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch",
+    "AvoidCorsURLLoaderRestartOnRedirect,AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose",
+    "HttpsFirstBalancedModeAutoEnable,HttpsUpgrades,PaintHolding",
+]
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-background-networking",
+    f"--disable-features={','.join(_UNWANTED_FEATURES)}",
+]
+# With no GPU, a spinner takes a whole core from the job that it waits for.
+_STILL_SPINNERS = """{
+  const sheet = new CSSStyleSheet();
+  sheet.replaceSync("*, ::after { animation-play-state: paused !important; }");
+  document.adoptedStyleSheets.push(sheet);
+}"""
 
 
 @pytest.fixture(scope="package")
@@ -23,9 +43,7 @@ def browser():
     expect.set_options(timeout=_WAIT_MS)
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(
-            executable_path=program, args=["--disable-gpu", "--disable-background-networking"]
-        ) as chromium,
+        playwright.chromium.launch(executable_path=program, args=_FLAGS) as chromium,
     ):
         yield chromium
 
@@ -65,6 +83,7 @@ def tab(browser):
 
     with browser.new_context() as context:
         context.set_default_timeout(_WAIT_MS)
+        context.add_init_script(_STILL_SPINNERS)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", on_console)

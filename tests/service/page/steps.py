@@ -1,6 +1,7 @@
 """What a user does on the page."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +36,12 @@ def choose(page, files):
     """`files` has each name's samples or bytes."""
     with page.expect_file_chooser() as chooser:
         page.locator("#choose").click()
-    contents = {name: audio if isinstance(audio, bytes) else wav(audio) for name, audio in files.items()}
-    chooser.value.set_files(
-        [{"name": name, "mimeType": "", "buffer": data} for name, data in contents.items()]
-    )
+    # From the disk: Playwright takes seconds to pass the browser a few megabytes.
+    folder = tempfile.TemporaryDirectory()
+    page.context.once("close", lambda _: folder.cleanup())
+    for name, audio in files.items():
+        Path(folder.name, name).write_bytes(audio if isinstance(audio, bytes) else wav(audio))
+    chooser.value.set_files([Path(folder.name, name) for name in files])
 
 
 def uploaded(page, files):
