@@ -1,5 +1,6 @@
 """Real servers and real recordings for the tests."""
 
+import gc
 import os
 
 import pytest
@@ -8,7 +9,7 @@ from testbed.stack.backends import running_backends
 from testbed.stack.deployments import Embedded
 from tests.peer import Peer
 
-pytest_plugins = ["tests.tenants"]
+pytest_plugins = ["tests.scheduling", "tests.tenants"]
 
 RECORDINGS = "UNCOMB_TEST_AUDIO"
 FOLDER = os.environ.get(RECORDINGS)
@@ -16,6 +17,13 @@ FOLDER = os.environ.get(RECORDINGS)
 
 def pytest_configure(config):
     config.addinivalue_line("markers", f"recordings: reads the real recordings in {RECORDINGS}")
+    # For the processes that run the tests. BLAS's idle threads spin, and would take the others' time.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Or each full collection of garbage would go through every test and all that they import."""
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):

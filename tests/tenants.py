@@ -7,6 +7,7 @@ import pytest
 
 from testbed.stack.client import Client, noise
 from testbed.stack.deployments import Cluster, Embedded, ready
+from tests.traps import every_module, lay_traps
 
 _TENANTS = 1000
 _SPECIAL = ("-granted", "-thrifty", "-hasty")
@@ -30,6 +31,7 @@ def _settings(peer_server, backends):
         "max_audio_seconds": 100,
         "max_inputs": 4,
         "max_queued_jobs": 8,
+        "retention_days": 30,
         "sweep_seconds": 0.5,
         "webhook_retry_seconds": "0.1,0.1",
     }
@@ -38,12 +40,14 @@ def _settings(peer_server, backends):
 @pytest.fixture(scope="session")
 def _embedded(tmp_path_factory, _settings):
     with Embedded(tmp_path_factory.mktemp("embedded"), **_settings) as embedded:
+        lay_traps(embedded.folder, every_module())
         yield embedded.start()
 
 
 @pytest.fixture(scope="session")
 def _cluster(tmp_path_factory, _settings, backends):
     with Cluster(tmp_path_factory.mktemp("cluster"), backends, **_settings) as cluster:
+        lay_traps(cluster.folder, every_module())
         cluster.worker()
         ready(cluster.api())
         yield cluster
@@ -51,7 +55,7 @@ def _cluster(tmp_path_factory, _settings, backends):
 
 @pytest.fixture(params=["embedded", "cluster"])
 def deployment(request):
-    """It runs one job at a time. Each is started once, in whatever order the tests run."""
+    """It runs one job at a time. Each is started once, in a folder of traps for imports."""
     return request.getfixturevalue(f"_{request.param}")
 
 

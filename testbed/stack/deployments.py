@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from sqlalchemy import Executable, NullPool, create_engine
+
 from store.scratch import PREFIX
 from testbed.stack.backends import SCRIPTS, Backends
 from testbed.stack.processes import Process, free_ports
@@ -24,6 +26,7 @@ class Deployment(ABC):
     """Kills whatever it started when its `with` block ends."""
 
     url: str
+    database_url: str
 
     def __init__(self, folder: Path, environment: dict[str, str]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -51,6 +54,12 @@ class Deployment(ABC):
         entries = [entry for process in self.processes for entry in process.logged(message, **fields)]
         return sorted(entries, key=lambda entry: str(entry["time"]))
 
+    def execute(self, statement: Executable) -> None:
+        """In its database, behind its back. That is how a test lets time pass."""
+        url = self.database_url.replace("postgresql://", "postgresql+psycopg://")
+        with create_engine(url, poolclass=NullPool).begin() as connection:
+            connection.execute(statement)
+
     def scratch_folders(self) -> list[Path]:
         return list(self.folder.glob(f"**/scratch*/{PREFIX}*"))
 
@@ -65,6 +74,7 @@ class Embedded(Deployment):
     def __init__(self, folder: Path, **settings: Any) -> None:
         super().__init__(folder, variables(**settings))
         self.data = folder / "data"
+        self.database_url = f"sqlite:///{self.data}/uncomb.sqlite"
 
     def start(self, workers: int = 1, wrapper: Sequence[object] = ()) -> Self:
         """Returns when the API answers. Jobs queue until the workers are warm."""

@@ -9,6 +9,7 @@ import httpx
 import psutil
 import psycopg
 import pytest
+from sqlalchemy import text
 
 from testbed.stack.client import Client, noise, sum_of, wav
 from testbed.stack.deployments import Cluster, ready
@@ -41,8 +42,7 @@ class Site(Cluster):
 
     def age_loose_objects(self):
         """As if half a minute had passed, which is longer than their writers are given."""
-        with psycopg.connect(self.database_url) as connection:
-            connection.execute("UPDATE loose_objects SET expires_at = expires_at - 30 WHERE expires_at > 0")
+        self.execute(text("UPDATE loose_objects SET expires_at = expires_at - 30 WHERE expires_at > 0"))
 
     def runner_of(self, job, attempt=1):
         [start] = until(lambda: self.logged("job started", job_id=job["id"], attempt=attempt), "the attempt")

@@ -7,12 +7,10 @@ import pytest
 
 from testbed.stack.client import Client, noise, sum_of, wav
 from testbed.stack.deployments import Embedded
-from testbed.stack.processes import until
 from tests.jobs import (
     announce_upload,
     begin_upload,
     check_no_orphans,
-    check_whole,
     from_url,
     held_job,
     problem,
@@ -52,18 +50,6 @@ def test_an_upload_that_stalls_is_given_up(strict, api):
 def test_an_upload_that_announces_too_much_is_refused_before_its_body(api):
     with announce_upload(api, 9 << 30) as connection:
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
-
-
-def test_retention_removes_old_jobs_and_files_but_not_what_a_job_still_needs(tmp_path, peer):
-    settings = {"retention_days": 4 / 86_400, "sweep_seconds": 0.5, "allowed_url_hosts": peer.host}
-    with Embedded(tmp_path, **settings) as own, Client(own.start().url) as api:
-        _, source = held_job(api, peer)
-        needed, unneeded = api.upload(noise(1)), api.upload(noise(1))
-        job = api.submit(sum_of(needed))
-        until(lambda: unneeded not in own.objects(), "the unneeded file to expire")
-        source.released.set()
-        check_whole(api, job)
-        until(lambda: not (own.objects() or api.everything("jobs") or api.everything("files")), "the rest")
 
 
 @pytest.mark.parametrize("reserve", ["8MiB", "0"])

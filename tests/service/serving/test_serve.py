@@ -13,11 +13,27 @@ from testbed.stack.deployments import Embedded
 from testbed.stack.processes import is_running, until
 from tests.jobs import check_no_orphans, check_whole, held_job, problem
 
+ODD_NAME = "my audio ?%41 é"
+
 
 @pytest.fixture
-def own(tmp_path, peer):
-    with Embedded(tmp_path / "my audio ?%41 é", allowed_url_hosts=peer.host, lease_seconds=5) as embedded:
+def own(tmp_path):
+    with Embedded(tmp_path / ODD_NAME) as embedded:
         yield embedded
+
+
+@pytest.fixture(scope="module")
+def _kept(tmp_path_factory, peer_server):
+    # The drain is longer than `stop` waits: neither Ctrl-C nor an idle worker may use it up.
+    settings = {"allowed_url_hosts": peer_server.host, "lease_seconds": 5, "drain_seconds": 200}
+    with Embedded(tmp_path_factory.mktemp("kept") / ODD_NAME, **settings) as embedded:
+        yield embedded.start()
+
+
+@pytest.fixture
+def kept(_kept):
+    """Running. It is started again only if the test before left it stopped."""
+    return _kept if _kept.server.alive else _kept.start()
 
 
 def refusal(process):
@@ -61,45 +77,6 @@ def test_help_imports_none_of_the_heavy_libraries():
     assert not any(name in done.stderr for name in (b"numpy", b"pydantic", b"sqlalchemy", b"celery"))
 
 
-def test_ctrl_c_stops_every_child_and_a_restart_finds_everything(own, peer):
-    # Longer than `stop` waits: neither Ctrl-C nor an idle worker may use it up.
-    own.environment["UNCOMB_DRAIN_SECONDS"] = "200"
-    with Client(own.start().url) as api:
-        take = api.upload(noise(1))
-        done = api.run(sum_of(take))
-        running, source = held_job(api, peer)
-        queued = api.submit(sum_of(take))
-    family = own.server.family()
-    assert own.server.stop(signal.SIGINT) == 0
-    until(lambda: not any(map(is_running, family)), "every child to end", 10)
-    assert "Traceback" not in own.server.output()
-    source.released.set()
-    with Client(own.start().url) as api:
-        assert api.job(done) == done
-        assert api.get(f"/v1/files/{take}/content").content == wav(noise(1))
-        for job in (done, running, queued):
-            check_whole(api, job)
-        check_no_orphans(api, own)
-    assert own.server.stop(signal.SIGTERM) == 0
-
-
-def test_killing_it_alone_or_with_its_children_does_not_block_the_next_start(own, peer):
-    with Client(own.start().url) as api:
-        job, source = held_job(api, peer)
-    family = own.server.family()
-    family[0].kill()
-    own.start()
-    until(lambda: not any(map(is_running, family)), "the orphans to end", 30)
-    source.wait_for(2)
-    own.server.kill()
-    source.released.set()
-    with Client(own.start().url) as api:
-        # The orphans handed the job back, which the killed children could not.
-        check_whole(api, job, attempts=2)
-        assert api.metric("uncomb_jobs_ended_total") == 1
-        check_no_orphans(api, own)
-
-
 def test_a_first_start_takes_jobs_while_it_compiles_and_the_compiler_dies_with_it(own):
     # No kernel has been compiled for this processor.
     own.environment |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(own.folder / "kernels")}
@@ -112,24 +89,60 @@ def test_a_first_start_takes_jobs_while_it_compiles_and_the_compiler_dies_with_i
     assert not own.logged("compiled the kernels")
 
 
-def test_children_that_die_are_replaced(own):
-    with Client(own.start().url) as api:
+def test_children_that_die_are_replaced(kept):
+    with Client(kept.url) as api:
         check_whole(api, job := api.submit(sum_of(api.upload(noise(1)))))
-        for child in own.server.family()[0].children():
+        for child in kept.server.family()[0].children():
             child.kill()
         check_whole(api, api.submit(job["spec"]))
-    assert all(own.logged(f"the {child} died, and is started again") for child in ("broker", "worker"))
+    assert all(kept.logged(f"the {child} died, and is started again") for child in ("broker", "worker"))
 
 
-def test_sigterm_lets_the_job_under_way_end_and_its_client_hear_of_it(own, peer):
-    own.environment["UNCOMB_DRAIN_SECONDS"] = "200"
-    with Client(own.start().url) as api, ThreadPoolExecutor(1) as pool:
+def test_killing_it_alone_or_with_its_children_does_not_block_the_next_start(kept, peer):
+    with Client(kept.url) as api:
+        job, source = held_job(api, peer)
+    family = kept.server.family()
+    family[0].kill()
+    kept.start()
+    until(lambda: not any(map(is_running, family)), "the orphans to end", 30)
+    source.wait_for(2)
+    kept.server.kill()
+    source.released.set()
+    with Client(kept.start().url) as api:
+        # The orphans handed the job back, which the killed children could not.
+        check_whole(api, job, attempts=2)
+        assert api.metric("uncomb_jobs_ended_total") == len(api.everything("jobs"))
+        check_no_orphans(api, kept)
+
+
+def test_sigterm_lets_the_job_under_way_end_and_its_client_hear_of_it(kept, peer):
+    with Client(kept.url) as api, ThreadPoolExecutor(1) as pool:
         job, source = held_job(api, peer)
         waiting = pool.submit(api.job, job, wait=200)
-        own.server.send(signal.SIGTERM)
-        until(lambda: len(own.logged("draining")) == 2, "both roles to drain")
+        kept.server.send(signal.SIGTERM)
+        until(lambda: len(kept.server.logged("draining")) == 2, "both roles to drain")
         problem(api.get("/readyz"), 503, "shutting_down")
         source.released.set()
         assert waiting.result()["status"] == "succeeded"
-    assert own.server.wait() == 0
-    assert "Traceback" not in own.server.output()
+    assert kept.server.wait() == 0
+    assert "Traceback" not in kept.server.output()
+
+
+def test_ctrl_c_stops_every_child_and_a_restart_finds_everything(kept, peer):
+    with Client(kept.url) as api:
+        take = api.upload(noise(1))
+        done = api.run(sum_of(take))
+        running, source = held_job(api, peer)
+        queued = api.submit(sum_of(take))
+    family = kept.server.family()
+    assert kept.server.stop(signal.SIGINT) == 0
+    until(lambda: not any(map(is_running, family)), "every child to end", 10)
+    assert "Traceback" not in kept.server.output()
+    source.released.set()
+    with Client(kept.start().url) as api:
+        assert api.job(done) == done
+        assert api.get(f"/v1/files/{take}/content").content == wav(noise(1))
+        for job in (done, running, queued):
+            check_whole(api, job)
+        check_no_orphans(api, kept)
+    assert kept.server.stop(signal.SIGTERM) == 0
