@@ -20,7 +20,7 @@ from dsp.bleed.masking import NOISE_KEPT, final_gains, synthesize, tally
 from dsp.bleed.noise import noise_rises
 from dsp.bleed.precedence import precedence_db
 from dsp.bleed.presence import find_presence
-from dsp.bleed.turns import OVER_NOISE, Turns
+from dsp.bleed.turns import OVER_NOISE, OWN_SHARE, Turns
 from dsp.bleed.voicing import find_voice, without_stray_sounds
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
@@ -117,6 +117,9 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
             gains,
         )
         totals[mic, 2] = tally(*views, gains)[1]
+        # What a lossy codec leaves of another voice passes for presence, but little of it outlasts the mask.
+        left = np.einsum("fk,fk->f", powers[mic, inner], np.square(gains))
+        speaking[mic, inner] &= left >= OWN_SHARE * bands[mic, inner].sum(axis=1)
         if mic in rendered:
             samples[mic] = np.zeros((len(frames) + 1) * grid.stft.hop, np.float32)
             window = grid.stft.window / model.scales[mic]

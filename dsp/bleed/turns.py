@@ -12,6 +12,8 @@ Turn = tuple[float, float]
 """Its start and end in seconds."""
 
 OVER_NOISE = 10
+OWN_SHARE = 0.5
+"""Of a microphone's power: where less outlasts the removal, most of its sound was another's."""
 
 _LONGEST_PAUSE_SECONDS = 0.5
 _SHORTEST_SECONDS = 0.1

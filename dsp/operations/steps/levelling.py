@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.alignment.placement import components
 from dsp.bleed.study import Role
+from dsp.bleed.turns import OWN_SHARE
 from dsp.core.context import Context
 from dsp.core.signals import Signal, Stacked
 from dsp.core.spool import spooled
@@ -27,7 +28,6 @@ from dsp.quality.loudness import weighted_powers
 from dsp.voice.detector import STEP_SECONDS
 
 _EMPTY = 1e-4  # of the front pair's power, in a centre channel that holds nothing
-_OWN = 0.5  # of a microphone's power: where less outlasts the removal, most of its sound was another's
 
 
 def even_talkers(
@@ -160,7 +160,7 @@ def _without_leftovers(
     """What is left of bleed is a voice too, but it is far under what the microphone held there."""
     given, weights = _weighted(survey.together.placed.routing(context), tracks)
     before = weighted_powers(given, weights, edges_of(given.rate, frames), context)
-    return replace(sound, voice=sound.voice & (sound.power > _OWN * before))
+    return replace(sound, voice=sound.voice & (sound.power > OWN_SHARE * before))
 
 
 def _bus(sound: Heard, sounds: Sequence[Heard], role: Role, *, overhears: bool) -> Bus:

@@ -18,7 +18,7 @@ from testbed.programmes import Episode, Film, level_db, music, over_the_rest_db,
 from testbed.rooms import RATE, talkers
 from testbed.rooms import table as recorded_table
 from testbed.songs import recorded_song
-from tests.dsp.bleed.helpers import table, talk
+from tests.dsp.bleed.helpers import db, during, table, talk
 
 HOST, GUEST = DRY = talk()
 BED = np.random.default_rng(0).normal(0, 0.05, (2, len(HOST))) * (1.1 + np.sin(np.arange(len(HOST)) / 1000))
@@ -160,10 +160,13 @@ def test_a_films_real_dialogue_stands_clear():
 
 
 @pytest.mark.recordings
-def test_bleed_that_a_codec_left_behind_is_not_lifted():
+def test_bleed_that_a_codec_left_behind_is_neither_lifted_nor_a_turn():
     scene, coded = recorded_table("lavaliers", talkers(), np.random.default_rng(77)), io.BytesIO()
     soundfile.write(coded, scene.tracks[1] / 5, RATE, format="MP3", compression_level=0.85)
     guest = soundfile.read(io.BytesIO(coded.getvalue()))[0]
     result = dsp.debleed([scene.tracks[0], guest, scene.tracks[2]], RATE, level=True)
     # The guest was turned down by 14 dB, and no more than that is to be made up.
     assert max(result.report.level.tracks[1].gains_db) < 14
+    turns = [(each.start_seconds, each.end_seconds) for each in result.report.tracks[1].turns]
+    assert len(turns) >= 4
+    assert all(db(during(scene.own[1], *turn), scene.own[1]) > -20 for turn in turns)
