@@ -34,7 +34,7 @@ class Finding(ReportPart):
     values: dict[str, JsonValue] = Field(
         default={},
         description="Its figures and names. Which there are depends on the code.",
-        examples=[{"delay_ms": 0.9, "reason": "copy", "against": 0}],
+        examples=[{"start_seconds": -0.0009, "reason": "copy", "against": 0}],
     )
     message: str = Field(
         description="The same in words.",

@@ -149,11 +149,11 @@ def _tell_each(survey: Survey, report: BleedReport, context: Context) -> None:
         seconds = sum(turn.end_seconds - turn.start_seconds for turn in each.turns)
         if before <= _NO_BLEED_DB:
             words = "held no bleed"
-        elif after < before:
-            words = f"had its bleed taken from {_against(before)} its own sound to about {_against(after)}"
+        elif before - after > 0.5:
+            words = f"had its bleed lowered by about {before - after:.0f} dB"
         else:
             words = f"held bleed {_against(before)} its own sound, which was not bettered"
-        words += f", and is on for {clock_time(seconds)} in {counted(len(each.turns), 'turn')}"
+        words += f", and sounds for {clock_time(seconds)} in {counted(len(each.turns), 'turn')}"
         message = f"{survey.production.called[track]} {words}."
         context.tell(
             "info", "bleed_removed", message, [track], remark=words, before_db=before, after_db=after
