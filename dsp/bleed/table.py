@@ -88,7 +88,8 @@ def _stretch(mics: Signal, model: Model, by_cell: Leakage, frames: range, render
     own, sources = shares * powers, shares[:, :, None, : grid.single] * spectra[..., : grid.single]
     bleed = predict(by_cell, own, amounts > 0)
     # Stricter than presence, which also opens for a breath and stays open for a decay.
-    speaking = (amounts == 1) & ((presence.own - presence.bleed - OVER_NOISE * floors).sum(axis=2) > 0)
+    held = np.minimum(presence.bleed, bands)  # from a band that a codec empties, far too much is predicted
+    speaking = (amounts == 1) & ((presence.own - held - OVER_NOISE * floors).sum(axis=2) > 0)
     if talk:
         voice = find_voice(own, bleed, presence, talk.speech_powers, grid)
         wanted, speaking = without_stray_sounds(amounts, voice, by_cell, grid), speaking & voice

@@ -160,13 +160,15 @@ def test_a_films_real_dialogue_stands_clear():
 
 
 @pytest.mark.recordings
-def test_bleed_that_a_codec_left_behind_is_neither_lifted_nor_a_turn():
+@pytest.mark.parametrize("compression", [0.85, 0.95])
+def test_bleed_that_a_codec_left_behind_is_neither_lifted_nor_a_turn(compression):
     scene, coded = recorded_table("lavaliers", talkers(), np.random.default_rng(77)), io.BytesIO()
-    soundfile.write(coded, scene.tracks[1] / 5, RATE, format="MP3", compression_level=0.85)
+    soundfile.write(coded, scene.tracks[1] / 5, RATE, format="MP3", compression_level=compression)
     guest = soundfile.read(io.BytesIO(coded.getvalue()))[0]
     result = dsp.debleed([scene.tracks[0], guest, scene.tracks[2]], RATE, level=True)
     # The guest was turned down by 14 dB, and no more than that is to be made up.
     assert max(result.report.level.tracks[1].gains_db) < 14
-    turns = [(each.start_seconds, each.end_seconds) for each in result.report.tracks[1].turns]
-    assert len(turns) >= 4
-    assert all(db(during(scene.own[1], *turn), scene.own[1]) > -20 for turn in turns)
+    for own, track in zip(scene.own, result.report.tracks, strict=True):
+        turns = [during(own, each.start_seconds, each.end_seconds) for each in track.turns]
+        assert min(db(turn, own) for turn in turns) > -20
+        assert sum(turn @ turn for turn in turns) > 0.95 * (own @ own)
