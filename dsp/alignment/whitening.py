@@ -15,6 +15,7 @@ from dsp.compiled.kernels import kernel
 from dsp.core.context import Context
 from dsp.core.signals import Block, Signal
 from dsp.core.spool import Spool
+from dsp.mixing.plain import PlainSum
 from dsp.spectra.fourier import Fourier, Samples, add_inverse, aligned_zeros, forward, spectrum_width
 from dsp.spectra.stft import Stft, hann
 
@@ -93,17 +94,7 @@ def one_channel(track: Signal) -> Signal:
     powers = np.square(excerpts, dtype=np.float64).sum(axis=1)
     if np.square(excerpts.sum(axis=0), dtype=np.float64).sum() < _CANCELLING * powers.sum():
         return track.select([int(np.argmax(powers > _LOUD * powers.max()))])
-    return _Summed(track)
-
-
-class _Summed(Signal):
-    def __init__(self, source: Signal) -> None:
-        super().__init__(rate=source.rate, channels=1, frames=source.frames)
-        self._source = source
-        self.stride = source.stride
-
-    def _read(self, start: int, stop: int) -> Block:
-        return np.asarray(self._source.read(start, stop).sum(axis=0, keepdims=True))
+    return PlainSum(track, np.ones((1, track.channels)))
 
 
 class Decimated(Signal):

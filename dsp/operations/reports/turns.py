@@ -33,11 +33,7 @@ def remote_turns(survey: Survey, context: Context) -> dict[int, list[Turn]]:
     heard = {track for track in range(len(routing.tracks)) if routing.heard(track)}
     pairs = [
         *({leak.source, leak.mic} for leak in evidence.leaks),
-        *(
-            {pairing.guide, pairing.track}
-            for pairing in evidence.pairings
-            if pairing.basis not in (None, "timecode")
-        ),
+        *(set(each.pair) for each in evidence.pairings if each.basis not in (None, "timecode")),
         *(set(pair) for pair, each in evidence.sharing.items() if shares_waveform(each)),
     ]
     turns = {}

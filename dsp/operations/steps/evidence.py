@@ -40,6 +40,10 @@ class Pairing:
     sharing: Sharing = field(default_factory=Sharing)
     """Once the delay is out."""
 
+    @property
+    def pair(self) -> Pair:
+        return self.guide, self.track
+
 
 @dataclass(frozen=True)
 class Evidence:

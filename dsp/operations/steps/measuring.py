@@ -68,7 +68,7 @@ def measure_pairings(
 
     pairings = list(context.map(pairing, alignment.joins))
     for clock in clocks:
-        joined = components(range(len(sounds)), [(each.guide, each.track) for each in pairings])
+        joined = components(range(len(sounds)), [each.pair for each in pairings])
         heads = [members[0] for tracks in joined if (members := [t for t in tracks if t in clock])]
         # Only those that were placed together. Without the hint of one clock, each may have gone its own way.
         pairings += [

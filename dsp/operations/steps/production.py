@@ -1,7 +1,7 @@
 """The tracks of one job at one rate, with what their files say that bears on placing them."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dsp.alignment.placement import Alignment, Placement
+from dsp.alignment.placement import Placement
 from dsp.core.context import Context
 from dsp.core.options import Options
 from dsp.core.resampling import at_one_rate
@@ -20,7 +20,6 @@ from dsp.media.timecode import Timecode
 from dsp.media.tracks import Track
 from dsp.operations.reports.wording import listed
 from dsp.sync.links import Stated
-from dsp.sync.placing import place
 
 Span = Literal["reference", "all", "own"]
 
@@ -155,36 +154,12 @@ class Production:
                 f"reference is {reference}, but it is counted from 0 and can be {count - 1} at most here.",
             )
 
-    def place(
-        self,
-        context: Context,
-        *,
-        anchors: Sequence[int],
-        pinned: Collection[int] = (),
-        max_delay_ms: float | None = None,
-        use_timecode: bool = False,
-        one_clock: Sequence[Sequence[int]] = (),
-        may_meet: Callable[[int, int], bool] = lambda first, second: True,
-        one_programme: bool = False,
-    ) -> Alignment:
-        return place(
-            self.sounds,
-            context,
-            anchors=anchors,
-            pinned=pinned,
-            max_delay_ms=max_delay_ms,
-            one_clock=one_clock,
-            stated=[*self.seams, *(self._stamps(anchors[0]) if use_timecode else ())],
-            may_meet=may_meet,
-            one_programme=one_programme,
-        )
-
     def timecode_at_zero(self, track: int, placement: Placement) -> Timecode | None:
         """What this track's timecode makes of the start of its reference."""
         timecode = self.timecodes[track]
         return timecode and timecode.later(-float(placement.course.reaching(0)) / self.rate)
 
-    def _stamps(self, reference: int) -> list[Stated]:
+    def stamps(self, reference: int) -> list[Stated]:
         """Each timecode against the reference's, or else against the first that there is."""
         stamped = {t: code for t in (reference, *range(len(self.signals))) if (code := self.timecodes[t])}
         first = next(iter(stamped), 0)

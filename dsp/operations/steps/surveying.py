@@ -18,6 +18,7 @@ from dsp.operations.steps.plan.conversation import in_conversation
 from dsp.operations.steps.production import Production
 from dsp.operations.steps.rendering import Placed, final_pieces
 from dsp.quality.cancellation import Meter, Reading, worst_loss
+from dsp.sync.placing import place
 
 
 @dataclass(frozen=True)
@@ -84,16 +85,14 @@ def survey(
         wishes.operation == "align",
         context.part(0.8, 0.85),
     )
-    pairings = (
-        [_with_direction(pairing, standing.study, wishes) for pairing in pairings] if standing else pairings
-    )
+    pairings = [_with_direction(each, standing.study, wishes) for each in pairings] if standing else pairings
     # On a track that is far out, the way back comes before its source, and shows only once that is placed.
     if standing and any(pairing.ways == 1 and pairing.farthest > NEAR_SECONDS for pairing in pairings):
         moved = together([each.pieces for each in alignment.placements], context.part(0.85, 0.85))
         pairings = [_with_direction(pairing, moved.study, wishes) for pairing in pairings]
     heads = decide_clocks(pairings, wishes).heads
     places = [None if head is None else alignment.placements[head] for head in heads]
-    pieces = [place.pieces if place and not place.is_identity else unmoved for place in places]
+    pieces = [each.pieces if each and not each.is_identity else unmoved for each in places]
     found = (
         standing if standing and pieces == [unmoved] * count else together(pieces, context.part(0.85, 0.95))
     )
@@ -114,12 +113,13 @@ def _place(
     routing: Routing, production: Production, wishes: Wishes, search: Search, context: Context
 ) -> Alignment:
     tracks, hinted = wishes.tracks, wishes.operation != "align" and search.max_delay_ms is None
-    return production.place(
+    return place(
+        production.sounds,
         context,
         anchors=[t for t in wishes.order if t == wishes.order[0] or tracks[t].fixed],
         pinned=routing.pinned,
         max_delay_ms=search.max_delay_ms,
-        use_timecode=search.use_timecode,
+        stated=[*production.seams, *(production.stamps(wishes.order[0]) if search.use_timecode else ())],
         one_clock=[
             rest
             for clock in production.clocks * hinted
@@ -153,8 +153,5 @@ def _together(placed: Placed, wishes: Wishes, context: Context) -> Together:
 
 def _with_direction(pairing: Pairing, standing: Study, wishes: Wishes) -> Pairing:
     voices = in_conversation(standing.voices, standing.leaks, [track.role for track in wishes.tracks])
-    ways = {(leak.source, leak.mic) for leak in voices} & {
-        (pairing.guide, pairing.track),
-        (pairing.track, pairing.guide),
-    }
+    ways = {(leak.source, leak.mic) for leak in voices} & {pairing.pair, pairing.pair[::-1]}
     return replace(pairing, ways=len(ways)) if ways else pairing

@@ -21,11 +21,7 @@ class Clocks:
 
 def decide_clocks(pairings: Sequence[Pairing], wishes: Wishes) -> Clocks:
     verdicts = {pairing: verdict for pairing in pairings if (verdict := _verdict(pairing, wishes))}
-    together = [
-        (pairing.guide, pairing.track)
-        for pairing in pairings
-        if pairing not in verdicts or not verdicts[pairing].applied
-    ]
+    together = [each.pair for each in pairings if each not in verdicts or not verdicts[each].applied]
     heads = {track: clock[0] for clock in components(wishes.order, together) for track in clock}
     return Clocks(
         [None if each.move == "never" else heads[t] for t, each in enumerate(wishes.tracks)], verdicts
@@ -34,9 +30,8 @@ def decide_clocks(pairings: Sequence[Pairing], wishes: Wishes) -> Clocks:
 
 def may_be_a_leak(pairing: Pairing) -> bool:
     """Its delay may be that of a network and a loudspeaker, which can jump, and not of the track."""
-    return pairing.farthest < LATEST_SECONDS and (
-        pairing.farthest > ACROSS_A_ROOM_SECONDS or not pairing.unbroken
-    )
+    beyond_a_room = pairing.farthest > ACROSS_A_ROOM_SECONDS
+    return pairing.farthest < LATEST_SECONDS and (beyond_a_room or not pairing.unbroken)
 
 
 def _verdict(pairing: Pairing, wishes: Wishes) -> Decision | None:

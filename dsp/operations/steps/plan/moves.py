@@ -42,7 +42,7 @@ def decide_moves(
             copies.append(pairing)
     for track, head in enumerate(clocks.heads):
         moves[track] = Decision(False, "pinned") if head is None else placed.get(head, moves[track])
-    sets = components(wishes.order, [(pairing.guide, pairing.track) for pairing in copies])
+    sets = components(wishes.order, [pairing.pair for pairing in copies])
     for tracks in (each for each in sets if len(each) > 1):
         leader = _leader(tracks, copies, wishes, cleaned)
         if not moves[leader].applied:
@@ -57,19 +57,15 @@ def decide_moves(
 
 def _to_stay(pairing: Pairing, evidence: Evidence, wishes: Wishes, cleaned: Collection[int]) -> Reason | None:
     """Why a pairing within one clock moves nothing. None if it joins a copy to its source."""
-    sharing, pair = pairing.sharing, (pairing.guide, pairing.track)
+    sharing, pair = pairing.sharing, pairing.pair
     if any(wishes.tracks[track].move == "never" for track in pair if track != wishes.order[0]):
         return "pinned"
     if all(track in cleaned for track in pair):
         return "conversation"
     if wishes.operation == "debleed":
         return "not_asked"
-    if not (
-        is_alike(sharing)
-        or pairing.basis == "onset"
-        or pairing.strength > _HALF
-        or min(sharing.shares) > _MOSTLY
-    ):
+    mostly_a_copy = pairing.strength > _HALF or min(sharing.shares) > _MOSTLY
+    if not (is_alike(sharing) or pairing.basis == "onset" or mostly_a_copy):
         return "own_source" if sharing.proven else "no_waveform"
     # A leak can fill all of a track's pauses, and still be next to none of its power.
     if pairing.ways == 1 or (sharing.proven and pairing.basis != "onset" and max(sharing.shares) < _MUCH):
