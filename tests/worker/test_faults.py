@@ -9,8 +9,9 @@ import httpx
 import psutil
 import psycopg
 import pytest
-from sqlalchemy import text
+from sqlalchemy import text, update
 
+from store.tables import Job
 from testbed.stack.client import Client, noise, sum_of, wav
 from testbed.stack.deployments import Cluster, ready
 from testbed.stack.processes import is_running, until
@@ -48,6 +49,11 @@ class Site(Cluster):
         [start] = until(lambda: self.logged("job started", job_id=job["id"], attempt=attempt), "the attempt")
         return psutil.Process(start["pid"])
 
+    def age_lease(self, job, attempt=1):
+        """As if it had run out. The tests of a whole worker wait for that in earnest."""
+        held = (Job.id == job["id"]) & (Job.attempts == attempt) & (Job.status == "running")
+        self.execute(update(Job).where(held).values(lease_ends_at=Job.lease_ends_at - LEASE_SECONDS))
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, backends, peer_server):
@@ -75,6 +81,7 @@ def api(site):
 def test_a_pool_process_is_killed(site, api, peer):
     job, source = held_job(api, peer)
     site.runner_of(job).kill()
+    site.age_lease(job)
     source.released.set()
     check_whole(api, job, attempts=2)
 
@@ -84,6 +91,7 @@ def test_a_job_always_crashes_its_worker(site, api, peer, take):
     bystander = api.submit(sum_of(take))
     for attempt in (1, 2, 3):
         site.runner_of(job, attempt).kill()
+        site.age_lease(job, attempt)
     job = api.finish(job)
     assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 3, "worker_lost")
     assert "3 attempts" in job["error"]["detail"]
@@ -113,6 +121,7 @@ def test_a_worker_is_killed_between_storing_an_output_and_recording_it(site, api
         job = api.submit(sum_of(take))
         [orphan] = until(lambda: site.objects() - before, "the output's object")
         site.runner_of(job).kill()
+    site.age_lease(job)
     check_whole(api, job, attempts=2)
     assert api.job(job)["outputs"][0]["id"] != orphan
 

@@ -1,6 +1,7 @@
 """The cache of compiled kernels, in a small package of its own and in fresh processes."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,12 +18,19 @@ MODULES = {
 CALL = "from toy.outer import run; print(run(10), 'loaded' if run.stats.cache_hits else 'compiled')"
 
 
-@pytest.fixture
-def toy(tmp_path):
-    (tmp_path / "toy").mkdir()
+@pytest.fixture(scope="module")
+def _compiled_toy(tmp_path_factory):
+    (toy := tmp_path_factory.mktemp("compiled") / "toy").mkdir()
     for name, text in MODULES.items():
-        (tmp_path / "toy" / f"{name}.py").write_text(f"from dsp.compiled.kernels import kernel\n{text}\n")
-    return tmp_path / "toy"
+        (toy / f"{name}.py").write_text(f"from dsp.compiled.kernels import kernel\n{text}\n")
+    assert call(toy) == "21 compiled"
+    return toy
+
+
+@pytest.fixture
+def toy(_compiled_toy, tmp_path):
+    """With its kernels on disk."""
+    return shutil.copytree(_compiled_toy, tmp_path / "toy")
 
 
 def call(toy, script=CALL):
@@ -34,20 +42,20 @@ def call(toy, script=CALL):
 
 
 def test_an_edit_in_another_module_is_seen_and_stale_files_go(toy):
-    assert [call(toy), call(toy)] == ["21 compiled", "21 loaded"]
+    assert call(toy) == "21 loaded"
     (toy / "constants.py").write_text("FACTOR = 3")
     assert call(toy) == "31 compiled"
     assert len(list(toy.glob("__pycache__/*"))) == 2
 
 
 def test_a_damaged_file_is_compiled_again(toy):
-    call(toy)
     for path in toy.glob("__pycache__/*"):
         path.write_bytes(path.read_bytes()[:100])
     assert call(toy) == "21 compiled"
 
 
 def test_a_read_only_install_falls_back_to_any_private_folder(toy):
+    shutil.rmtree(toy / "__pycache__")
     # A file in a folder's place stops root too, which permissions would not.
     (toy / "__pycache__").touch()
     (toy.parent / ".cache").touch()
@@ -67,7 +75,6 @@ def test_a_read_only_install_falls_back_to_any_private_folder(toy):
     ],
 )
 def test_a_numba_with_other_insides_compiles_plainly(toy, change):
-    call(toy)
     assert call(toy, f"import numba; {change}; {CALL}") == "21 compiled"
 
 
