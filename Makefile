@@ -15,12 +15,12 @@ $(RUNNABLE): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "uncomb needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --constraint requirements.lock --editable .
-	$(BYTECODE) .venv/lib
+	-$(BYTECODE) .venv/lib
 	touch $@
 
 $(INSTALLED): $(RUNNABLE)
 	$(INSTALL) --no-deps --requirement requirements.lock
-	$(BYTECODE) .venv/lib
+	-$(BYTECODE) .venv/lib
 	touch $@
 
 run: $(RUNNABLE)
