@@ -6,8 +6,10 @@ BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /site-packages/.*/tests/
 # The marks of what has been installed: all that running needs, and the test tools too.
 RUNNABLE := .venv/runnable
 INSTALLED := .venv/installed
+# The tools that uncomb is compared with and judged by, apart from its own libraries.
+OTHERS := .venv/others
 
-.PHONY: install run kernels test test-quick lint format lock
+.PHONY: install run kernels test test-quick benchmarks lint format lock
 
 install: $(INSTALLED)
 
@@ -44,6 +46,18 @@ QUICK := tests/contract tests/uncomb/test_files.py $(addprefix tests/dsp/, core 
 
 test-quick: install
 	$(BIN)/pytest --numprocesses 2 -k 'not 32_microphones' $(QUICK) $(ARGS)
+
+$(OTHERS)/installed: $(RUNNABLE)
+	$(INSTALL) --upgrade --target $(OTHERS)/judges --constraint requirements.lock \
+		speechmos librosa pyloudnorm pywebrtc-audio==0.2.0
+	$(INSTALL) --upgrade --target $(OTHERS)/judges --no-deps podcast-automixer==0.2.0
+	$(PYTHON) -m venv $(OTHERS)/peers
+	$(OTHERS)/peers/bin/pip install --quiet --disable-pip-version-check \
+		audalign==1.3.1 audio-offset-finder==0.5.5 pyroomacoustics==0.10.1 soundfile
+	touch $@
+
+benchmarks: install kernels $(OTHERS)/installed
+	$(BIN)/python -m benchmarks $(OTHERS) $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""What bleed removal is compared with, and judged by. docs/debleed.md says how to install them."""
+"""What bleed removal is compared with, and judged by. `make benchmarks` installs them."""
 
 import os
 import sys
@@ -18,7 +18,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime reads this as it is im
 def gain_sharing(tracks: Samples) -> Samples:
     """After Dugan's automixer: each microphone's gain is its share of the squared powers, over 50 ms.
 
-    On simulated tables that beats shares of the powers themselves, a shorter time, and shares by frequency.
+    By SI-SDR, that beats shares of the powers themselves, a shorter time, and shares by frequency.
     """
     weights = ndimage.uniform_filter1d(tracks**2, RATE // 20, axis=1).clip(1e-12) ** 2
     return np.asarray(tracks * weights / weights.sum(axis=0))
