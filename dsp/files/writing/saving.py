@@ -73,10 +73,15 @@ def _write_sound(
     target = choose_target(track, name, options, context)
     signal, ordered = in_wav_order(track.signal, track.layout)
     track = replace(track, channel_names=reordered(track.channel_names, track.layout, ordered))
-    if target.sample_format == "float32" and target.rate == signal.rate and not needs_loudness(options):
-        gain = Gain(0, 0)
-        peak = encode(replace(track, signal=signal), target, 1, path, context)
-        levels = report_levels(name, gain, Measurement(peak), 1)
+    as_it_is = target.format == "wav" and target.rate == signal.rate and not needs_loudness(options)
+    if as_it_is and not isinstance(signal, Spool):
+        # Few results are too loud, so to make those twice costs less than to keep each for its peak.
+        track = replace(track, signal=signal)
+        found = Measurement(encode(track, target, 1, path, context.part(0, 0.9)))
+        gain = Gain(0, 0) if target.sample_format == "float32" else choose_gain(found, options)
+        if gain.db:
+            encode(track, target, gain.factor, path, context.part(0.9, 1))
+        levels = report_levels(name, gain, found, gain.factor)
     else:
         costs = [
             _RENDERING_COST * (not isinstance(signal, Spool))
