@@ -6,7 +6,6 @@ All are weighted least squares, the curve with a penalty on bending. See "How it
 from math import inf
 
 import numpy as np
-from scipy import linalg
 
 from dsp.alignment.course import Course, Values
 
@@ -47,6 +46,8 @@ def fit_course(
 
 def _smoothed(values: Values, weights: Values, stiffness: float) -> Values:
     """Whittaker's smoother: follows the heavy values, and bridges the others with the least bending."""
+    from scipy import linalg  # slow to import, and needed only for a delay that wanders
+
     weights = weights + 1e-5
     bands = np.zeros((3, len(values)))
     rows = np.ones(len(values) - 2)

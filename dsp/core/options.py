@@ -12,7 +12,8 @@ from pydantic_core import CoreSchema, core_schema
 class Options(BaseModel):
     """Give each field a description and an example: OpenAPI, the command line and the page show them."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # A command uses few of the models, so each is built when it is first needed.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -31,7 +32,7 @@ class Options(BaseModel):
 class ReportPart(BaseModel):
     """The base of every report, and of its parts."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class ByName:
