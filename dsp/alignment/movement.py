@@ -72,9 +72,8 @@ def _viterbi(curves: NDArray[np.float32]) -> Values:
             before, cost = scores[block, _FASTEST + step :], np.float32(_STEP_COST * abs(step))
             for lag in range(width):
                 row[lag] = max(row[lag], before[lag] - cost + curve[lag])
-    path, place = np.zeros((2, blocks)), 0
-    for lag in range(scores.shape[1]):  # numba's argmax would have each command import scipy.linalg
-        place = lag if scores[blocks, lag] > scores[blocks, place] else place
+    path = np.zeros((2, blocks))
+    place = scores[blocks].argmax()
     for block in range(blocks - 1, -1, -1):
         lag = min(max(int(place) - _FASTEST, 1), width - 2)
         left, top, right = curves[block, lag - 1], curves[block, lag], curves[block, lag + 1]
