@@ -63,7 +63,7 @@ def test_a_full_disk_gives_clear_errors_and_all_is_well_once_there_is_room(tmp_p
         own.start(wrapper=mount)
         own.folder, own.data = (Path(f"/proc/{own.server.pid}/root{path}") for path in (own.folder, own.data))
         with Client(own.url) as api:
-            take, long_take = api.upload(noise(1)), api.upload(noise(120))
+            take, long_take = api.upload(noise(1)), api.upload(noise(160))
             too_much = wav(noise(300))
             for body in (too_much, iter([too_much])):
                 problem(api.post("/v1/files", content=body), 507, "disk_full")
