@@ -151,31 +151,31 @@ def _jumps(
     # The running sums leave rounding errors where there is only silence.
     floor = 1e-6 * window * float(np.linalg.norm(spectra, axis=1).max()) ** 2 + 1e-30
 
+    unmoved = slice(LAGS // 2 - int(least / 2), LAGS // 2 + int(least / 2) + 1)
+
     def sides(at: int | NDArray[np.int64], width: int) -> tuple[Spectra, Spectra]:
         before = running[at] - running[np.maximum(at - width, 0)]
         return before, running[np.minimum(at + 1 + width, count)] - running[at + 1]
 
     def shifted(places: NDArray[np.int64]) -> list[tuple[float, int, float]]:
-        """The likeness, the place and the shift of each that is clear."""
-        curves = _likeness(*sides(places, window), floor)
+        """The likeness, the place and the shift of each that is clear, and whose delay does not come back."""
+        before, after = sides(places, window)
+        curves = _likeness(before, after, floor)
         heights, shifts = curves.max(axis=1), curves.argmax(axis=1) - LAGS // 2
         clear = heights > _CLEAR_JUMP * np.sqrt(np.einsum("ij,ij->i", curves, curves) / LAGS)
         rows = np.flatnonzero(clear & (np.abs(shifts) > least))
+        before, after, (long_before, long_after) = before[rows], after[rows], sides(places[rows], _HORIZON)
+        again = [curves[rows], _likeness(long_before, after, floor), _likeness(before, long_after, floor)]
+        rows = rows[np.array(again)[:, :, unmoved].max(axis=(0, 2)) < _SEEN_AGAIN * heights[rows]]
         return [(heights[row], int(places[row]), parabola_top(curves[row]) - LAGS // 2) for row in rows]
 
     batches = np.split(np.arange(side, count - side), range(_BATCH, count - 2 * side, _BATCH))
-    unmoved = slice(LAGS // 2 - int(least / 2), LAGS // 2 + int(least / 2) + 1)
     found: list[tuple[int, float]] = []
-    for height, at, size in sorted(chain(*context.map(shifted, batches)), key=lambda each: -each[0]):
+    for _, at, size in sorted(chain(*context.map(shifted, batches)), key=lambda each: -each[0]):
         # One jump hides from another that a delay comes back, so it is taken out first.
         if any(abs(at - other) <= _HORIZON for other, _ in found) or known[at - 1 : at + 2].any():
             continue
-        (before, after), (long_before, long_after) = sides(at, window), sides(at, _HORIZON)
-        again = _likeness(
-            np.array([before, long_before, before]), np.array([after, after, long_after]), floor
-        )
-        if again[:, unmoved].max() >= _SEEN_AGAIN * height:
-            continue
+        before, after = sides(at, window)
         own = slice(max(at - window, 0), at), slice(at + 1, at + 1 + window)
         shift = _delaying(np.array([size]))[0]
         # Each segment counts by what it adds to the likeness, so a talker weighs the same on both sides.
