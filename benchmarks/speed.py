@@ -79,19 +79,6 @@ def jobs(folder: Path) -> Iterator[list[str]]:
                 yield [name, f"{took:.2f} s", f"{duration / took:.0f}", f"{took / floor:.1f}"]
 
 
-def short_command(folder: Path) -> Iterator[list[str]]:
-    for name, track in zip("ab", spaced_pair(), strict=True):
-        write(folder / f"{name}.wav", [track])
-    commands = (
-        [sys.executable, "-c", "import numpy, numba"],
-        [str(SCRIPTS / "uncomb"), "mix", "a.wav", "b.wav", "-o", "mix.wav", "--overwrite"],
-    )
-    one_core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
-    run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
-    imports, took = medians(_RUNS, *(partial(run, [*one_core, *words]) for words in commands))
-    yield [f"{took:.2f} s", f"{imports:.2f} s", f"{took / imports:.1f}"]
-
-
 def command(words: str, folder: Path, *options: str) -> tuple[float, float]:
     """Seconds and peak megabytes. A fresh parent measures, since a child inherits its parent's peak."""
     output = [] if words.startswith(("compare", "analyze")) else ["-o", "out/"]
@@ -153,7 +140,6 @@ def track_counts(folder: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="uncomb-speed-") as place:
         print_table(["Job", "Time", "Times real time", "Times the floor"], jobs(Path(place)))
-        print_table(["`uncomb mix`", "Importing numpy and numba", "Times that"], short_command(Path(place)))
         header = [
             "Command",
             "8 s",
