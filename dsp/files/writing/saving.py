@@ -78,7 +78,7 @@ def _write_sound(
         # Few results are too loud, so to make those twice costs less than to keep each for its peak.
         track = replace(track, signal=signal)
         found = Measurement(encode(track, target, 1, path, context.part(0, 0.9)))
-        gain = Gain(0, 0) if target.sample_format == "float32" else choose_gain(found, options)
+        gain = _gain(found, target, options)
         if gain.db:
             encode(track, target, gain.factor, path, context.part(0.9, 1))
         levels = report_levels(name, gain, found, gain.factor)
@@ -97,8 +97,7 @@ def _write_sound(
         signal = spooled(resampled(signal, target.rate, rendering), rendering)
         track = replace(track, signal=signal, layout=target.layout)
         found = _measure(track, options, measuring)
-        free = target.sample_format == "float32" and not needs_loudness(options)
-        gain = Gain(0, 0) if free else choose_gain(found, options)
+        gain = _gain(found, target, options)
         voice = _voice(signal, measuring.part(1, 1)) if found.loudness else None
         if options.limiter:
             gain, found = _encode_limited(track, target, found, path, options, encoding)
@@ -113,6 +112,12 @@ def _write_sound(
     info = describe(target.format, signal.rate, signal.channels, target.layout, signal.frames / signal.rate)
     named = target.format == "wav" and any(track.channel_names or ())
     return replace(info, channel_names=list(track.channel_names or ()) if named else None), levels
+
+
+def _gain(found: Measurement, target: Target, options: OutputOptions) -> Gain:
+    """Floats cannot clip, so they keep their level unless another is asked for."""
+    free = target.sample_format == "float32" and not needs_loudness(options)
+    return Gain(0, 0) if free else choose_gain(found, options)
 
 
 def _measure(track: Track, options: OutputOptions, context: Context) -> Measurement:
