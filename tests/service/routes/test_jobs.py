@@ -1,5 +1,6 @@
 import json
 import time
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -254,7 +255,9 @@ def test_a_short_job_passes_a_backlog_of_long_ones(api, neighbour, peer, take):
     short = [api.submit(sum_of(take)), neighbour.submit(sum_of(neighbour.upload(FIRST)))]
     source.released.set()
     starts = [api.finish(short[0])["started_at"], neighbour.finish(short[1])["started_at"]]
-    assert max(starts) < api.finish(backlog[1])["started_at"]
+    second_long = api.finish(backlog[1])["started_at"]
+    # As text, a time on a whole second has no fraction, and so sorts after the rest of that second.
+    assert max(map(datetime.fromisoformat, starts)) < datetime.fromisoformat(second_long)
 
 
 def test_a_full_queue_refuses_only_its_own_tenant(api, neighbour, peer, take):
