@@ -18,7 +18,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime reads this as it is im
 def gain_sharing(tracks: Samples) -> Samples:
     """After Dugan's automixer: each microphone's gain is its share of the squared powers, over 50 ms.
 
-    By SI-SDR, that beats shares of the powers themselves, a shorter time, and shares by frequency.
+    Shares of the powers themselves, a shorter time, and shares by frequency reached no higher PESQ.
     """
     weights = ndimage.uniform_filter1d(tracks**2, RATE // 20, axis=1).clip(1e-12) ** 2
     return np.asarray(tracks * weights / weights.sum(axis=0))
